@@ -1,0 +1,1 @@
+"""The training presets, one YAML file each."""

@@ -1,0 +1,18 @@
+# The shipped `pwc` model: piecewise-constant signals.
+network:
+  layers: 8
+  confidence: true
+model:
+  learning_rate: 0.012
+data:
+  class_path: lgtorch_training.SignalData
+  init_args:
+    signals:
+      class_path: lgtorch.signals.PiecewiseConstant
+    sigma: [0.05, 1.2]
+    open_share: 0.15
+    batch_size: 16
+    batches: 1000
+    val_batches: 16
+trainer:
+  max_epochs: 10

@@ -1,0 +1,120 @@
+"""Checks of arguments. None of them waits for a GPU, so they are safe in a forward pass."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from numbers import Integral
+
+import torch
+from torch import Tensor
+
+
+def as_real(values: Tensor, name: str) -> Tensor:
+    """``values`` as a floating-point tensor. Integers keep their units."""
+    if not isinstance(values, Tensor):
+        raise TypeError(
+            f"{name} must be a torch.Tensor, got {type(values).__name__}; use torch.as_tensor"
+        )
+    if values.is_complex():
+        raise TypeError(f"{name} is complex; pass its real and imaginary parts as two signals")
+    if values.is_floating_point():
+        return values
+    return values.to(torch.float32 if values.element_size() <= 2 else torch.float64)
+
+
+def as_signals(y: Tensor) -> Tensor:
+    """``y`` as floating-point signals of shape ``(..., N)``."""
+    y = as_real(y, "y")
+    check_signal_shape(y.shape)
+    return y
+
+
+def check_signal_shape(shape: Sequence[int]) -> None:
+    if len(shape) == 0 or shape[-1] == 0:
+        raise ValueError(f"y has shape {tuple(shape)}; a signal needs at least one sample")
+    if len(shape) > 1 and shape[-1] == 1 and shape[-2] > 1:
+        raise ValueError(
+            f"y has shape {tuple(shape)}, which would be {shape[-2]} signals of one sample; "
+            "time is the last axis, so pass y[..., 0] for a column"
+        )
+
+
+def as_dictionary(dictionary: Tensor, like: Tensor | None = None) -> Tensor:
+    """An ``(n, m)`` dictionary, in the working precision of ``like`` if that is given."""
+    dictionary = as_real(dictionary, "the dictionary")
+    if dictionary.ndim != 2 or 0 in dictionary.shape:
+        raise ValueError(
+            f"the dictionary must be (n, m) with atoms as columns, got {tuple(dictionary.shape)}"
+        )
+    check_finite(dictionary, "the dictionary")
+    if like is None:
+        return dictionary
+    if dictionary.device != like.device:
+        raise ValueError(
+            f"the dictionary is on {dictionary.device} and the data on {like.device}; "
+            "move one of them with .to()"
+        )
+    return dictionary.to(working_dtype(like))
+
+
+def as_sigma(sigma: float | Tensor, y: Tensor) -> Tensor:
+    """The noise level of each signal of ``y``, as a column ``(B, 1)``."""
+    batch = y.shape[:-1]
+    if not isinstance(sigma, Tensor):
+        if not 0 <= sigma < float("inf"):
+            raise ValueError(f"sigma must be finite and not negative, got {sigma}")
+        return y.new_full((*batch, 1), float(sigma)).reshape(-1, 1)
+    sigma = as_real(sigma, "sigma")
+    if can_inspect(sigma) and not bool(((sigma >= 0) & sigma.isfinite()).all()):
+        raise ValueError("sigma must be finite and not negative")
+    given = tuple(sigma.shape)
+    while sigma.ndim > len(batch) and sigma.shape[-1] == 1:
+        sigma = sigma[..., 0]
+    # Leading axes are matched first: a σ of shape (B,) serves signals of shape (B, C, N).
+    if sigma.ndim > len(batch) or any(
+        have != want and have != 1 for have, want in zip(sigma.shape, batch, strict=False)
+    ):
+        raise ValueError(
+            f"sigma has shape {given}; give one number, or one a signal: shape {tuple(batch)}"
+        )
+    sigma = sigma.reshape(sigma.shape + (1,) * (len(batch) - sigma.ndim))
+    return sigma.to(y.device, y.dtype).expand(batch).reshape(-1, 1)
+
+
+def check_count(value: int, name: str, minimum: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or value < minimum:
+        raise ValueError(f"{name} must be a whole number of at least {minimum}, got {value!r}")
+    return int(value)
+
+
+def check_choice(value: object, name: str, choices: Sequence[object]) -> None:
+    if value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")
+
+
+def check_finite(values: Tensor, name: str) -> None:
+    if can_inspect(values) and values.numel():
+        low, high = torch.aminmax(values.detach())
+        if not bool(low.isfinite() & high.isfinite()):
+            raise ValueError(f"{name} holds NaN or infinity")
+
+
+def can_inspect(values: Tensor) -> bool:
+    """Whether reading ``values`` is free: on the CPU, and outside any tracing or transform."""
+    return (
+        values.device.type == "cpu"
+        and not torch.compiler.is_compiling()
+        and not torch.jit.is_tracing()
+        and not torch._C._functorch.is_functorch_wrapped_tensor(values)
+    )
+
+
+def working_dtype(values: Tensor) -> torch.dtype:
+    """Solvers have no half precision, so the least that we compute in is float32."""
+    return torch.promote_types(values.dtype, torch.float32)
+
+
+def full_precision(device: torch.device) -> AbstractContextManager[object]:
+    """Suspend autocast: estimates are differences of large numbers, which half precision ruins."""
+    if device.type == "meta":
+        return nullcontext()
+    return torch.autocast(device.type, enabled=False)

@@ -1,0 +1,36 @@
+"""How the commands report trouble."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+# What bad input raises. Anything else is a bug of ours, and keeps its traceback.
+USER_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError)
+
+
+def say(message: object) -> None:
+    """One line on standard error. Text from a file cannot break it up or steer the terminal."""
+    words = " ".join(str(message).split())
+    print("".join(letter if letter.isprintable() else "?" for letter in words), file=sys.stderr)
+
+
+def explain(error: BaseException) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return str(error) or type(error).__name__
+
+
+@contextmanager
+def one_line_errors(program: str) -> Iterator[None]:
+    """Turn bad input into one line and exit status 1, unless ``LGTORCH_TRACEBACK`` is set."""
+    try:
+        yield
+    except USER_ERRORS as error:
+        if os.environ.get("LGTORCH_TRACEBACK"):
+            raise
+        say(f"{program}: error: {explain(error)}")
+        raise SystemExit(1) from None
+    except KeyboardInterrupt:
+        say(f"{program}: interrupted")
+        raise SystemExit(130) from None

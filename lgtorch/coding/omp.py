@@ -1,0 +1,163 @@
+"""Orthogonal matching pursuit on batches of patches."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from .. import kernels
+from ..checks import (
+    as_dictionary,
+    as_real,
+    can_inspect,
+    check_count,
+    check_finite,
+    full_precision,
+)
+from ..dictionaries import unit_atoms
+
+# In units of the machine epsilon, relative to a patch's largest correlation.
+ROUNDING = 32
+
+
+def omp(
+    patches: Tensor,
+    dictionary: Tensor,
+    sparsity: int | Tensor | None = None,
+    *,
+    max_error: float | None = None,
+) -> Tensor:
+    """Greedily solve ``min ‖p − Dα‖ subject to ‖α‖₀ ≤ s`` for every patch ``p``.
+
+    Each step adds the atom whose normalised column correlates best with the residual, and refits.
+    A patch stops early once it is fitted exactly. Gradients flow to the patches and the dictionary
+    with the support held fixed.
+
+    Args:
+        patches: ``(..., n)``.
+        dictionary: ``D``, ``(n, m)``; its atoms may have any norm.
+        sparsity: ``s``, one number or one a patch, ``(...)``.
+        max_error: stop a patch once ``‖p − Dα‖₂`` is at most this.
+
+    Returns:
+        The codes ``α``, ``(..., m)``.
+
+    >>> omp(torch.tensor([0.0, 3.0, -1.0]), torch.eye(3), 1)
+    tensor([0., 3., 0.])
+    """
+    patches = as_real(patches, "patches")
+    atoms, norms = unit_atoms(as_dictionary(dictionary, patches))
+    size, count = atoms.shape
+    if patches.shape[-1:] != (size,):
+        raise ValueError(
+            f"patches must be (..., {size}) to fit a {size} × {count} dictionary, "
+            f"got {tuple(patches.shape)}"
+        )
+    if sparsity is None and max_error is None:
+        raise ValueError("give sparsity, max_error or both")
+    if max_error is not None and not max_error >= 0:
+        raise ValueError(f"max_error must not be negative, got {max_error}")
+    steps, limits = as_sparsity(
+        min(size, count) if sparsity is None else sparsity, atoms, patches.shape[:-1]
+    )
+    rows = patches.reshape(-1, size).to(atoms.dtype)
+    codes = code_rows(rows, atoms, norms, steps, limits, max_error)
+    return codes.reshape(*patches.shape[:-1], count).to(patches.dtype)
+
+
+def as_sparsity(
+    sparsity: int | Tensor, dictionary: Tensor, shape: tuple[int, ...]
+) -> tuple[int, Tensor | None]:
+    """The largest sparsity, and each patch's own, flattened, if they are given one by one."""
+    limits = None
+    if hasattr(sparsity, "ndim") and sparsity.ndim > 0:
+        limits = torch.as_tensor(sparsity)
+        if limits.is_floating_point() or limits.dtype == torch.bool:
+            raise TypeError(f"sparsity must hold whole numbers, got {limits.dtype}")
+        sparsity = min(dictionary.shape)
+        if not limits.is_meta and limits.numel():
+            check_count(int(limits.min()), "sparsity", 0)
+            sparsity = int(limits.max())
+        try:
+            limits = limits.to(dictionary.device).expand(shape).flatten()
+        except RuntimeError:
+            raise ValueError(
+                f"sparsity has shape {tuple(limits.shape)}; give one number, or one a patch: "
+                f"shape {tuple(shape)}"
+            ) from None
+    steps = check_count(sparsity.item() if isinstance(sparsity, Tensor) else sparsity, "sparsity", 0)  # type: ignore[arg-type]
+    if steps > min(dictionary.shape):
+        size, count = dictionary.shape
+        raise ValueError(
+            f"sparsity is {steps}, but a {size} × {count} dictionary has at most "
+            f"{min(size, count)} independent atoms"
+        )
+    return steps, limits
+
+
+def code_rows(
+    rows: Tensor,
+    atoms: Tensor,
+    norms: Tensor,
+    steps: int,
+    limits: Tensor | None = None,
+    max_error: float | None = None,
+) -> Tensor:
+    """OMP of ``(K, n)`` patches in the dictionary ``atoms · norms``, by the faster way open."""
+    if kernels.suit(rows, atoms, large=rows.shape[0] * atoms.numel() >= 1e6):
+        from ..kernels.omp import omp_rows
+
+        return omp_rows(rows, atoms, norms, steps, limits, max_error, ROUNDING)
+    check_finite(rows, "the data")
+    with full_precision(rows.device):
+        excess = None if max_error is None else rows.square().sum(1) - max_error**2
+        return _pursue(rows @ atoms, atoms.T @ atoms, steps, limits, excess) / norms
+
+
+def _pursue(
+    correlations: Tensor, gram: Tensor, steps: int, limits: Tensor | None, excess: Tensor | None
+) -> Tensor:
+    """OMP from ``Dᵀp`` and ``DᵀD`` alone, by Gram-Schmidt on the chosen atoms.
+
+    ``excess`` is how much of each patch's energy has to be explained before it may stop.
+    """
+    rounding = ROUNDING * torch.finfo(gram.dtype).eps
+    floor = rounding * correlations.detach().abs().amax(1, keepdim=True)
+    codes = torch.zeros_like(correlations)
+    active = torch.ones_like(floor, dtype=torch.bool)
+    chosen: list[Tensor] = []
+    directions: list[Tensor] = []  # Dᵀq for each orthonormal direction q
+    coordinates: list[Tensor] = []  # qᵀp
+    lengths: list[Tensor] = []  # what was left of each atom after orthogonalising
+
+    for step in range(steps):
+        atom = correlations.abs().argmax(1, keepdim=True)
+        best = correlations.gather(1, atom)
+        direction = gram[atom[:, 0]]
+        for earlier in directions:
+            direction = direction - earlier.gather(1, atom) * earlier
+        square = direction.gather(1, atom)
+        active = active & (best.abs() > floor) & (square > rounding)
+        if limits is not None:
+            active = active & (limits[:, None] > step)
+        if excess is not None:
+            active = active & (excess[:, None] > 0)
+            if can_inspect(active) and not active.any():
+                break
+        length = torch.where(active, square, math.inf).sqrt()  # a stopped patch adds zeros
+        chosen.append(atom)
+        lengths.append(length)
+        directions.append(direction / length)
+        coordinates.append(best / length)
+        correlations = correlations - coordinates[-1] * directions[-1]
+        if excess is not None:
+            excess = excess - coordinates[-1][:, 0].square()
+
+    for step in reversed(range(len(chosen))):
+        value = coordinates[step] / lengths[step]
+        for before in range(step):
+            overlap = directions[before].gather(1, chosen[step])
+            coordinates[before] = coordinates[before] - overlap * value
+        # An early wrong choice ends with a coefficient of rounding size: it is not in the support.
+        codes = codes.scatter_add(1, chosen[step], value * (value.abs() > 4 * floor))
+    return codes

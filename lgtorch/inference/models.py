@@ -1,0 +1,123 @@
+"""Model files.
+
+A model file is safetensors. Its metadata has one entry, ``lgtorch``: JSON with the ``format``
+version and the ``config`` that rebuilds the architecture. A Lightning checkpoint has the same
+entry at its top level, and the same tensors under ``state_dict``, prefixed ``network.``.
+"""
+
+import json
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.overrides import TorchFunctionMode
+
+from ..atomic import PathLike, replacing
+from ..layers import UnrolledADMM
+
+FORMAT = 1
+ENTRY = "lgtorch"
+WEIGHTS = Path(__file__).parent.parent / "weights"
+
+
+def shipped() -> list[str]:
+    return sorted(path.stem for path in WEIGHTS.glob("*.safetensors"))
+
+
+def describe(net: UnrolledADMM) -> str:
+    """The entry that a file needs beside the tensors."""
+    return json.dumps({"format": FORMAT, "config": net.config})
+
+
+def save(net: UnrolledADMM, path: PathLike) -> None:
+    """Write ``net`` to a safetensors file that every later version of ``load`` opens."""
+    from safetensors.torch import save as serialise
+
+    if not isinstance(net, UnrolledADMM):
+        raise TypeError(f"save takes an UnrolledADMM, then a path; got {type(net).__name__}")
+    tensors = {name: value.detach().cpu().contiguous() for name, value in net.state_dict().items()}
+    _build(describe(net), tensors, "this network")  # never write what could not be read back
+    with replacing(path) as scratch:
+        scratch.write_bytes(serialise(tensors, {ENTRY: describe(net)}))
+
+
+def load(model: PathLike) -> UnrolledADMM:
+    """Open a shipped model by name, a model file, or a Lightning checkpoint, on the CPU.
+
+    Only tensors and plain values are read: nothing that the file names is imported or run.
+    A shipped name wins over a file of that name; write ``./ecg`` for the file.
+    """
+    if isinstance(model, str) and model in shipped():
+        model = WEIGHTS / f"{model}.safetensors"
+    path = Path(model)
+    if not path.is_file():
+        raise FileNotFoundError(
+            f"no model '{model}': give a model file, a checkpoint, or one of {', '.join(shipped())}"
+        )
+    try:
+        entry, tensors = _read_checkpoint(path) if _is_zip(path) else _read_safetensors(path)
+    except OSError:
+        raise
+    except Exception as error:  # each reader has errors of its own for a damaged file
+        raise ValueError(
+            f"{path} is not a model file or a checkpoint of plain values, or it is cut short"
+        ) from error
+    if not isinstance(entry, str):
+        raise ValueError(f"{path} was not written by lgtorch: it has no '{ENTRY}' entry")
+    return _build(entry, tensors, str(path))
+
+
+def _is_zip(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4) == b"PK\x03\x04" and zipfile.is_zipfile(file)
+
+
+def _read_safetensors(path: Path) -> tuple[Any, dict[str, Tensor]]:
+    from safetensors import safe_open
+
+    with safe_open(path, "pt") as file:
+        names = file.keys()
+        return (file.metadata() or {}).get(ENTRY), {n: file.get_tensor(n).clone() for n in names}
+
+
+def _read_checkpoint(path: Path) -> tuple[Any, dict[str, Tensor]]:
+    checkpoint = torch.load(path, map_location="cpu", weights_only=True)
+    tensors = checkpoint.get("state_dict", {}).items()
+    prefix = "network."
+    return checkpoint.get(ENTRY), {n[len(prefix) :]: t for n, t in tensors if n.startswith(prefix)}
+
+
+class _WithoutRandomness(TorchFunctionMode):
+    """Starting weights are about to be overwritten, so must not use up the caller's randomness."""
+
+    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        return (torch.zeros if func is torch.randn else func)(*args, **(kwargs or {}))
+
+
+def _build(entry: str, tensors: dict[str, Tensor], source: str) -> UnrolledADMM:
+    try:
+        description = json.loads(entry)
+        version = description["format"]
+        newer = version > FORMAT
+    except (ValueError, KeyError, TypeError):
+        raise ValueError(f"{source} has a damaged '{ENTRY}' entry") from None
+    if newer:
+        raise ValueError(
+            f"{source} has format {version}, and this lgtorch reads up to {FORMAT}; upgrade lgtorch"
+        )
+    try:
+        config = description["config"]
+        if config["layers"] > len(tensors):
+            raise ValueError("it has more layers than tensors")
+        build = UnrolledADMM.exact if "sparsity" in config else UnrolledADMM
+        with _WithoutRandomness():
+            net = build(tensors["atoms"], **config)
+        net.load_state_dict(tensors, assign=True)
+    except (KeyError, TypeError, ValueError, RuntimeError) as error:
+        cause = " ".join(str(error).split())[:200]
+        raise ValueError(f"{source} does not match its own configuration: {cause}") from None
+    if not all(tensor.isfinite().all() for tensor in tensors.values()):
+        raise ValueError(f"{source} holds NaN or infinite weights; its training diverged")
+    return net.eval()

@@ -1,0 +1,28 @@
+"""Fused CPU kernels. Each is the twin of a plain torch function, and is tested against it.
+
+This module only decides when to use them: numba is imported with the first kernel that runs.
+"""
+
+import os
+
+import torch
+from torch import Tensor
+
+from ..checks import can_inspect, check_choice
+
+
+def suit(*tensors: Tensor, large: bool) -> bool:
+    """Whether a kernel should stand in for torch on ``tensors``.
+
+    Loading numba takes half a second, which a job that is not ``large`` would not earn back.
+    ``LGTORCH_KERNELS`` set to ``always`` or ``never`` overrides that.
+    """
+    if torch.compiler.is_compiling() or not all(map(can_inspect, tensors)):
+        return False
+    if torch.is_grad_enabled() and any(tensor.requires_grad for tensor in tensors):
+        return False
+    if torch.autograd.forward_ad._current_level >= 0:
+        return False
+    choice = os.environ.get("LGTORCH_KERNELS", "auto")
+    check_choice(choice, "LGTORCH_KERNELS", ("auto", "always", "never"))
+    return choice == "always" or (choice == "auto" and large)

@@ -1,0 +1,80 @@
+"""Pieces that the kernels share: matrix products, and ``exp`` and ``log`` of a vector."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+from .runtime import inline, kernel
+from .vector import LANES, at, load, maximum, minimum, power_of_two, splat, split_float, store
+
+Matrix = NDArray[Any]
+ROWS = 4
+LOG_2 = 0.6931471805599453
+
+
+@inline
+def four(matrix: Matrix, row: int, column: int) -> Any:
+    """The vectors at ``column`` in four rows."""
+    return (
+        load(matrix, row, column),
+        load(matrix, row + 1, column),
+        load(matrix, row + 2, column),
+        load(matrix, row + 3, column),
+    )
+
+
+@inline
+def four_zeros(like: Matrix) -> Any:
+    zero = splat(0, like)
+    return zero, zero, zero, zero
+
+
+@inline
+def store_four(matrix: Matrix, row: int, column: int, vectors: Any) -> None:
+    store(matrix, row, column, vectors[0])
+    store(matrix, row + 1, column, vectors[1])
+    store(matrix, row + 2, column, vectors[2])
+    store(matrix, row + 3, column, vectors[3])
+
+
+@inline
+def add_product(
+    sums: Any, left: Matrix, row: int, first: int, depth: int, right: Matrix, column: int
+) -> Any:
+    """``sums + left[row:row + 4, first:first + depth] @ right[:depth, column:column + LANES]``."""
+    a, b, c, d = sums
+    for k in range(depth):
+        vector = load(right, k, column)
+        a = a + at(left, row, first + k) * vector
+        b = b + at(left, row + 1, first + k) * vector
+        c = c + at(left, row + 2, first + k) * vector
+        d = d + at(left, row + 3, first + k) * vector
+    return a, b, c, d
+
+
+@kernel
+def multiply(out: Matrix, left: Matrix, right: Matrix, accumulate: bool) -> None:
+    """``out = left @ right``, or ``+=``. Rows come in fours and columns in whole vectors."""
+    for column in range(0, out.shape[1], LANES):
+        for row in range(0, len(left), ROWS):
+            sums = four(out, row, column) if accumulate else four_zeros(out)
+            store_four(out, row, column, add_product(sums, left, row, 0, len(right), right, column))
+
+
+@inline
+def exp(x: Any) -> Any:
+    """In float32, for arguments cut to ±60: a power of two times a Taylor series."""
+    x = minimum(maximum(x, -60.0), 60.0)
+    whole = (x * (1 / LOG_2) + 12582912.0) - 12582912.0  # at 1.5 · 2²³ a float32 has no fraction
+    r = x - whole * LOG_2
+    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720))))))
+    return series * power_of_two(whole)
+
+
+@inline
+def log(x: Any) -> Any:
+    """In float32, for positive arguments: ``log f = 2 artanh((f − 1)/(f + 1))``."""
+    fraction, exponent = split_float(x)
+    s = (fraction - 1) / (fraction + 1)
+    square = s * s
+    return exponent * LOG_2 + s * (2 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7))))

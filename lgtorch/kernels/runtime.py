@@ -1,0 +1,68 @@
+"""Compiling kernels, and sharing their work among threads."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numba
+import numpy as np
+import torch
+from numpy.typing import DTypeLike
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile ``function``: serial, without the GIL, and cached on disk where that is possible.
+
+    numba's own threads are avoided, as they change torch's thread count and kill forked workers.
+    Kernels do not allocate, which lets them skip reference counting.
+    """
+    options: dict[str, Any] = {
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": {"contract", "reassoc"},
+        "_nrt": False,
+    }
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # neither the install nor the home folder can be written
+        return numba.njit(**options)(function)
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """A part of a kernel, which LLVM merges into its callers."""
+    return numba.njit(forceinline=True, error_model="numpy", fastmath=False, _nrt=False)(function)
+
+
+def share(count: int, work: Callable[[int, int], Any], least: int = 1) -> list[Any]:
+    """Call ``work(start, stop)`` on slices of ``range(count)``, one for each of torch's threads.
+
+    The threads last for this call only, so a fork never inherits a dead pool.
+    """
+    threads = max(1, min(torch.get_num_threads(), count // least))
+    if threads == 1:
+        return [work(0, count)]
+    edges = [count * index // threads for index in range(threads + 1)]
+    with ThreadPoolExecutor(threads - 1) as pool:
+        others = pool.map(work, edges[1:-1], edges[2:])
+        return [work(0, edges[1]), *others]
+
+
+def round_up(count: int, multiple: int) -> int:
+    return -(-count // multiple) * multiple
+
+
+def zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+    """An array that starts on a cache line."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+
+
+def padded(matrix: torch.Tensor, rows: int = 1, columns: int = 1) -> np.ndarray:
+    """A copy of ``matrix``, filled up with zeros to multiples of ``rows`` and ``columns``."""
+    values = matrix.detach().numpy()
+    height, width = values.shape[-2:]
+    shape = (*values.shape[:-2], round_up(height, rows), round_up(width, columns))
+    result = zeros(shape, values.dtype)
+    result[..., :height, :width] = values
+    return result

@@ -1,0 +1,191 @@
+"""A SIMD vector type for numba.
+
+numba's automatic vectoriser cannot keep a block of sums in registers, nor find the largest lane.
+These intrinsics emit LLVM's portable vector instructions, which LLVM lowers for any CPU. A vector
+is ``LANES`` adjacent entries of a row of a C-ordered matrix. Nothing here checks bounds.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import binding, ir
+from numba import config, types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+# Two registers of float32, so that four rows of sums hide the latency of a multiply-add.
+_FEATURES = config.CPU_FEATURES
+if _FEATURES is None:
+    _FEATURES = binding.get_host_cpu_features().flatten()
+LANES = 32 if "+avx512f" in _FEATURES else 16
+
+_INT = ir.IntType(32)
+_INTS = ir.VectorType(_INT, LANES)
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: types.Float) -> None:
+        self.dtype = dtype
+        super().__init__(f"Vector({dtype})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Vector) -> None:
+        lane = manager.lookup(kind.dtype).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(lane, LANES))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind = signature.args[0]
+    matrix = context.make_array(kind)(context, builder, arguments[0])
+    index = [context.cast(builder, arguments[i], signature.args[i], types.intp) for i in (1, 2)]
+    return cgutils.get_item_pointer(context, builder, kind, matrix, index)
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -> Any:
+    """``value`` itself if it is a vector, else a vector with it in every lane."""
+    if isinstance(kind, Vector):
+        return value
+    empty = ir.Constant(context.get_value_type(vector), None)
+    first = builder.insert_element(empty, context.cast(builder, value, kind, vector.dtype), _INT(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(_INTS, None))
+
+
+@intrinsic
+def at(typing: Any, matrix: Any, row: Any, column: Any) -> Any:
+    """``matrix[row, column]``, without the test for negative indices."""
+    return matrix.dtype(matrix, row, column), lambda c, b, s, a: b.load(_address(c, b, s, a))
+
+
+@intrinsic
+def load(typing: Any, matrix: Any, row: Any, column: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = context.get_value_type(signature.return_type)
+        address = _address(context, builder, signature, arguments)
+        return builder.load(builder.bitcast(address, kind.as_pointer()), align=4)
+
+    return Vector(matrix.dtype)(matrix, row, column), emit
+
+
+@intrinsic
+def store(typing: Any, matrix: Any, row: Any, column: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vector = _spread(context, builder, arguments[3], value, Vector(matrix.dtype))
+        address = _address(context, builder, signature, arguments)
+        builder.store(vector, builder.bitcast(address, vector.type.as_pointer()), align=4)
+
+    return types.void(matrix, row, column, value), emit
+
+
+@intrinsic
+def splat(typing: Any, value: Any, like: Any) -> Any:
+    """``value`` in every lane, in the dtype of the matrix ``like``."""
+    vector = Vector(like.dtype)
+    return vector(value, like), lambda c, b, s, a: _spread(c, b, a[0], value, vector)
+
+
+def _lanewise(instruction: Callable[[Any, Any, Any], Any]) -> Any:
+    """An operation on two vectors, or on a vector and a number."""
+
+    @intrinsic
+    def operation(typing: Any, left: Any, right: Any) -> Any:
+        vector = left if isinstance(left, Vector) else right
+
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            pairs = zip(arguments, signature.args, strict=True)
+            return instruction(builder, *(_spread(context, builder, *p, vector) for p in pairs))
+
+        return vector(left, right), emit
+
+    return operation
+
+
+def _larger(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+
+maximum = _lanewise(_larger)
+minimum = _lanewise(lambda b, left, right: b.select(b.fcmp_ordered("<", left, right), left, right))
+
+
+def _define(symbol: Any, name: str) -> None:
+    operation = _lanewise(lambda builder, *pair: getattr(builder, name)(*pair, flags=["contract"]))
+
+    def operate(left: Any, right: Any) -> Any:
+        return operation(left, right)
+
+    # Without fastmath, which a caller would pass down: ``exp`` relies on the order of its sums.
+    @overload(symbol, jit_options={"forceinline": True, "fastmath": False})
+    def choose(left: Any, right: Any) -> Any:
+        return operate if isinstance(left, Vector) or isinstance(right, Vector) else None
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
+
+
+def _across(instruction: Callable[[Any, Any, Any], Any]) -> Any:
+    """A reduction of a vector to one number, by halves."""
+
+    @intrinsic
+    def reduction(typing: Any, vector: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            value, width = arguments[0], LANES
+            while width := width // 2:
+                kind = ir.VectorType(_INT, width)
+                masks = (ir.Constant(kind, list(range(at, at + width))) for at in (0, width))
+                value = instruction(builder, *[builder.shuffle_vector(value, value, m) for m in masks])
+            return builder.extract_element(value, _INT(0))
+
+        return vector.dtype(vector), emit
+
+    return reduction
+
+
+largest = _across(_larger)
+total = _across(lambda builder, left, right: builder.fadd(left, right))
+
+
+@intrinsic
+def find(typing: Any, vector: Any, value: Any) -> Any:
+    """The first lane that equals ``value``, or ``LANES``."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        wanted = _spread(context, builder, arguments[1], value, vector)
+        bits = builder.bitcast(builder.fcmp_ordered("==", arguments[0], wanted), ir.IntType(LANES))
+        return builder.zext(builder.cttz(bits, ir.IntType(1)(0)), ir.IntType(64))
+
+    return types.int64(vector, value), emit
+
+
+def _ints(value: int) -> Any:
+    return ir.Constant(_INTS, [value] * LANES)
+
+
+@intrinsic
+def split_float(typing: Any, vector: Any) -> Any:
+    """Positive float32 lanes as ``(f, e)``: they equal ``f · 2^e``, with ``√½ ≤ f < √2``."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind, bits = arguments[0].type, builder.bitcast(arguments[0], _INTS)
+        exponent = builder.ashr(builder.sub(bits, _ints(0x3F3504F3)), _ints(23))
+        fraction = builder.bitcast(builder.sub(bits, builder.shl(exponent, _ints(23))), kind)
+        parts = fraction, builder.sitofp(exponent, kind)
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(vector, 2)(vector), emit
+
+
+@intrinsic
+def power_of_two(typing: Any, vector: Any) -> Any:
+    """``2^e`` for float32 lanes that hold whole numbers from −126 to 127."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        biased = builder.add(builder.fptosi(arguments[0], _INTS), _ints(127))
+        return builder.bitcast(builder.shl(biased, _ints(23)), arguments[0].type)
+
+    return vector(vector), emit

@@ -1,0 +1,19 @@
+"""The unrolled network and its parts, for building networks of your own.
+
+>>> import torch
+>>> import lgtorch as lg
+>>> stack = torch.nn.Sequential(
+...     ADMMLayer(ThresholdStep(8, 8, hop=1)),
+...     ADMMLayer(ThresholdStep(8, 8, hop=3), rho=None),
+... )
+>>> state = start(torch.randn(2, 50), lg.dictionaries.dct(8))
+>>> stack(state).estimate().shape
+torch.Size([2, 50])
+"""
+
+from ..pursuits.iteration import State
+from .layer import ADMMLayer, start
+from .network import Trace, UnrolledADMM
+from .steps import OMPStep, ThresholdStep
+
+__all__ = ["ADMMLayer", "OMPStep", "State", "ThresholdStep", "Trace", "UnrolledADMM", "start"]

@@ -1,0 +1,130 @@
+"""One ADMM iteration as a module, and the state that a stack of them starts from."""
+
+import math
+from dataclasses import replace
+from typing import Literal, get_args
+
+import torch
+from torch import Tensor, nn
+
+from ..checks import as_dictionary, as_signals, check_choice, check_count, full_precision
+from ..dictionaries import unit_atoms
+from ..gaps import interpolate_gaps
+from ..geometry import Boundary, Geometry
+from ..pursuits.iteration import Consensus, Pairwise, State, iterate
+
+AgreementName = Literal["consensus", "pairwise"]
+
+
+class ADMMLayer(nn.Module):
+    """A code step, an agreement step and a dual update: ``State -> State``.
+
+    Args:
+        step: a ``ThresholdStep``, an ``OMPStep``, or a module of your own with their signature.
+        agreement: ``"consensus"`` ties each patch to one signal,
+            ``x = (y + ρ·average(p + u)) / (1 + ρ)``. ``"pairwise"`` is the paper's form, and ties
+            it to the next patch.
+        rho: the starting ``ρ``. ``None`` ends a consensus layer after its code step, which is all
+            that the last layer of a stack needs.
+        dual_step: the starting step of the dual update. ``None`` keeps no dual.
+        dilation: patches take every ``dilation``-th sample, and so see that much further. Codes
+            and duals start afresh where it changes from one layer to the next.
+    """
+
+    def __init__(
+        self,
+        step: nn.Module,
+        *,
+        agreement: AgreementName = "consensus",
+        rho: float | None = math.e,
+        dual_step: float | None = 0.5,
+        dilation: int = 1,
+    ) -> None:
+        super().__init__()
+        check_choice(agreement, "agreement", get_args(AgreementName))
+        if rho is not None and not 0 < rho < math.inf:
+            raise ValueError(f"rho must be positive and finite, got {rho}")
+        if agreement == "pairwise" and (rho is None or dilation != 1):
+            raise ValueError("pairwise agreement needs a rho, and a dilation of 1")
+        self.step = step
+        self.agreement = agreement
+        self.dilation = check_count(dilation, "dilation")
+        # ρ is learned as a factor on a plain number, so that it is exact in any dtype.
+        self.initial_rho = rho
+        self.log_rho_factor = None if rho is None else nn.Parameter(torch.zeros(()))
+        keeps_dual = rho is not None and dual_step is not None
+        self.dual_step = nn.Parameter(torch.tensor(dual_step)) if keeps_dual else None
+
+    def rho(self, dtype: torch.dtype | None = None) -> Tensor | None:
+        """The current ``ρ``."""
+        if self.log_rho_factor is None or self.initial_rho is None:
+            return None
+        return self.initial_rho * self.log_rho_factor.to(dtype).exp()
+
+    def forward(self, state: State) -> State:
+        if state.geometry.dilation != self.dilation:
+            state = _dilate(state, self.dilation)
+        if self.agreement == "pairwise" and state.passthrough is not None:
+            raise ValueError("pairwise agreement lets nothing pass through; set passthrough=0")
+        rho = self.rho(state.y.dtype)
+        with full_precision(state.y.device):
+            if rho is None:
+                return self.step(*Consensus().subproblem(state, None))
+            agreement = Consensus() if self.agreement == "consensus" else Pairwise()
+            return iterate(state, self.step, agreement, rho, self.dual_step)
+
+    def extra_repr(self) -> str:
+        return f"agreement={self.agreement!r}, dilation={self.dilation}"
+
+
+def start(
+    y: Tensor,
+    dictionary: Tensor,
+    *,
+    boundary: Boundary = "periodic",
+    passthrough: int = 1,
+    mask: Tensor | None = None,
+) -> State:
+    """The state before the first layer.
+
+    Args:
+        y: ``(B, N)``, divided by the noise level if the layers threshold.
+        dictionary: ``(n, m)``. The state's atoms, and so its codes, are normalised.
+        boundary: ``"periodic"`` or ``"open"``.
+        passthrough: 1 lets each patch's mean pass uncoded, 2 its slope too, 0 nothing.
+        mask: ``(B, N)``, ``False`` where a sample is missing.
+    """
+    y = as_signals(y)
+    if y.ndim != 2:
+        raise ValueError(f"y must be (B, N), got {tuple(y.shape)}; use y.reshape(-1, N)")
+    atoms = unit_atoms(as_dictionary(dictionary, y))[0]
+    y = y.to(atoms.dtype)
+    with full_precision(y.device):
+        basis = polynomials(atoms, passthrough)
+        atoms = without(basis, atoms)
+    state = State(y, atoms, Geometry(len(atoms), boundary), passthrough=basis)
+    if mask is None:
+        return state
+    return replace(state, y=interpolate_gaps(y, mask), observed=mask.to(y.dtype))
+
+
+def polynomials(dictionary: Tensor, count: int) -> Tensor | None:
+    """The first ``count`` of a patch's constant and its line, as orthonormal columns."""
+    check_choice(count, "passthrough", (0, 1, 2))
+    if count == 0:
+        return None
+    line = torch.linspace(-1, 1, len(dictionary), dtype=dictionary.dtype, device=dictionary.device)
+    basis = torch.stack([torch.ones_like(line), line][:count], 1)
+    return basis / basis.square().sum(0).sqrt()
+
+
+def without(basis: Tensor | None, atoms: Tensor) -> Tensor:
+    """The atoms, less their part in the span of ``basis``."""
+    return atoms if basis is None else atoms - basis @ (basis.T @ atoms)
+
+
+def _dilate(state: State, dilation: int) -> State:
+    geometry = replace(state.geometry, dilation=dilation)
+    features = None if state.features is None else geometry.recentre(state.features, state.geometry)
+    cleared = replace(state, codes=None, patches=None, confidence=None, agreed=None, dual=None)
+    return replace(cleared, geometry=geometry, features=features)

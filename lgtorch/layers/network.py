@@ -1,0 +1,273 @@
+"""The unrolled pursuit as a denoiser."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from ..checks import as_dictionary, as_signals, check_count, full_precision
+from ..coding.omp import as_sparsity
+from ..dictionaries import unit_atoms
+from ..geometry import Boundary, Geometry, extend, to_rows
+from ..pursuits.iteration import Consensus, Pairwise, State
+from ..pursuits.schedule import RISING, Schedule, expand_schedule
+from .fused import run_fused
+from .layer import ADMMLayer, AgreementName, polynomials, start, without
+from .steps import OMPStep, Threshold, ThresholdStep
+from .units import NoiseUnits
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A forward pass, laid open.
+
+    Attributes:
+        signal: the output, ``(..., N)``.
+        codes: the last layer's, ``(..., P, m)``, in ``net.dictionary`` and the input's units.
+        estimates: the output after each layer, ``(layers, ..., N)``.
+    """
+
+    signal: Tensor
+    codes: Tensor
+    estimates: Tensor
+
+
+class UnrolledADMM(nn.Module):
+    """ADMM iterations as layers that share one dictionary: ``net(y, sigma)`` denoises ``y``.
+
+    The layers work on ``y/σ``, so one network serves every noise level. ``ThresholdStep`` has the
+    equations, and explains ``threshold``, ``features``, ``transfer``, ``confidence``, ``residual``
+    and ``gaps``.
+
+    Args:
+        dictionary: the starting ``D``, ``(n, m)``.
+        layers: how many iterations.
+        agreement: ``"consensus"``, or the paper's ``"pairwise"``.
+        boundary: ``"periodic"`` or ``"open"``; a call can override it.
+        passthrough: 1 lets each patch's mean pass uncoded, so that an offset changes nothing;
+            2 its slope too; 0 nothing. By default 1, and 0 with pairwise agreement.
+        hops: each layer's distance to its neighbours; repeated as needed.
+        dilations: each layer's spacing of samples in a patch; repeated as needed.
+        learn_dictionary: ``False`` freezes ``D``.
+        learn_rho: ``False`` freezes ``ρ`` and the dual steps.
+        learn_thresholds: ``False`` freezes the thresholds and what moves them.
+
+    >>> from lgtorch.dictionaries import dct
+    >>> net = UnrolledADMM(dct(16), layers=4)
+    >>> net(torch.randn(3, 100), sigma=0.1).shape
+    torch.Size([3, 100])
+    """
+
+    def __init__(
+        self,
+        dictionary: Tensor,
+        layers: int = 10,
+        *,
+        agreement: AgreementName = "consensus",
+        boundary: Boundary = "periodic",
+        threshold: Threshold = "smooth",
+        features: int = 16,
+        transfer: bool = True,
+        confidence: bool = False,
+        residual: bool = False,
+        gaps: bool = False,
+        passthrough: int | None = None,
+        hops: Sequence[int] = (1, 3, 9, 27),
+        dilations: Sequence[int] = (1,),
+        learn_dictionary: bool = True,
+        learn_rho: bool = True,
+        learn_thresholds: bool = True,
+    ) -> None:
+        super().__init__()
+        pairwise = agreement == "pairwise"
+        if passthrough is None:
+            passthrough = 0 if pairwise else 1
+        if pairwise and (passthrough or residual or gaps or confidence):
+            raise ValueError("passthrough, residual, gaps and confidence need agreement='consensus'")
+        hops = [check_count(hop, "each of hops") for hop in hops]
+        dilations = [check_count(dilation, "each of dilations") for dilation in dilations]
+        if not hops or not dilations:
+            raise ValueError("hops and dilations need at least one value each")
+        layers = check_count(layers, "layers")
+        self._adopt(dictionary, boundary, passthrough)
+        step_options: dict[str, Any] = {
+            "threshold": threshold,
+            "features": features,
+            "transfer": transfer,
+            "confidence": confidence,
+            "residual": residual,
+            "gaps": gaps,
+        }
+        self._config = step_options | {
+            "layers": layers,
+            "agreement": agreement,
+            "passthrough": passthrough,
+            "hops": hops,
+            "dilations": dilations,
+        }
+
+        size, count = self.atoms.shape
+        for index in range(layers):
+            dilation, following = (dilations[k % len(dilations)] for k in (index, index + 1))
+            last = index == layers - 1
+            # A parameter that nothing reads would stop DDP, so such are left out.
+            layer = ADMMLayer(
+                ThresholdStep(size, count, hop=hops[index % len(hops)], **step_options),
+                agreement=agreement,
+                rho=None if last and not pairwise else math.e,
+                dual_step=None if last or following != dilation else 0.5,
+                dilation=dilation,
+            )
+            self.layers.append(layer)
+        self.to(self.atoms.device)
+        self.learn(dictionary=learn_dictionary, rho=learn_rho, thresholds=learn_thresholds)
+
+    @classmethod
+    def exact(
+        cls,
+        dictionary: Tensor,
+        sparsity: int | Tensor,
+        *,
+        rho: Schedule = RISING,
+        layers: int | None = None,
+        boundary: Boundary = "periodic",
+        learn_dictionary: bool = True,
+        learn_rho: bool = True,
+    ) -> "UnrolledADMM":
+        """The paper's algorithm as a network: ``net(y)`` equals ``lg.admm(y, ...).signal``.
+
+        Each layer codes by OMP and agrees pairwise. ``sparsity`` and ``rho`` are those of
+        ``lg.admm``. There are 100 ``layers`` unless ``rho`` lists one value each.
+        """
+        net = cls.__new__(cls)
+        nn.Module.__init__(net)
+        net._adopt(dictionary, boundary, 0)
+        limits = torch.as_tensor(sparsity, device="cpu")
+        as_sparsity(limits if limits.ndim else sparsity, net.atoms, limits.shape)
+        schedule = expand_schedule(rho, layers, 100, "layers")
+        net._config = {"sparsity": limits.tolist(), "rho": schedule, "layers": len(schedule)}
+        step = OMPStep(limits if limits.ndim else int(limits))
+        for index, value in enumerate(schedule):
+            dual_step = 1.0 if index < len(schedule) - 1 else None
+            net.layers.append(ADMMLayer(step, agreement="pairwise", rho=value, dual_step=dual_step))
+        net.to(net.atoms.device)
+        net.learn(dictionary=learn_dictionary, rho=learn_rho)
+        return net
+
+    def _adopt(self, dictionary: Tensor, boundary: Boundary, passthrough: int) -> None:
+        dictionary = as_dictionary(dictionary)
+        Geometry(len(dictionary), boundary)
+        polynomials(dictionary, passthrough)
+        self.atoms = nn.Parameter(dictionary.detach().clone(memory_format=torch.contiguous_format))
+        self.boundary, self.passthrough = boundary, passthrough
+        self.layers = nn.ModuleList()
+
+    def learn(self, *, dictionary: bool = True, rho: bool = True, thresholds: bool = True) -> None:
+        """Choose what training may change, as the ``learn_`` arguments do."""
+        for name, parameter in self.named_parameters():
+            if name == "atoms":
+                parameter.requires_grad_(dictionary)
+            elif name.endswith(("log_rho_factor", "dual_step")):
+                parameter.requires_grad_(rho)
+            elif name.endswith(("threshold", "features", "feature_bias", "from_gaps")):
+                parameter.requires_grad_(thresholds)
+
+    @property
+    def config(self) -> dict[str, Any]:
+        """The arguments that rebuild this architecture, as plain values."""
+        return self._config | {"boundary": self.boundary}
+
+    @property
+    def is_exact(self) -> bool:
+        return "sparsity" in self._config
+
+    @property
+    def dictionary(self) -> Tensor:
+        """The current ``D``, ``(n, m)``, less what passes through."""
+        return without(polynomials(self.atoms, self.passthrough), self.atoms)
+
+    @property
+    def reach(self) -> int:
+        """No output sample depends on input further away than this."""
+        total = len(self.atoms) - 1 if self.is_exact else 0
+        for layer in self._layers():
+            hop = layer.step.hop if isinstance(layer.step, ThresholdStep) else 0
+            total += (len(self.atoms) - 1 + 2 * hop) * layer.dilation
+        return total
+
+    @property
+    def span(self) -> int:
+        """The shortest open signal that the patches cover. Shorter ones are mirrored to this."""
+        return len(self.atoms) * max(layer.dilation for layer in self._layers())
+
+    def forward(
+        self,
+        y: Tensor,
+        sigma: float | Tensor | None = None,
+        *,
+        mask: Tensor | None = None,
+        boundary: Boundary | None = None,
+    ) -> Tensor:
+        """Denoise ``y``, ``(..., N)``.
+
+        Args:
+            y: the noisy signals.
+            sigma: the noise's deviation: one number, or one a signal. The exact mode needs none.
+            mask: shaped like ``y``, ``False`` where a sample is missing and is to be filled.
+            boundary: overrides the network's own.
+        """
+        units = self._units(y, sigma, mask)
+        with full_precision(y.device):
+            state = self._start(units, boundary)
+            estimate = run_fused(list(self.layers), state, self.reach)
+            if estimate is None:
+                for layer in self.layers:
+                    state = layer(state)
+                estimate = state.estimate()
+        return units.restore(estimate)
+
+    def trace(
+        self,
+        y: Tensor,
+        sigma: float | Tensor | None = None,
+        *,
+        mask: Tensor | None = None,
+        boundary: Boundary | None = None,
+    ) -> Trace:
+        """As a call, but returns the codes and each layer's estimate too."""
+        units = self._units(y, sigma, mask)
+        estimates = []
+        with full_precision(y.device):
+            state = self._start(units, boundary)
+            for layer in self.layers:
+                state = layer(state)
+                estimates.append(units.restore(state.estimate()))
+        assert state.codes is not None
+        codes = to_rows(state.codes * units.scale, y.shape[:-1]) / unit_atoms(self.atoms)[1]
+        return Trace(estimates[-1], codes.to(estimates[-1].dtype), torch.stack(estimates))
+
+    def _layers(self) -> list[ADMMLayer]:
+        return [layer for layer in self.layers if isinstance(layer, ADMMLayer)]
+
+    def _units(self, y: Tensor, sigma: float | Tensor | None, mask: Tensor | None) -> NoiseUnits:
+        y = as_signals(y)
+        if mask is not None and self._config.get("agreement") != "consensus":
+            raise ValueError("only a network with consensus agreement can fill gaps")
+        if sigma is None and not self.is_exact:
+            raise ValueError("sigma is needed: net(y, sigma). lg.denoise(y) estimates it for you")
+        return NoiseUnits(y, None if self.is_exact else sigma, mask, centre=self.passthrough > 0)
+
+    def _start(self, units: NoiseUnits, boundary: Boundary | None) -> State:
+        y, mask, boundary = units.y, units.mask, boundary or self.boundary
+        missing = self.span - y.shape[-1]
+        if boundary == "open" and missing > 0:
+            y = extend(y, 0, missing, boundary)
+            mask = None if mask is None else extend(mask, 0, missing, boundary)
+        state = start(y, self.atoms, boundary=boundary, passthrough=self.passthrough, mask=mask)
+        if self.is_exact:
+            codes = self._layers()[0].step(*Consensus().subproblem(state, None)).codes
+            state = Pairwise().start(state, codes)
+        return state

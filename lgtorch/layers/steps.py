@@ -1,0 +1,172 @@
+"""Code steps: how a layer turns each patch's target into a sparse code."""
+
+from dataclasses import replace
+from typing import Literal, get_args
+
+import torch
+from torch import Tensor, nn
+
+from ..checks import check_choice, check_count
+from ..coding.omp import as_sparsity
+from ..geometry import apply
+from ..pursuits.iteration import State, omp_step
+
+Threshold = Literal["smooth", "soft", "hard"]
+
+# Neighbours' codes enter with this factor, which keeps early training steps from upsetting them.
+TRANSFER_GAIN = 0.3
+# Features stop growing at codes of about 400σ, so that a louder signal looks like a familiar one.
+LOUDEST = 12.0
+LEAST_CONFIDENCE = 1e-4
+
+
+class OMPStep(nn.Module):
+    """The paper's code step: OMP with ``sparsity`` atoms, one number or one a patch."""
+
+    def __init__(self, sparsity: int | Tensor) -> None:
+        super().__init__()
+        self.sparsity = sparsity
+
+    def forward(self, state: State, dictionary: Tensor, targets: Tensor) -> State:
+        sparsity = self.sparsity
+        if isinstance(sparsity, Tensor) and sparsity.ndim > 2:
+            sparsity = sparsity.flatten(0, -2)
+        steps, limits = as_sparsity(sparsity, state.dictionary, targets.shape[1:])
+        return omp_step(state, dictionary, targets, steps=steps, limits=limits)
+
+    def extra_repr(self) -> str:
+        return f"sparsity={'one a patch' if isinstance(self.sparsity, Tensor) else self.sparsity}"
+
+
+class ThresholdStep(nn.Module):
+    """A ridge fit and a threshold, both informed by the patches ``hop`` places to either side.
+
+    With ``t`` a patch's target, ``a`` its previous code and ``[·]`` a patch stacked between its two
+    neighbours::
+
+        b = (DᵀD + qI)⁻¹ (Dᵀt + q·a)
+        v = b + 0.3·C [b]                       transfer
+        e = e + relu(E log(1 + v²) + e₀)        features, summed over the layers
+        log θ² = τ + F [e]
+        a = shrink(v, θ);   p = D a + what passes through
+        confidence = sigmoid(G [e])
+
+    Args:
+        patch_size: ``n``.
+        atoms: ``m``.
+        hop: the distance to the neighbours, in patches.
+        threshold: ``"smooth"`` is ``v (1 + v²) / (1 + v² + θ²)``. ``"hard"`` borrows the smooth
+            one's gradient, as it has none for ``θ``.
+        features: the size of ``e``. With 0, ``θ`` is one number an atom.
+        transfer: whether neighbours' codes are mixed in, by ``C``.
+        confidence: whether patches weigh their say in the average. Needs ``features``.
+        residual: subtract what the threshold removes, ``p = t − D (v − shrink(v, θ))``, with
+            ``q·a`` left out. Whatever stands far above the noise then survives exactly, even if
+            the dictionary does not suit it. ``D`` should span the patches.
+        gaps: whether the features see which samples are missing. Needs ``features``.
+    """
+
+    def __init__(
+        self,
+        patch_size: int,
+        atoms: int,
+        *,
+        hop: int = 1,
+        threshold: Threshold = "smooth",
+        features: int = 16,
+        transfer: bool = True,
+        confidence: bool = False,
+        residual: bool = False,
+        gaps: bool = False,
+    ) -> None:
+        super().__init__()
+        check_choice(threshold, "threshold", get_args(Threshold))
+        if not check_count(features, "features", 0) and (confidence or gaps):
+            raise ValueError("confidence and gaps act through the features; set features above 0")
+        self.hop = check_count(hop, "hop")
+        self.threshold, self.residual = threshold, residual
+
+        def weights(wanted: object, rows: int, columns: int, size: float) -> nn.Parameter | None:
+            return nn.Parameter(size * torch.randn(rows, columns)) if wanted else None
+
+        self.log_ridge = nn.Parameter(torch.tensor(-3.0 if residual else -2.0))
+        self.log_threshold = nn.Parameter(torch.zeros(atoms, 1))
+        self.transfer = weights(transfer, atoms, 3 * atoms, 0)
+        self.to_features = weights(features, features, atoms, 0.5 / atoms**0.5)
+        self.feature_bias = weights(features, features, 1, 0)
+        self.from_gaps = weights(gaps, features, patch_size, 0.1)
+        self.to_threshold = weights(features, atoms, 3 * features, 0.02)
+        self.to_confidence = weights(confidence, patch_size, 3 * features, 0)
+
+    def fit_matrices(self, dictionary: Tensor) -> tuple[Tensor, Tensor]:
+        """The ridge fit as ``b = from_targets · t + from_codes · a``."""
+        ridge = self.log_ridge.to(dictionary.dtype).exp()
+        identity = torch.eye(dictionary.shape[1], dtype=dictionary.dtype, device=dictionary.device)
+        inverse = torch.linalg.inv_ex(dictionary.T @ dictionary + ridge * identity).inverse
+        return inverse @ dictionary.T, ridge * inverse
+
+    def forward(self, state: State, dictionary: Tensor, targets: Tensor) -> State:
+        geometry, dtype = state.geometry, targets.dtype
+        hop = self.hop * geometry.dilation
+        # Coarse layers see a signal that is already smoothed, with that much less noise.
+        gain = geometry.dilation**0.5
+        from_targets, from_codes = self.fit_matrices(dictionary)
+        fit = apply(gain * from_targets, targets)
+        if state.codes is not None and not self.residual:
+            fit = apply(gain * from_codes, state.codes, add=fit)
+
+        mixed = fit
+        if self.transfer is not None:
+            transfer = TRANSFER_GAIN * self.transfer.to(dtype)
+            mixed = apply(transfer, geometry.neighbourhood(fit, hop), add=fit)
+        loudness = torch.addcmul(mixed.new_ones(()), mixed, mixed).log()
+
+        features, confidence = self._features(state, loudness), None
+        log_threshold = self.log_threshold.to(dtype)[..., None]
+        if features is not None and self.to_threshold is not None:
+            context = geometry.neighbourhood(features, hop)
+            log_threshold = apply(self.to_threshold.to(dtype), context, add=log_threshold)
+            if self.to_confidence is not None:
+                confidence = apply(self.to_confidence.to(dtype), context).sigmoid()
+                confidence = confidence + LEAST_CONFIDENCE
+
+        if self.residual:
+            removed = self._removed(mixed, loudness, log_threshold)
+            codes, patches = fit - removed, apply(state.dictionary / -gain, removed, add=targets)
+        else:
+            codes = self._kept(mixed, loudness, log_threshold)
+            basis, passed = state.passthrough, None
+            if basis is not None:
+                passed = apply(basis, apply(basis.T, targets))
+            patches = apply(state.dictionary / gain, codes, add=passed)
+        codes = codes if gain == 1 else codes / gain
+        return replace(state, codes=codes, patches=patches, features=features, confidence=confidence)
+
+    def _features(self, state: State, loudness: Tensor) -> Tensor | None:
+        if self.to_features is None or self.feature_bias is None:
+            return None
+        dtype = loudness.dtype
+        if self.residual:
+            loudness = loudness.clamp(max=LOUDEST)
+        news = apply(self.to_features.to(dtype), loudness, add=self.feature_bias.to(dtype))
+        if self.from_gaps is not None and state.observed is not None:
+            missing = state.geometry.extract(1 - state.observed)
+            news = apply(self.from_gaps.to(dtype), missing, add=news)
+        return news.relu() if state.features is None else state.features + news.relu()
+
+    def _kept(self, values: Tensor, loudness: Tensor, log_threshold: Tensor) -> Tensor:
+        smooth = values * (loudness - log_threshold).sigmoid()
+        if self.threshold == "smooth":
+            return smooth
+        theta = (log_threshold / 2).clamp(max=30).exp()
+        if self.threshold == "soft":
+            return values - values.clamp(-theta, theta)
+        return (values * (values.abs() > theta)).detach() + (smooth - smooth.detach())
+
+    def _removed(self, values: Tensor, loudness: Tensor, log_threshold: Tensor) -> Tensor:
+        if self.threshold == "smooth":
+            return values * (log_threshold - loudness).sigmoid()
+        return values - self._kept(values, loudness, log_threshold)
+
+    def extra_repr(self) -> str:
+        return f"hop={self.hop}, threshold={self.threshold!r}, residual={self.residual}"

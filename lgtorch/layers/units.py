@@ -1,0 +1,50 @@
+"""Between the caller's units and the layers', in which the noise has deviation 1."""
+
+import torch
+from torch import Tensor
+
+from ..checks import as_sigma, working_dtype
+from ..gaps import interpolate_gaps
+
+
+class NoiseUnits:
+    """Signals ``(..., N)`` as a batch ``(B, N)``, centred if wanted, and divided by σ.
+
+    Only the layers' *correction* is scaled back and added to the input. So σ = 0 returns the input
+    itself, and a large offset never meets the rounding of the layers.
+    """
+
+    def __init__(
+        self, y: Tensor, sigma: float | Tensor | None, mask: Tensor | None, *, centre: bool
+    ) -> None:
+        self._shape, self._dtype = y.shape, y.dtype
+        y = y.to(working_dtype(y))
+        rows = y.reshape(-1, y.shape[-1])
+        self.mask = None
+        if mask is not None:
+            if mask.shape != y.shape or mask.dtype != torch.bool:
+                raise ValueError(
+                    f"mask must be boolean and shaped like y, {tuple(y.shape)}; "
+                    f"got {mask.dtype} {tuple(mask.shape)}"
+                )
+            self.mask = mask.reshape(rows.shape)
+            rows = interpolate_gaps(rows, self.mask)
+        self._rows = rows
+        if sigma is None:
+            self.y, self.scale = rows, rows.new_ones(len(rows), 1)
+            self._sigma = self.scale
+            return
+
+        if centre:
+            fixed = rows.detach()
+            rows = rows - (fixed.amax(1, keepdim=True) / 2 + fixed.amin(1, keepdim=True) / 2)
+        self._sigma = as_sigma(sigma, y)
+        rounding = torch.finfo(y.dtype).eps * rows.detach().abs().amax(1, keepdim=True)
+        scale = torch.maximum(self._sigma, rounding)
+        self.scale = torch.where(scale > 0, scale, 1)
+        self.y = rows / self.scale
+
+    def restore(self, estimate: Tensor) -> Tensor:
+        """An estimate of ``self.y``, as one of the caller's signals."""
+        correction = estimate[:, : self.y.shape[1]] - self.y
+        return (self._rows + self._sigma * correction).reshape(self._shape).to(self._dtype)

@@ -1,0 +1,167 @@
+"""One ADMM iteration. The paper's solver, the exact mode and the learned layers all run it.
+
+A *code step* fits each patch on its own, an *agreement* step finds what the patches would hold if
+they agreed on their overlaps, and the *dual* remembers how far each patch still is from that.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import torch
+from torch import Tensor
+
+from ..coding.omp import code_rows
+from ..dictionaries import unit_atoms
+from ..geometry import Geometry, apply
+
+
+@dataclass(frozen=True)
+class State:
+    """What an iteration reads and returns. Patch quantities are ``(features, B, P)``.
+
+    Attributes:
+        y: the noisy signals, ``(B, N)``.
+        dictionary: ``D``, ``(n, m)``.
+        geometry: where the patches lie.
+        observed: ``(B, N)``, 1 where ``y`` was measured and 0 in gaps; ``None`` if there are none.
+        passthrough: orthonormal columns, ``(n, k)``: what a patch keeps without being coded.
+        codes: ``α``.
+        patches: each patch's estimate, ``Dα`` plus what passed through.
+        confidence: how much each sample of each patch counts in an average; ``None`` for equally.
+        features: what a learned code step hands to the next one.
+        x: the consensus signal, ``(B, N)``.
+        agreed: what the constraint asks of each patch.
+        dual: ``u``, the scaled dual.
+        rho: the ``ρ`` that ``u`` is scaled by.
+    """
+
+    y: Tensor
+    dictionary: Tensor
+    geometry: Geometry
+    observed: Tensor | None = None
+    passthrough: Tensor | None = None
+    codes: Tensor | None = None
+    patches: Tensor | None = None
+    confidence: Tensor | None = None
+    features: Tensor | None = None
+    x: Tensor | None = None
+    agreed: Tensor | None = None
+    dual: Tensor | None = None
+    rho: Tensor | None = None
+
+    def estimate(self) -> Tensor:
+        """The average of the patches, ``(B, N)``: the paper's ``D_G Γ``."""
+        if self.patches is None:
+            return self.y
+        return self.geometry.average(self.patches, self.confidence)
+
+
+# (state, dictionary, targets) -> the state with new codes and patches
+CodeStep = Callable[[State, Tensor, Tensor], State]
+
+
+class Agreement(Protocol):
+    """A way to write "the patches agree" as a constraint ``held = agreed``."""
+
+    def subproblem(self, state: State, rho: Tensor) -> tuple[State, Tensor, Tensor]:
+        """The dictionary and the targets that the code step has to fit."""
+
+    def held(self, state: State) -> Tensor:
+        """The patches' side of the constraint."""
+
+    def agree(self, state: State, proposals: Tensor, rho: Tensor) -> State:
+        """The nearest values to ``proposals`` on which all patches agree."""
+
+
+def iterate(
+    state: State,
+    code_step: CodeStep,
+    agreement: Agreement,
+    rho: Tensor,
+    dual_step: Tensor | float | None = 1.0,
+) -> State:
+    """Steps (a) to (c) of the paper's ADMM pursuit. Without ``dual_step`` no dual is kept."""
+    state = code_step(*agreement.subproblem(state, rho))
+    held = agreement.held(state)
+    state = agreement.agree(state, held if state.dual is None else held + state.dual, rho)
+    if dual_step is None:
+        return replace(state, dual=None)
+    assert state.agreed is not None
+    change = dual_step * (held - state.agreed)
+    return replace(state, dual=change if state.dual is None else state.dual + change)
+
+
+class Pairwise:
+    """The paper's constraint: ``α_i = z_i`` and ``S_B D α_i = S_T D z_{i+1}``."""
+
+    def subproblem(self, state: State, rho: Tensor) -> tuple[State, Tensor, Tensor]:
+        dictionary, patches = state.dictionary, state.geometry.extract(state.y)
+        if state.dual is not None and state.rho is not None:
+            # The true dual is ρu, and it must not jump when ρ does.
+            state = replace(state, dual=state.dual * (state.rho / rho))
+        state = replace(state, rho=rho)
+        if state.agreed is None:
+            return state, dictionary, patches
+        weight = (rho / 2).sqrt()
+        wanted = state.agreed if state.dual is None else state.agreed - state.dual
+        stacked = torch.cat([dictionary, weight * _identity(dictionary), weight * dictionary[1:]])
+        return state, stacked, torch.cat([patches, weight * wanted])
+
+    def held(self, state: State) -> Tensor:
+        assert state.codes is not None
+        return torch.cat([state.codes, apply(state.dictionary[1:], state.codes)])
+
+    def agree(self, state: State, proposals: Tensor, rho: Tensor) -> State:
+        # The least squares problem in Z separates: z_i hears only patch i and patch i − 1.
+        geometry, top = state.geometry, state.dictionary[:-1]
+        own, overlap = proposals[: top.shape[1]], proposals[top.shape[1] :]
+        inverse = torch.linalg.inv_ex(_identity(top) + top.T @ top).inverse
+        z = apply(inverse, apply(top.T, geometry.neighbour(overlap, -1), add=own))
+        if not geometry.periodic:  # nothing comes before the first patch
+            z = torch.cat([own[..., :1], z[..., 1:]], -1)
+        return self.settle(state, z, overlap)
+
+    def settle(self, state: State, z: Tensor, overlap: Tensor) -> State:
+        """Ask ``[z_i; S_T D z_{i+1}]`` of each patch. At an open end ``overlap`` stands."""
+        following = state.geometry.neighbour(apply(state.dictionary[:-1], z), 1)
+        if not state.geometry.periodic:
+            following = torch.cat([following[..., :-1], overlap[..., -1:]], -1)
+        return replace(state, agreed=torch.cat([z, following]))
+
+    def start(self, state: State, codes: Tensor) -> State:
+        """Begin at ``z = codes`` and ``u = 0``."""
+        return self.settle(state, codes, apply(state.dictionary[1:], codes))
+
+
+class Consensus:
+    """The same constraint as ``D α_i = R_i x``, which reaches ``n − 1`` patches an iteration."""
+
+    def subproblem(self, state: State, rho: Tensor | None) -> tuple[State, Tensor, Tensor]:
+        agreed = state.agreed
+        if agreed is None:
+            agreed = state.geometry.extract(state.y if state.x is None else state.x)
+        return state, state.dictionary, agreed if state.dual is None else agreed - state.dual
+
+    def held(self, state: State) -> Tensor:
+        assert state.patches is not None
+        return state.patches
+
+    def agree(self, state: State, proposals: Tensor, rho: Tensor) -> State:
+        average = state.geometry.average(proposals, state.confidence)
+        trust = 1.0 if state.observed is None else state.observed
+        x = (trust * state.y + rho * average) / (trust + rho)
+        return replace(state, x=x, agreed=state.geometry.extract(x))
+
+
+def omp_step(
+    state: State, dictionary: Tensor, targets: Tensor, *, steps: int, limits: Tensor | None
+) -> State:
+    """The paper's code step: OMP with at most ``steps`` atoms, or ``limits`` patch by patch."""
+    rows = code_rows(targets.flatten(1).T, *unit_atoms(dictionary), steps, limits)
+    codes = rows.T.reshape(dictionary.shape[1], *targets.shape[1:])
+    return replace(state, codes=codes, patches=apply(state.dictionary, codes))
+
+
+def _identity(dictionary: Tensor) -> Tensor:
+    return torch.eye(dictionary.shape[1], dtype=dictionary.dtype, device=dictionary.device)

@@ -1,0 +1,58 @@
+"""Local patch averaging."""
+
+from torch import Tensor
+
+from ..checks import check_count, full_precision
+from ..coding.omp import omp
+from ..geometry import Boundary, apply, to_columns, to_rows
+from .oracle import check_support
+from .problem import Problem, Result
+
+
+def lpa(
+    y: Tensor,
+    dictionary: Tensor,
+    sparsity: int | Tensor | None = None,
+    *,
+    max_error: float | None = None,
+    support: Tensor | None = None,
+    iterations: int = 1,
+    project: bool = False,
+    boundary: Boundary = "periodic",
+) -> Result:
+    """Code each patch on its own, and average: ``x = (1/n) Σ R_iᵀ D α_i``.
+
+    The codes come from OMP, or from least squares on a known ``support``. On a known support this
+    is the paper's linear map ``M_A``, whose powers converge to the oracle.
+
+    Args:
+        y: ``(..., N)``.
+        dictionary: ``(n, m)``.
+        sparsity: OMP's ``s``: one number, or one a patch, ``(..., P)``.
+        max_error: OMP's bound on each patch's ``‖R_i y − Dα_i‖₂``.
+        support: boolean, ``(..., P, m)``, instead of those two.
+        iterations: how often to apply it, each time to the last result.
+        project: end by projecting ``y`` onto ``ker A_S`` for the support that was found.
+        boundary: ``"periodic"`` or ``"open"``.
+    """
+    problem = Problem(y, dictionary, boundary)
+    geometry, atoms = problem.geometry, problem.atoms
+    if (support is None) == (sparsity is None and max_error is None):
+        raise ValueError("give either support, or sparsity, max_error or both")
+
+    with full_precision(y.device):
+        if support is not None:
+            check_support(support, atoms, problem.count)
+            support = support.expand(*problem.batch, -1, -1).reshape(-1, *support.shape[-2:])
+            inverses = problem.pseudoinverses(support)
+
+        def code(rows: Tensor) -> Tensor:
+            if support is not None:
+                return problem.fit(rows, inverses)
+            patches = to_rows(geometry.extract(rows), problem.batch)
+            return to_columns(omp(patches, atoms, sparsity, max_error=max_error))
+
+        codes = code(problem.rows)
+        for _ in range(check_count(iterations, "iterations") - 1):
+            codes = code(geometry.average(apply(atoms, codes)))
+        return problem.finish(codes, project)

@@ -1,0 +1,62 @@
+"""What the pursuits share: their checked arguments, and their result."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from ..checks import as_dictionary, as_signals, check_finite
+from ..coding.omp import as_sparsity
+from ..dictionaries import unit_atoms
+from ..geometry import Boundary, Geometry, apply, to_columns, to_rows
+from .oracle import oracle
+
+
+@dataclass(frozen=True)
+class Result:
+    """An estimate ``signal``, ``(..., N)``, and its ``codes`` ``Γ``, ``(..., P, m)``."""
+
+    signal: Tensor
+    codes: Tensor
+
+    @property
+    def support(self) -> Tensor:
+        return self.codes != 0
+
+
+class Problem:
+    """Signals as ``rows``, ``(B, N)``, and normalised ``atoms``, in the working precision."""
+
+    def __init__(self, y: Tensor, dictionary: Tensor, boundary: Boundary) -> None:
+        self.y, self.dictionary = as_signals(y), dictionary
+        check_finite(self.y, "y")
+        self.atoms, self.norms = unit_atoms(as_dictionary(dictionary, self.y))
+        self.rows = self.y.reshape(-1, y.shape[-1]).to(self.atoms.dtype)
+        self.geometry = Geometry(len(dictionary), boundary)
+        self.count = self.geometry.count(y.shape[-1])
+        self.batch = tuple(y.shape[:-1])
+
+    def sparsity(self, sparsity: int | Tensor) -> tuple[int, Tensor | None]:
+        return as_sparsity(sparsity, self.atoms, (*self.batch, self.count))
+
+    def finish(self, codes: Tensor, project: bool) -> Result:
+        """``D_G Γ`` for ``(m, B, P)`` codes in ``atoms``; or ``y`` projected onto their support."""
+        if project:
+            support = to_rows(codes != 0, (len(self.rows),))
+            signal = oracle(self.rows, self.dictionary, support, boundary=self.geometry.boundary)
+            codes = self.fit(signal, self.pseudoinverses(support))
+        else:
+            signal = self.geometry.average(apply(self.atoms, codes))
+        codes = to_rows(codes, self.batch) / self.norms
+        return Result(signal.reshape(self.y.shape).to(self.y.dtype), codes.to(self.y.dtype))
+
+    def pseudoinverses(self, support: Tensor) -> Tensor:
+        """``D_S⁺`` for a support ``(B, P, m)``, as ``(B, P, m, n)`` with zero rows off it."""
+        distinct, index = support.flatten(0, 1).unique(dim=0, return_inverse=True)
+        inverses = torch.linalg.pinv(self.atoms * distinct[:, None, :]) * distinct[..., None]
+        return inverses[index.view(support.shape[:2])]
+
+    def fit(self, rows: Tensor, pseudoinverses: Tensor) -> Tensor:
+        """The least squares codes of each patch of ``rows``."""
+        patches = to_rows(self.geometry.extract(rows), (len(rows),))
+        return to_columns((pseudoinverses * patches[..., None, :]).sum(-1))

@@ -1,0 +1,129 @@
+"""Q-OMP: one global OMP, with disagreement as part of the error."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from .. import kernels
+from ..checks import can_inspect
+from ..geometry import Geometry, apply
+from .problem import Problem, Result
+
+# One early wrong atom spoils a budget of exactly sN. Given more steps, its value falls to zero.
+SPARE = 1.25
+
+
+def qomp(
+    y: Tensor,
+    dictionary: Tensor,
+    sparsity: int | Tensor,
+    *,
+    beta: float = 1.0,
+    literal: bool = False,
+    project: bool = False,
+) -> Result:
+    """OMP of ``[y; 0]`` in ``Q_β = [D_G; β M_*]``, for periodic signals.
+
+    It takes up to ``1.25 sN`` steps and drops the coefficients that ended at zero. If a patch still
+    has more than ``s`` atoms, as under noise, it keeps each patch's largest and refits. The search
+    runs in float64 on normalised atoms, and is not differentiable.
+
+    Args:
+        y: ``(..., N)``.
+        dictionary: ``(n, m)``.
+        sparsity: ``s``: one number, or one a patch, ``(..., N)``.
+        beta: ``β``, the weight of agreement.
+        literal: take exactly the paper's ``sN`` steps, and let a patch have any number of atoms.
+        project: end by projecting ``y`` onto ``ker A_S``, which is the paper's third step.
+    """
+    if not 0 < beta < math.inf:
+        raise ValueError(f"beta must be positive, got {beta}")
+    with torch.no_grad():
+        problem = Problem(y, dictionary, "periodic")
+        steps, limits = problem.sparsity(sparsity)
+        rows, atoms = problem.rows.double(), problem.atoms.double()
+        limits = torch.full(rows.shape, steps, device=y.device) if limits is None else limits
+        limits = limits.view(rows.shape)
+        eps = torch.finfo(problem.rows.dtype).eps
+        allowed = torch.ones(atoms.shape[1], *rows.shape, dtype=torch.bool, device=y.device)
+        budgets = (limits.sum(1).double() * (1 if literal else SPARE)).ceil().long()
+        codes = _pursue(rows, atoms, beta, budgets, allowed, eps)
+        if not literal:
+            allowed = (codes.abs().argsort(0, descending=True).argsort(0) < limits) & (codes != 0)
+            crowded = (allowed != (codes != 0)).any(2).any(0)
+            if crowded.any():
+                allowed = allowed[:, crowded]
+                budgets = allowed.sum((0, 2))
+                codes[:, crowded] = _pursue(rows[crowded], atoms, beta, budgets, allowed, eps)
+        return problem.finish(codes.to(problem.rows.dtype), project)
+
+
+def normal_operator(codes: Tensor, atoms: Tensor, beta: float) -> Tensor:
+    """``Q_βᵀ Q_β Γ`` for codes ``(m, B, N)``."""
+    geometry, patches = Geometry(len(atoms)), apply(atoms, codes)
+    mismatch = beta**2 * (patches[1:] - geometry.neighbour(patches[:-1], 1))
+    back = geometry.extract(geometry.average(patches)) / len(atoms)
+    back[1:] += mismatch
+    back[:-1] -= geometry.neighbour(mismatch, -1)
+    return apply(atoms.T, back)
+
+
+def _pursue(
+    y: Tensor, atoms: Tensor, beta: float, budgets: Tensor, allowed: Tensor, eps: float
+) -> Tensor:
+    size, count = atoms.shape
+    correlations = apply(atoms.T, Geometry(size).extract(y)) / size
+    # blocks[j, k, δ] is the inner product of atom k in patch 0 with atom j in patch δ.
+    impulses = atoms.new_zeros(count, count, min(y.shape[1], 2 * size + 1))
+    impulses[..., 0] = torch.eye(count)
+    blocks = normal_operator(impulses, atoms, beta)
+    squares = blocks[..., 0].diagonal()
+    scores = allowed * torch.where(squares > 0, squares.rsqrt(), 0)[:, None, None]
+    floors = eps**0.75 * (correlations.abs() * scores).amax((0, 2))
+
+    if kernels.suit(y, atoms, large=correlations.numel() >= 500):
+        from ..kernels.qomp import pursue_rows
+
+        codes = pursue_rows(correlations, scores, floors, budgets, atoms, beta, blocks)
+    else:
+        codes = _pursue_densely(correlations, scores, floors, budgets, atoms, beta)
+    return codes * (codes.abs() > eps**0.5 * codes.abs().amax((0, 2), keepdim=True))
+
+
+def _pursue_densely(
+    correlations: Tensor, scores: Tensor, floors: Tensor, budgets: Tensor, atoms: Tensor, beta: float
+) -> Tensor:
+    """Gram-Schmidt on the chosen columns. Row ``k`` of ``directions`` combines them into the
+    ``k``-th orthonormal one, so memory grows with the square of the budget."""
+    count, batch, length = correlations.shape
+    steps = min(int(budgets.max()) if batch else 0, count * length)
+    correlations, scores = (part.transpose(0, 1).flatten(1).clone() for part in (correlations, scores))
+    chosen = budgets.new_zeros(batch, steps)
+    directions, values = atoms.new_zeros(batch, steps, steps), atoms.new_zeros(batch, steps)
+
+    def spread(index: Tensor, weights: Tensor) -> Tensor:
+        flat = torch.zeros_like(correlations).scatter_add_(1, index, weights)
+        return flat.view(batch, count, length).transpose(0, 1)
+
+    def gram_times(index: Tensor, weights: Tensor) -> Tensor:
+        return normal_operator(spread(index, weights), atoms, beta).transpose(0, 1).flatten(1)
+
+    for step in range(steps):
+        best, atom = (correlations.abs() * scores).max(1, keepdim=True)
+        active = (best > floors[:, None]) & (budgets[:, None] > step)
+        if can_inspect(active) and not active.any():
+            break
+        chosen[:, step : step + 1] = atom
+        scores.scatter_(1, atom, 0)
+        column = gram_times(atom, torch.ones_like(best)).gather(1, chosen[:, : step + 1])
+        earlier = directions[:, :step, : step + 1]
+        direction = -((earlier @ column[..., None]).mT @ earlier)[:, 0]
+        direction[:, step] = 1
+        square = (direction * column).sum(1, keepdim=True)
+        inverse = torch.where(active & (square > 1e-12 * column[:, step:]), square.rsqrt(), 0)
+        directions[:, step, : step + 1] = direction * inverse
+        change = direction * inverse**2 * correlations.gather(1, atom)
+        values[:, : step + 1] += change
+        correlations -= gram_times(chosen[:, : step + 1], change)
+    return spread(chosen, values)

@@ -1,0 +1,64 @@
+"""What a run leaves behind: its model, and pictures."""
+
+from pathlib import Path
+from typing import Any
+
+from lightning import Callback, LightningModule, Trainer
+from lightning.pytorch.loggers import TensorBoardLogger
+
+import lgtorch as lg
+from lgtorch.atomic import replacing
+
+from .batches import Batch
+from .module import Denoising
+
+
+def run_folder(trainer: Trainer) -> Path:
+    """The run's folder. Every rank must ask, as rank 0 broadcasts the answer."""
+    folder = Path(trainer.log_dir or trainer.default_root_dir)
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+class SaveModel(Callback):
+    """Writes ``model.safetensors`` into the run's folder when training ends, and says where."""
+
+    path: Path | None = None
+
+    def on_fit_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        assert isinstance(pl_module, Denoising)
+        self.path = run_folder(trainer) / "model.safetensors"
+        if trainer.is_global_zero:
+            lg.save(pl_module.network, self.path)
+            print(f"The model is in {self.path}")
+
+
+class Pictures(Callback):
+    """Draws the atoms and an example at each validation, as PNG files and for TensorBoard."""
+
+    def on_validation_batch_end(
+        self,
+        trainer: Trainer,
+        pl_module: LightningModule,
+        outputs: Any,
+        batch: Batch,
+        batch_idx: int,
+        dataloader_idx: int = 0,
+    ) -> None:
+        if batch_idx or trainer.sanity_checking or not trainer.loggers:
+            return
+        folder = run_folder(trainer)
+        if not trainer.is_global_zero:
+            return
+        assert isinstance(pl_module, Denoising)
+        clean = None if batch.clean is None else batch.clean[0]
+        figures = {
+            "atoms": lg.plots.atoms(pl_module.network.dictionary),
+            "example": lg.plots.denoising(batch.noisy[0], pl_module(batch)[0], clean=clean),
+        }
+        for name, figure in figures.items():
+            with replacing(folder / f"{name}.png") as scratch:
+                figure.savefig(scratch)
+            for logger in trainer.loggers:
+                if isinstance(logger, TensorBoardLogger):
+                    logger.experiment.add_figure(name, figure, trainer.global_step)

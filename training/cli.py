@@ -1,0 +1,146 @@
+"""The ``lgtorch-train`` command."""
+
+import sys
+import warnings
+from dataclasses import dataclass
+from importlib import resources
+from pathlib import Path
+from typing import Any, Literal
+
+import torch
+from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
+from torch import Tensor
+
+import lgtorch as lg
+from lgtorch.cli.errors import one_line_errors
+
+from .callbacks import Pictures, SaveModel
+from .data import SeededData, SignalData
+from .module import Denoising
+
+DESCRIPTION = "Train and evaluate lgtorch networks. --config takes a YAML file or a preset: {}."
+
+
+@dataclass
+class StartingDictionary:
+    """The dictionary that training starts from.
+
+    Args:
+        kind: ``auto`` is the signal model's own dictionary if the data have one, else ``dct``.
+        patch_size: samples in a patch, for ``dct`` and ``random``.
+        atoms: the number of atoms, for ``dct`` and ``random``; by default ``patch_size``.
+    """
+
+    kind: Literal["auto", "dct", "random"] = "auto"
+    patch_size: int = 32
+    atoms: int | None = None
+
+
+def build_dictionary(choice: StartingDictionary, data: SeededData) -> Tensor:
+    if choice.kind == "auto" and isinstance(data, SignalData):
+        dictionary = data.signals.dictionary
+    else:
+        dictionary = lg.dictionaries.dct(choice.patch_size, choice.atoms)
+    if choice.kind == "random":
+        dictionary = torch.randn_like(dictionary)
+    return lg.dictionaries.unit_atoms(dictionary)[0].float()
+
+
+class TrainingCLI(LightningCLI):
+    def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
+        parser.add_argument(
+            "--weights",
+            type=str | None,
+            help="Use this network instead of a new one: a shipped name, a model file or a "
+            "checkpoint. Of the network options, only the learn_ ones then apply.",
+        )
+        parser.add_class_arguments(StartingDictionary, "dictionary")
+        parser.add_class_arguments(lg.UnrolledADMM, "network")
+        parser.link_arguments(
+            ("dictionary", "data"), "network.dictionary", build_dictionary, apply_on="instantiate"
+        )
+        parser.link_arguments("network", "model.network", apply_on="instantiate")
+
+    def _parse_ckpt_path(self) -> None:
+        """Lightning would import what a checkpoint's hyperparameters name. Ours have none."""
+
+    def before_instantiate_classes(self) -> None:
+        options = self.config[str(self.subcommand)]
+        if options.ckpt_path not in (None, "last"):
+            lg.load(Path(options.ckpt_path))  # refuses URLs, and all but tensors and plain values
+        elif self.subcommand != "fit" and not options.weights:
+            raise ValueError(f"{self.subcommand} needs a trained network: give --weights")
+        options.weights_only = True
+
+    def after_instantiate_classes(self) -> None:
+        options = self.config[str(self.subcommand)]
+        source = options.weights or (options.ckpt_path if self.subcommand != "fit" else None)
+        if source:
+            self.model.network = lg.load(source).train()
+            self.model.network.learn(
+                dictionary=options.network.learn_dictionary,
+                rho=options.network.learn_rho,
+                thresholds=options.network.learn_thresholds,
+            )
+
+
+def presets() -> dict[str, str]:
+    files = resources.files(f"{__package__}.configs").iterdir()
+    return {file.name[:-5]: str(file) for file in files if file.name.endswith(".yaml")}
+
+
+def find_presets(arguments: list[str]) -> list[str]:
+    """Put each preset's file in the place of its name."""
+    known, found = presets(), []
+    for argument in arguments:
+        found += argument.split("=", 1) if argument.startswith("--config=") else [argument]
+    for index, value in enumerate(found[1:], 1):
+        if found[index - 1] in ("--config", "-c"):
+            found[index] = known.get(value, value)
+            if not Path(found[index]).is_file():
+                raise FileNotFoundError(
+                    f"no config '{value}': give a YAML file or one of {', '.join(sorted(known))}"
+                )
+    return found
+
+
+def run(arguments: list[str]) -> TrainingCLI:
+    """Run the command with ``arguments``, as if they were typed."""
+    defaults: dict[str, Any] = {
+        "max_epochs": 10,
+        "gradient_clip_val": 1.0,
+        "default_root_dir": "runs",
+        "num_sanity_val_steps": 0,
+        "enable_model_summary": False,
+        "callbacks": [SaveModel(), Pictures()],
+    }
+    with warnings.catch_warnings():
+        # Advice that does not suit us: batches are cheap to draw, and arguments come from here.
+        for advice in ("does not have many workers", "args parameter is intended", "LeafSpec"):
+            warnings.filterwarnings("ignore", f".*{advice}")
+        return TrainingCLI(
+            Denoising,
+            SeededData,
+            subclass_mode_data=True,
+            seed_everything_default=0,
+            trainer_defaults=defaults,
+            auto_configure_optimizers=False,
+            load_from_checkpoint_support=False,
+            save_config_kwargs={"overwrite": True},
+            parser_kwargs={
+                "prog": "lgtorch-train",
+                "description": DESCRIPTION.format(", ".join(sorted(presets()))),
+            },
+            args=find_presets(arguments),
+        )
+
+
+def main() -> None:
+    # Saturated gates breed denormal numbers, which slow a CPU many times over.
+    torch.set_flush_denormal(True)
+    with one_line_errors("lgtorch-train"):
+        run(sys.argv[1:])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,142 @@
+"""Data modules: synthetic signals, and folders of recordings."""
+
+import math
+from typing import Any
+
+import numpy as np
+import torch
+from lightning import LightningDataModule
+from numpy.random import Generator
+from torch import Tensor
+from torch.utils.data import DataLoader
+
+import lgtorch as lg
+from lgtorch.checks import check_count
+from lgtorch.signals import SignalModel
+
+from .batches import Batch, Batches, FreshEachEpoch, draw_mask
+from .mixture import draw_mixture
+
+
+class SeededData(LightningDataModule):
+    """Endless batches, each drawn from a seed of its own.
+
+    Args:
+        batch_size: signals in a batch, on each device.
+        batches: training batches in an epoch, shared among the devices.
+        val_batches: batches for validation, and for testing.
+        workers: processes that draw batches.
+        seed: the data's own seed.
+    """
+
+    def __init__(
+        self,
+        *,
+        batch_size: int = 16,
+        batches: int = 500,
+        val_batches: int = 8,
+        workers: int = 0,
+        seed: int = 0,
+    ) -> None:
+        super().__init__()
+        self.batch_size = check_count(batch_size, "batch_size")
+        self.batches = check_count(batches, "batches")
+        self.val_batches = check_count(val_batches, "val_batches")
+        self.workers = check_count(workers, "workers", 0)
+        self.seed = check_count(seed, "seed", 0)
+
+    def make_batch(self, stage: str, rng: Generator) -> Batch:
+        raise NotImplementedError
+
+    def dataset(self, stage: str) -> Batches:
+        count = self.batches if stage == "train" else self.val_batches
+        return Batches(self.make_batch, self.seed, stage, count)
+
+    def train_dataloader(self) -> DataLoader[Batch]:
+        batches = self.dataset("train")
+        sampler = FreshEachEpoch(batches, self.trainer) if self.trainer else None
+        return DataLoader(batches, batch_size=None, sampler=sampler, num_workers=self.workers)
+
+    def val_dataloader(self) -> DataLoader[Batch]:
+        return DataLoader(self.dataset("val"), batch_size=None)
+
+    def test_dataloader(self) -> DataLoader[Batch]:
+        return DataLoader(self.dataset("test"), batch_size=None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"trainer": None}  # workers that are spawned need only the data
+
+
+class CleanData(SeededData):
+    """Clean signals, to which noise is added.
+
+    Args:
+        sigma: the lowest and highest noise level; it is log-uniform between them.
+        gap_share: the share of signals that get gaps to fill.
+    """
+
+    def __init__(
+        self, *, sigma: tuple[float, float] = (0.05, 1.0), gap_share: float = 0.0, **kwargs: Any
+    ) -> None:
+        super().__init__(**kwargs)
+        if not 0 < sigma[0] <= sigma[1] < math.inf:
+            raise ValueError(f"sigma must be [lowest, highest], both positive; got {list(sigma)}")
+        self.sigma, self.gap_share = sigma, check_share(gap_share, "gap_share")
+
+    def corrupt(self, clean: np.ndarray, rng: Generator, scale: np.ndarray | float = 1.0) -> Batch:
+        """Add noise at ``scale`` times a level from the range."""
+        sigma = scale * np.exp(rng.uniform(*np.log(self.sigma), len(clean)))
+        noisy = clean + sigma[:, None] * rng.normal(size=clean.shape)
+        mask = None
+        if self.gap_share:
+            mask = torch.from_numpy(draw_mask(clean.shape, self.gap_share, rng))
+        return Batch(as_float(noisy), as_float(sigma), as_float(clean), mask)
+
+
+class SignalData(CleanData):
+    """Signals from one of ``lgtorch.signals``. Validation also knows the oracle's error.
+
+    Args:
+        signals: the signal model.
+        open_share: the share of training batches that are taken to have open ends.
+    """
+
+    def __init__(self, signals: SignalModel, *, open_share: float = 0.0, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.signals, self.open_share = signals, check_share(open_share, "open_share")
+
+    def make_batch(self, stage: str, rng: Generator) -> Batch:
+        clean, codes = self.signals.draw(self.batch_size, rng)
+        batch = self.corrupt(clean.numpy(), rng)
+        if stage == "train":
+            return batch._replace(boundary="open" if rng.random() < self.open_share else "periodic")
+        oracle = lg.oracle(batch.noisy, self.signals.dictionary, codes != 0)
+        return batch._replace(oracle=oracle, boundary="periodic")
+
+
+class MixtureData(CleanData):
+    """Random sums of steps, ramps, curves, coloured noise, tones, sweeps, pulses and beats.
+
+    Args:
+        length: samples in a signal. Each signal has deviation 1.
+    """
+
+    def __init__(self, *, length: int = 1024, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.length = check_count(length, "length", 64)
+
+    def make_batch(self, stage: str, rng: Generator) -> Batch:
+        clean = np.stack([draw_mixture(self.length, rng) for _ in range(self.batch_size)])
+        # Now and then a nearly clean signal, which has to come through unharmed.
+        scale = np.where(rng.random(len(clean)) < 0.1, 0.05, 1.0)
+        return self.corrupt(clean, rng, scale)
+
+
+def as_float(values: np.ndarray) -> Tensor:
+    return torch.from_numpy(values).float()
+
+
+def check_share(share: float, name: str) -> float:
+    if not 0 <= share <= 1:
+        raise ValueError(f"{name} must lie between 0 and 1, got {share}")
+    return share

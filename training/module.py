@@ -1,0 +1,112 @@
+"""The LightningModule: losses, the optimiser, and what is logged."""
+
+from typing import Any, Literal, get_args
+
+import torch
+from lightning import LightningModule
+from lightning.pytorch.utilities.types import OptimizerLRSchedulerConfig
+from torch import Tensor
+
+from lgtorch import UnrolledADMM
+from lgtorch.checks import check_choice
+from lgtorch.inference.models import ENTRY, describe
+from lgtorch.inference.sure import sure
+from lgtorch.inference.optimizer import optimizer_for
+
+from .batches import Batch
+
+Loss = Literal["mse", "decibels", "sure"]
+
+# An error below this share of σ² is no longer worth decibels.
+ERROR_FLOOR = 0.01
+GAP_WEIGHT = 0.3
+
+
+class Denoising(LightningModule):
+    """Trains a network with SOAP, a warm-up and a cosine decay.
+
+    Errors are logged as ``MSE/σ²``, so the noisy input's is 1.
+
+    Args:
+        network: the network to train.
+        loss: ``mse`` is the logarithm of a batch's mean error. ``decibels`` is the mean of each
+            signal's logarithm, which suits signals of very unequal difficulty. ``sure`` needs no
+            clean signals.
+        learning_rate: at its peak.
+    """
+
+    def __init__(
+        self, network: UnrolledADMM, *, loss: Loss = "mse", learning_rate: float = 0.01
+    ) -> None:
+        super().__init__()
+        check_choice(loss, "loss", get_args(Loss))
+        if not learning_rate > 0:
+            raise ValueError(f"learning_rate must be positive, got {learning_rate}")
+        self.network, self.loss, self.learning_rate = network.train(), loss, learning_rate
+
+    def forward(self, batch: Batch) -> Tensor:
+        return self.network(batch.noisy, batch.sigma, mask=batch.mask, boundary=batch.boundary)
+
+    def objective(self, batch: Batch) -> tuple[Tensor, Tensor]:
+        """The loss, and the error on the observed samples."""
+        if self.loss == "sure":
+            error = self._estimated_error(batch)
+            return error, error
+        squares = _squared_errors(self(batch), batch)
+        errors = _mean_where(squares, batch.mask)
+        loss = errors.mean().log() if self.loss == "mse" else (errors + ERROR_FLOOR).log().mean()
+        if batch.mask is not None:
+            # Errors in gaps can be thousands of σ², and would drown the rest in one mean.
+            gap_errors = _mean_where(squares, ~batch.mask)
+            loss = loss + GAP_WEIGHT * (gap_errors / ERROR_FLOOR).log1p().mean()
+        return loss, errors.mean()
+
+    def training_step(self, batch: Batch) -> Tensor:
+        loss, error = self.objective(batch)
+        self.log("train_error", error, prog_bar=True, batch_size=len(batch.noisy))
+        return loss
+
+    def validation_step(self, batch: Batch) -> None:
+        self._evaluate(batch, "val")
+
+    def test_step(self, batch: Batch) -> None:
+        self._evaluate(batch, "test")
+
+    def configure_optimizers(self) -> OptimizerLRSchedulerConfig:
+        steps = self.trainer.estimated_stepping_batches
+        if not 0 < steps < float("inf"):
+            raise ValueError("the learning rate decays to the run's end: set max_epochs or max_steps")
+        optimizer, scheduler = optimizer_for(self.network, self.learning_rate, int(steps))
+        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": scheduler, "interval": "step"}}
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        # No hyperparameters are saved: on resuming they would override the command line unasked.
+        checkpoint[ENTRY] = describe(self.network)
+
+    def _evaluate(self, batch: Batch, stage: str) -> None:
+        if batch.clean is None:
+            figures = {"error": self._estimated_error(batch)}
+        else:
+            figures = {"error": _mean_where(_squared_errors(self(batch), batch), batch.mask).mean()}
+        if batch.oracle is not None:
+            figures["oracle_error"] = _squared_errors(batch.oracle, batch).mean()
+        for name, value in figures.items():
+            size = len(batch.noisy)
+            self.log(f"{stage}_{name}", value, prog_bar=True, batch_size=size, sync_dist=True)
+
+    def _estimated_error(self, batch: Batch) -> Tensor:
+        if batch.probe is None:
+            raise ValueError("loss 'sure' is for NoisyRecordingData; with clean data use 'mse'")
+        return sure(self.network, batch.noisy, batch.sigma, batch.probe, batch.mask).mean()
+
+
+def _squared_errors(estimate: Tensor, batch: Batch) -> Tensor:
+    if batch.clean is None:
+        raise ValueError("these data have no clean signals; use --model.loss sure")
+    return ((estimate - batch.clean) / batch.sigma[:, None]).square()
+
+
+def _mean_where(values: Tensor, mask: Tensor | None) -> Tensor:
+    if mask is None:
+        return values.mean(1)
+    return (values * mask).sum(1) / mask.sum(1).clamp(min=1)
