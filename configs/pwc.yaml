@@ -15,4 +15,4 @@ data:
     batches: 1000
     val_batches: 16
 trainer:
-  max_epochs: 10
+  max_epochs: 7

@@ -1,9 +1,64 @@
-from . import dictionaries, layers, signals
-from .layers import UnrolledADMM
-from .inference.models import load, save
+"""Learned denoisers for 1-D signals, whose overlapping patches are sparse and agree.
+
+Signals are ``(..., N)``, a dictionary is ``(n, m)`` with atoms as columns, and codes are
+``(..., P, m)``, where patch ``i`` starts at sample ``i``. Only the names in ``__all__``, and in the
+``__all__`` of the modules listed there, are public.
+"""
+
+import importlib
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from . import dictionaries, layers
 from .coding.omp import omp
-from .pursuits.oracle import oracle
-from . import plots
-from .pursuits.admm import admm
-from .pursuits.qomp import qomp
+from .inference.adapt import adapt
+from .inference.denoise import denoise
+from .inference.models import load, save
+from .inference.noise import estimate_sigma
+from .layers import UnrolledADMM
+from .pursuits.admm import ADMMResult, admm
 from .pursuits.lpa import lpa
+from .pursuits.oracle import oracle
+from .pursuits.problem import Result
+from .pursuits.qomp import qomp
+from .pursuits.search import graph_search
+
+if TYPE_CHECKING:
+    from . import analysis, graphs, operators, plots, signals
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ADMMResult",
+    "Result",
+    "UnrolledADMM",
+    "adapt",
+    "admm",
+    "analysis",
+    "denoise",
+    "dictionaries",
+    "estimate_sigma",
+    "graph_search",
+    "graphs",
+    "layers",
+    "load",
+    "lpa",
+    "omp",
+    "operators",
+    "oracle",
+    "plots",
+    "qomp",
+    "save",
+    "signals",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """The remaining modules load on first use, as some need networkx or Matplotlib."""
+    if name in __all__:
+        return importlib.import_module(f".{name}", __name__)
+    raise AttributeError(f"module 'lgtorch' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

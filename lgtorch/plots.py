@@ -1,7 +1,7 @@
 """Pictures. Each function returns a Matplotlib figure, and needs no display."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,9 @@ from torch import Tensor
 
 __all__ = ["atoms", "denoising"]
 
-NOISY, DENOISED, CLEAN, FILLED = "0.7", "tab:blue", "tab:orange", "tab:red"
+Curve = Callable[[int, int], np.ndarray]
+
+COLOURS = {"input": "0.7", "clean": "tab:orange", "denoised": "tab:blue"}
 # Longer signals are drawn as bands between their extremes, with a close-up beside them.
 MOST_POINTS = 3000
 CLOSE_UP = 600
@@ -34,7 +36,7 @@ def atoms(dictionary: Tensor | ArrayLike) -> Figure:
         row, column = divmod(index, across)
         x = column + np.linspace(0, 0.85, len(atom))
         axes.plot(x[[0, -1]], [-row, -row], color="0.88", linewidth=0.8)
-        axes.plot(x, 0.36 * atom / (np.abs(atom).max() or 1) - row, color=DENOISED, linewidth=1.2)
+        axes.plot(x, 0.36 * atom / (np.abs(atom).max() or 1) - row, color="tab:blue", linewidth=1.2)
         axes.text(column, 0.39 - row, str(index), color="0.45", fontsize=7)
     axes.set_title(f"{len(shown)} of {len(columns)} atoms, {columns.shape[1]} samples each")
     axes.set_axis_off()
@@ -52,75 +54,78 @@ def denoising(
 
     ``names`` are shown as they are, never as Matplotlib markup.
     """
-    noisy, denoised = _rows(noisy), _rows(denoised)
-    truth = None if clean is None else _rows(clean)
-    if noisy.shape != denoised.shape:
-        raise ValueError(f"noisy is {noisy.shape} and denoised {denoised.shape}; they must match")
-    count, length = min(len(noisy), MOST_SIGNALS), noisy.shape[1]
-    long = length > MOST_POINTS
+    before, after = _rows(noisy), _rows(denoised)
+    if before.shape != after.shape:
+        raise ValueError(f"noisy is {before.shape} and denoised {after.shape}; they must match")
+    total, length = before.shape
+    count, long = min(total, MOST_SIGNALS), length > MOST_POINTS
     figure = Figure(figsize=(12, 3.8 * count + 0.3), layout="constrained")
-    grid = figure.subplots(
-        2 * count, 1 + long, height_ratios=[3, 1] * count, sharex="col", squeeze=False
-    )
-    for index in range(count):
-        windows = [slice(0, length), *([_liveliest(denoised[index])] if long else [])]
-        for column, window in enumerate(windows):
-            top, bottom = grid[2 * index : 2 * index + 2, column]
-            before, after = noisy[index], denoised[index]
-            _draw(top, window, before, color=NOISY, label="input")
-            if truth is not None:
-                _draw(top, window, truth[index], color=CLEAN, label="clean")
-            _draw(top, window, after, color=DENOISED, label="denoised")
-            _draw(bottom, window, before, minus=after, color="0.45")
-            if window.stop - window.start <= MOST_POINTS:
-                gaps = window.start + np.flatnonzero(np.isnan(before[window]))
-                if len(gaps):
-                    top.plot(gaps, after[gaps], ".", color=FILLED, markersize=3, label="filled")
-            if column:
-                top.set_title("close-up", loc="left")
-                grid[2 * index, 0].axvspan(window.start, window.stop, color=CLEAN, alpha=0.5)
+    grid = figure.subplots(2 * count, 1 + long, height_ratios=[3, 1] * count, squeeze=False)
+    for row in range(count):
+        curves = {"input": _curve(before, row), "denoised": _curve(after, row)}
+        if clean is not None:
+            curves["clean"] = _curve(_rows(clean), row)
+        axes = grid[2 * row : 2 * row + 2]
+        _panel(*axes[:, 0], curves, 0, length)
+        if long:
+            start = _liveliest(curves["denoised"], length)
+            _panel(*axes[:, 1], curves, start, start + CLOSE_UP)
+            axes[0, 0].axvspan(start, start + CLOSE_UP, color=COLOURS["clean"], alpha=0.5)
+            axes[0, 1].set_title("close-up", loc="left")
         if names is not None:
-            grid[2 * index, 0].set_title(names[index][:60], loc="left", parse_math=False)
-        grid[2 * index + 1, 0].set_ylabel("residual")
+            axes[0, 0].set_title(names[row][:60], loc="left", parse_math=False)
+        axes[1, 0].set_ylabel("residual")
     grid[0, -1].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderpad=0)
-    for axes in grid[-1]:
-        axes.set_xlabel("sample")
-    if len(noisy) > count:
-        figure.suptitle(f"the first {count} of {len(noisy)} signals")
+    for bottom in grid[-1]:
+        bottom.set_xlabel("sample")
+    if total > count:
+        figure.suptitle(f"the first {count} of {total} signals")
     return figure
 
 
-def _draw(
-    axes: Axes, window: slice, values: np.ndarray, minus: np.ndarray | None = None, **style: Any
-) -> None:
-    def part(start: int, stop: int) -> np.ndarray:
-        return values[start:stop].astype(float) - (0 if minus is None else minus[start:stop])
+def _panel(top: Axes, bottom: Axes, curves: dict[str, Curve], start: int, stop: int) -> None:
+    noisy, denoised = curves["input"], curves["denoised"]
+    bottom.sharex(top)
+    top.tick_params(labelbottom=False)
+    for label, colour in COLOURS.items():
+        if label in curves:
+            _draw(top, curves[label], start, stop, color=colour, label=label)
+    _draw(bottom, lambda a, b: noisy(a, b) - denoised(a, b), start, stop, color="0.45")
+    if stop - start <= MOST_POINTS and len(gaps := np.flatnonzero(np.isnan(noisy(start, stop)))):
+        filled = denoised(start, stop)[gaps]
+        top.plot(start + gaps, filled, ".", color="tab:red", markersize=3, label="filled", zorder=5)
 
+
+def _draw(axes: Axes, curve: Curve, start: int, stop: int, **style: Any) -> None:
     axes.margins(x=0)
-    if window.stop - window.start <= MOST_POINTS:
-        time = np.arange(window.start, window.stop)
-        axes.plot(time, part(window.start, window.stop), linewidth=0.9, **style)
+    if stop - start <= MOST_POINTS:
+        axes.plot(np.arange(start, stop), curve(start, stop), linewidth=0.9, **style)
         return
-    edges = np.linspace(window.start, window.stop, MOST_POINTS // 4).astype(int)
-    parts = map(part, edges[:-1], edges[1:] + 1)
-    low, high = np.array([(np.fmin.reduce(p), np.fmax.reduce(p)) for p in parts]).T
+    edges = np.linspace(start, stop, MOST_POINTS // 4).astype(int)
+    parts = map(curve, edges[:-1], np.minimum(edges[1:] + 1, stop))
+    low, high = np.array([(np.fmin.reduce(part), np.fmax.reduce(part)) for part in parts]).T
     axes.fill_between(edges[:-1], low, high, linewidth=0.6, **style)
 
 
-def _liveliest(signal: np.ndarray) -> slice:
-    """Of a hundred windows along the signal, one that moves more than most."""
-    starts = np.linspace(0, len(signal) - CLOSE_UP, 100).astype(int)
-    spreads = [signal[start : start + CLOSE_UP].std() for start in starts]
-    start = int(starts[np.argsort(spreads)[-5]])
-    return slice(start, start + CLOSE_UP)
+def _liveliest(curve: Curve, length: int) -> int:
+    """Of a hundred windows along the signal, the start of one that moves more than most."""
+    starts = np.linspace(0, length - CLOSE_UP, 100).astype(int)
+    return int(starts[np.argsort([curve(start, start + CLOSE_UP).std() for start in starts])[-5]])
+
+
+def _curve(rows: Any, row: int) -> Curve:
+    return lambda start, stop: np.asarray(rows[row : row + 1, start:stop][0], dtype=float)
+
+
+def _rows(values: Any) -> Any:
+    """``(signals, N)``. What is on disk stays there, and is read a stretch at a time."""
+    if len(getattr(values, "shape", ())) == 2 and not hasattr(values, "__array__"):
+        return values
+    array = _array(values)
+    return array.reshape(-1, array.shape[-1])
 
 
 def _array(values: Tensor | ArrayLike) -> np.ndarray:
     if isinstance(values, Tensor):
         return values.detach().cpu().double().numpy()
     return np.asarray(values)
-
-
-def _rows(values: Tensor | ArrayLike) -> np.ndarray:
-    array = _array(values)
-    return array.reshape(-1, array.shape[-1])

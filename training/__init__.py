@@ -3,5 +3,16 @@
 from .callbacks import Pictures, SaveModel
 from .data import MixtureData, SignalData
 from .module import Denoising
+from .predict import PredictionData
+from .recordings import NoisyRecordingData, RecordingData
 
-__all__ = ["Denoising", "MixtureData", "Pictures", "RecordingData", "SaveModel", "SignalData"]
+__all__ = [
+    "Denoising",
+    "MixtureData",
+    "NoisyRecordingData",
+    "Pictures",
+    "PredictionData",
+    "RecordingData",
+    "SaveModel",
+    "SignalData",
+]

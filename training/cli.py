@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 import torch
+from lightning import LightningDataModule
 from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
 from torch import Tensor
 
@@ -15,7 +16,7 @@ import lgtorch as lg
 from lgtorch.cli.errors import one_line_errors
 
 from .callbacks import Pictures, SaveModel
-from .data import SeededData, SignalData
+from .data import SignalData
 from .module import Denoising
 
 DESCRIPTION = "Train and evaluate lgtorch networks. --config takes a YAML file or a preset: {}."
@@ -36,7 +37,7 @@ class StartingDictionary:
     atoms: int | None = None
 
 
-def build_dictionary(choice: StartingDictionary, data: SeededData) -> Tensor:
+def build_dictionary(choice: StartingDictionary, data: LightningDataModule) -> Tensor:
     if choice.kind == "auto" and isinstance(data, SignalData):
         dictionary = data.signals.dictionary
     else:
@@ -120,7 +121,7 @@ def run(arguments: list[str]) -> TrainingCLI:
             warnings.filterwarnings("ignore", f".*{advice}")
         return TrainingCLI(
             Denoising,
-            SeededData,
+            LightningDataModule,
             subclass_mode_data=True,
             seed_everything_default=0,
             trainer_defaults=defaults,

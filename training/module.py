@@ -14,6 +14,7 @@ from lgtorch.inference.sure import sure
 from lgtorch.inference.optimizer import optimizer_for
 
 from .batches import Batch
+from .predict import Job, denoise_file
 
 Loss = Literal["mse", "decibels", "sure"]
 
@@ -71,6 +72,20 @@ class Denoising(LightningModule):
 
     def test_step(self, batch: Batch) -> None:
         self._evaluate(batch, "test")
+
+    def on_predict_start(self) -> None:
+        self._failed = 0
+
+    def predict_step(self, job: Job) -> bool:
+        worked = denoise_file(job, self.network)
+        self._failed += not worked
+        return worked
+
+    def on_predict_end(self) -> None:
+        # Every rank gets here before any of them fails, so none is cut off in the middle of a file.
+        failed = torch.tensor(self._failed, device=self.device)
+        if total := int(self.trainer.strategy.reduce(failed, reduce_op="sum")):
+            raise ValueError(f"{total} of the files could not be denoised; the rest are written")
 
     def configure_optimizers(self) -> OptimizerLRSchedulerConfig:
         steps = self.trainer.estimated_stepping_batches

@@ -1,0 +1,41 @@
+"""The ``lgtorch`` command."""
+
+import argparse
+import signal
+from collections.abc import Sequence
+from typing import NoReturn
+
+from .. import __version__
+from . import denoise, export, reproduce
+from .errors import one_line_errors, say
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        say(f"{self.prog}: error: {message} (see --help)")
+        raise SystemExit(2)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    # Abbreviated flags would break as soon as a later version adds a similar one.
+    parser = _Parser("lgtorch", description="Denoise 1-D signals.", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"lgtorch {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in (denoise, export, reproduce):
+        name, summary = module.__name__.rpartition(".")[2], module.SUMMARY
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        command.set_defaults(run=module.run)
+        module.add_arguments(command)
+    return parser
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run the command with ``arguments``, as if they were typed, and return its exit status."""
+    options = build_parser().parse_args(arguments)
+    with one_line_errors("lgtorch"):
+        return options.run(options) or 0
+
+
+def main() -> NoReturn:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as for Ctrl-C
+    raise SystemExit(run())

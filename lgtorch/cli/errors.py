@@ -9,10 +9,15 @@ from contextlib import contextmanager
 USER_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError)
 
 
+def printable(message: object) -> str:
+    """One line that any terminal can show. Text from a file cannot break it up or steer it."""
+    line = "".join(letter if letter.isprintable() else "?" for letter in " ".join(str(message).split()))
+    encoding = sys.stdout.encoding or "utf-8"
+    return line.replace("σ", "sigma").encode(encoding, "replace").decode(encoding)
+
+
 def say(message: object) -> None:
-    """One line on standard error. Text from a file cannot break it up or steer the terminal."""
-    words = " ".join(str(message).split())
-    print("".join(letter if letter.isprintable() else "?" for letter in words), file=sys.stderr)
+    print(printable(message), file=sys.stderr)
 
 
 def explain(error: BaseException) -> str:

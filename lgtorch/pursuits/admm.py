@@ -15,7 +15,6 @@ from ..progress import progress_bar
 from .iteration import Consensus, Pairwise, State, iterate, omp_step
 from .problem import Problem, Result
 from .schedule import RISING, Schedule, expand_schedule
-from .search import search_codes
 
 ITERATIONS = 2000
 TOLERANCE = 1e-5
@@ -46,8 +45,6 @@ def admm(
     rho: Schedule = RISING,
     iterations: int | None = None,
     tolerance: float | None = None,
-    search: bool = False,
-    sigma: float | Tensor | None = None,
     project: bool = False,
     boundary: Boundary = "periodic",
     progress: bool = False,
@@ -55,7 +52,8 @@ def admm(
     """Seek ``min Σ ‖R_i y − Dα_i‖²`` with ``S_B Dα_i = S_T Dα_{i+1}`` and ``‖α_i‖₀ ≤ s``.
 
     It starts from each patch's own OMP code, and returns ``D_G Γ`` of the last ``α``. The atoms
-    are normalised first, so their norms do not matter.
+    are normalised first, so their norms do not matter. Under strong noise, or with more atoms
+    allowed than a patch needs, it sticks in wrong supports; ``graph_search`` does better there.
 
     Args:
         y: ``(..., N)``.
@@ -65,9 +63,6 @@ def admm(
         iterations: 2,000 unless ``rho`` lists them.
         tolerance: a signal stops once both residuals are below this. By default 1e-5, but if
             ``iterations`` is given, all of them are run.
-        search: not in the paper. Find the supports by a search along the dictionary's dependency
-            graph, which needs ``sigma``; ADMM then only fits their values. See ``docs/paper.md``.
-        sigma: the noise's deviation, for ``search``.
         project: end by projecting ``y`` onto ``ker A_S`` for the support that was found.
         boundary: ``"periodic"`` or ``"open"``.
         progress: show a progress bar.
@@ -77,19 +72,12 @@ def admm(
     schedule = expand_schedule(rho, iterations, ITERATIONS, "iterations")
     if tolerance is not None and not tolerance >= 0:
         raise ValueError(f"tolerance must not be negative, got {tolerance}")
-    if search != (sigma is not None):
-        raise ValueError("search=True and sigma go together: give both or neither")
     stop_below = (TOLERANCE if iterations is None else 0.0) if tolerance is None else tolerance
 
     with full_precision(y.device), progress_bar(progress, len(schedule), "ADMM", "steps") as advance:
         state = State(problem.rows, problem.atoms, problem.geometry)
-        if sigma is None:
-            codes = omp_step(*Consensus().subproblem(state, None), steps=steps, limits=limits).codes
-            assert codes is not None
-        else:
-            codes = search_codes(problem, steps, limits, sigma)
-            limits = (codes != 0).sum(0).flatten()
-            schedule = [max(schedule)] * len(schedule)  # a large ρ holds on to the supports
+        codes = omp_step(*Consensus().subproblem(state, None), steps=steps, limits=limits).codes
+        assert codes is not None
         size = problem.geometry.extract(problem.rows.detach()).square().sum((0, 2)).sqrt()
         size = torch.where(size > 0, size, 1)
 

@@ -6,8 +6,11 @@
 (torch.Size([8, 200, 20]), 2)
 """
 
+from .convolutional import Convolutional
+from .graph import GraphWalk
 from .model import Sample, SignalModel
+from .multi_signature import MultiSignature
 from .pwc import PiecewiseConstant
 from .signature import Signature
 
-__all__ = ["PiecewiseConstant", "Sample", "SignalModel", "Signature"]
+__all__ = ["Convolutional", "GraphWalk", "MultiSignature", "PiecewiseConstant", "Sample", "SignalModel", "Signature"]

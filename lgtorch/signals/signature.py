@@ -47,7 +47,7 @@ class Signature(SignalModel):
         self.base = torch.as_tensor(base, dtype=torch.float64)
         self.dictionary = signature(self.base, patch_size)
         self.length = check_periods(length, len(self.base))
-        self.sparsities = check_sparsities(sparsity, min(self.dictionary.shape))
+        self.sparsities = check_sparsities(sparsity, min(self.dictionary.shape), "sparsity")
         self.weights = weights
         self._shifts = cyclic_patches(self.base, length).T
         self._norms = cyclic_patches(self.base, patch_size).norm(dim=0)
@@ -106,10 +106,10 @@ def check_periods(length: int, period: int) -> int:
     return length
 
 
-def check_sparsities(sparsity: int | Sequence[int], most: int) -> list[int]:
-    values = [check_count(value, "sparsity") for value in np.atleast_1d(sparsity).tolist()]
+def check_sparsities(sparsity: int | Sequence[int], most: int, name: str) -> list[int]:
+    values = [check_count(value, name) for value in np.atleast_1d(sparsity).tolist()]
     if not values or max(values) > most:
-        raise ValueError(f"sparsity must be between 1 and {most} for this model, got {sparsity}")
+        raise ValueError(f"{name} must be between 1 and {most} for this model, got {sparsity}")
     return values
 
 

@@ -1,0 +1,71 @@
+"""Measures of a dictionary that ignore how patches overlap."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from ..checks import as_dictionary, check_count
+from ..coding.subsets import check_enumerable, columns, subsets
+from ..dictionaries import unit_atoms
+from ..pursuits.oracle import rank_tolerance
+
+
+def normalized(dictionary: Tensor) -> Tensor:
+    return unit_atoms(as_dictionary(dictionary).detach().double())[0]
+
+
+def overlaps(dictionary: Tensor) -> Tensor:
+    """``|⟨d_i, d_j⟩|`` of the normalised atoms, with a zero diagonal."""
+    atoms = normalized(dictionary)
+    return (atoms.T @ atoms).abs().fill_diagonal_(0)
+
+
+def coherence(dictionary: Tensor) -> float:
+    """``μ = max |⟨d_i, d_j⟩|`` over ``i ≠ j``."""
+    return overlaps(dictionary).max().item()
+
+
+def babel(dictionary: Tensor, sparsity: int) -> float:
+    """Tropp's ``μ₁(s)``: the largest ``Σ_{j ∈ S} |⟨d_i, d_j⟩|`` with ``|S| = s`` and ``i ∉ S``."""
+    gram = overlaps(dictionary)
+    if check_count(sparsity, "sparsity", 0) >= len(gram):
+        raise ValueError(f"sparsity must be below the {len(gram)} atoms, got {sparsity}")
+    return gram.topk(sparsity).values.sum(1).max().item()
+
+
+def spark(dictionary: Tensor) -> float:
+    """``σ(D)``: the fewest atoms that are linearly dependent, or infinity if none are."""
+    atoms, tolerance = normalized(dictionary), rank_tolerance(as_dictionary(dictionary))
+    size, count = atoms.shape
+    rank = int(torch.linalg.matrix_rank(atoms, atol=tolerance, rtol=0))
+    if rank == count:
+        return math.inf
+    if not atoms.any(0).all():
+        return 1
+    if 1 - coherence(atoms) < 1e-6 and any_dependent(atoms, 2, tolerance):
+        return 2
+    check_enumerable(sum(math.comb(count, k) for k in range(1, min(size, rank) + 1)), "supports")
+    if not any_dependent(atoms, rank, tolerance):  # the usual case, settled by one size
+        return rank + 1
+    return next(k for k in range(2, rank + 1) if any_dependent(atoms, k, tolerance))
+
+
+def any_dependent(atoms: Tensor, size: int, tolerance: float) -> bool:
+    return size > len(atoms) or any(
+        (torch.linalg.svdvals(columns(atoms, index))[:, -1] <= tolerance).any()
+        for index in subsets(atoms.shape[1], size, atoms.device)
+    )
+
+
+def rip_constant(dictionary: Tensor, sparsity: int) -> float:
+    """``δ_k``: the least ``δ`` with ``|‖Dα‖² − ‖α‖²| ≤ δ ‖α‖²`` whenever ``‖α‖₀ ≤ k``."""
+    atoms = normalized(dictionary)
+    size = min(check_count(sparsity, "sparsity"), atoms.shape[1])
+    return max(distortion(atoms, index) for index in subsets(atoms.shape[1], size, atoms.device))
+
+
+def distortion(atoms: Tensor, index: Tensor) -> float:
+    """How far from 1 an eigenvalue of ``D_Sᵀ D_S`` gets, over the supports ``(K, size)``."""
+    chosen = columns(atoms, index)
+    return (torch.linalg.eigvalsh(chosen.mT @ chosen) - 1).abs().max().item()

@@ -1,0 +1,184 @@
+"""``lgtorch denoise``."""
+
+import argparse
+import math
+import warnings
+from collections import Counter
+from contextlib import ExitStack
+from pathlib import Path
+
+from .. import formats
+from ..atomic import check_writable, replacing
+from ..formats.results import denoised
+from ..inference.adapt import STEPS, adapt_to
+from ..inference.denoise import network_on
+from ..inference.models import save, shipped
+from ..inference.pieces import Report
+from ..inference.samples import sigma_per_row
+from ..layers import UnrolledADMM
+from .errors import USER_ERRORS, explain, printable, say
+
+SUMMARY = "Remove white noise from CSV, TSV, text, NPY, NPZ, WAV or MAT files."
+MOST_LISTED = 12
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("inputs", nargs="+", type=Path, metavar="IN", help="a file, several, or a folder of them")
+    add(
+        "-o",
+        "--output",
+        required=True,
+        type=Path,
+        metavar="OUT",
+        help="a file, whose extension sets the format; for several inputs, a folder",
+    )
+    add(
+        "--model",
+        default="general",
+        help=f"{', '.join(shipped())}, a model file or a checkpoint (default: general)",
+    )
+    add("--sigma", type=_level, help="the noise's deviation in the file's units (default: estimated)")
+    add(
+        "--column",
+        action="append",
+        default=[],
+        help="a column, channel or variable, by name or counted from 0; repeat it for more "
+        "(default: all that are numeric, but for times, dates and indices)",
+    )
+    add("--plot", type=Path, metavar="PNG", help="draw the input, the result and the residual")
+    add("--adapt", action="store_true", help="first tune the model to the file, for about a minute")
+    add("--save-model", type=Path, metavar="FILE", help="keep the model that --adapt made")
+    add("--boundary", choices=["open", "periodic"], default="open", help="default: open")
+    add("--device", help="where to compute, such as cuda (default: cpu)")
+    add("--overwrite", action="store_true", help="allow the output to replace the input")
+
+    add = parser.add_argument_group("for a file that is misread or ambiguous").add_argument
+    add("--separator", metavar="CHAR", help="between cells: one character, tab or space")
+    add("--decimal", choices=[".", ","], metavar="CHAR", help="the decimal mark: . or ,")
+    add("--encoding", metavar="NAME", help="of a text file, such as cp1251")
+    add("--skip", type=_lines, default=0, metavar="LINES", help="pass over a text file's first lines")
+    add("--axis", type=int, help="the axis of an array along which time runs")
+
+
+def _level(text: str) -> float:
+    try:
+        if 0 <= float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"must be a finite number that is not negative, got {text!r}")
+
+
+def _lines(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"must be a number of lines, got {text!r}")
+    return int(text)
+
+
+def run(options: argparse.Namespace) -> int:
+    many = len(options.inputs) > 1 or options.inputs[0].is_dir()
+    jobs = _plan(options, many)
+    net = network_on(options.model, options.device)
+    if many:
+        options.output.mkdir(parents=True, exist_ok=True)
+    failed = 0
+    for source, target in jobs:
+        try:
+            _denoise_file(source, target, net, options)
+        except USER_ERRORS as error:
+            message = explain(error)
+            message = message if message.startswith((f"{source}:", "cannot write")) else f"{source}: {message}"
+            if not many:
+                raise ValueError(message) from error
+            say(f"lgtorch: error: {message}")
+            failed += 1
+    if many:
+        print(f"denoised {len(jobs) - failed} of {len(jobs)} files into {options.output}")
+    return 1 if failed else 0
+
+
+def _plan(options: argparse.Namespace, many: bool) -> list[tuple[Path, Path]]:
+    """Each input with its output, once it is sure that no file will be lost."""
+    if options.save_model and not options.adapt:
+        raise ValueError("--save-model keeps an adapted model, so it needs --adapt")
+    if many and (options.plot or options.save_model):
+        raise ValueError("--plot and --save-model take a single input file")
+    if many and (options.output.is_file() or options.output.suffix.lower() in formats.TEXT + formats.BINARY):
+        raise ValueError(f"several inputs need a folder for -o, not the file {options.output}")
+    if options.plot and options.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise ValueError(f"--plot must end in .png, .svg or .pdf; got {options.plot}")
+    sources = []
+    for path in options.inputs:
+        sources += formats.find_recordings(path) if path.is_dir() else [path]
+    into_folder = many or options.output.is_dir()
+    jobs = [(path, options.output / path.name if into_folder else options.output) for path in sources]
+
+    extras = [path for path in (options.plot, options.save_model) if path]
+    targets = Counter(_identity(path) for path in [*extras, *(target for _, target in jobs)])
+    inputs = {_identity(path) for path in sources}
+    for target in [*extras, *(target for _, target in jobs)]:
+        if targets[_identity(target)] > 1:
+            raise ValueError(f"two outputs would both be {target}")
+        if _identity(target) in inputs and (target in extras or not options.overwrite):
+            advice = "" if target in extras else ", or add --overwrite"
+            raise ValueError(f"{target} is an input; choose another name{advice}")
+        if not many:
+            check_writable(target)
+    return jobs
+
+
+def _identity(path: Path) -> object:
+    """The same for two names of one file."""
+    return (path.stat().st_dev, path.stat().st_ino) if path.exists() else path.resolve()
+
+
+def _denoise_file(source: Path, target: Path, net: UnrolledADMM, options: argparse.Namespace) -> None:
+    reading = formats.Options(
+        options.column, options.separator, options.decimal, options.encoding, options.skip, options.axis
+    )
+    recording = formats.read(source, reading)
+    formats.check_output(recording, target)
+    notes = recording.notes
+    if options.adapt:
+        sigmas = sigma_per_row(options.sigma, recording.signals.shape)
+        net, verdict = adapt_to(recording.signals, sigmas, net, STEPS, 0, progress=True)
+        notes.append(verdict.message)
+
+    # No file takes its place until all of them are complete.
+    with ExitStack() as stack:
+        scratch = stack.enter_context(replacing(target))
+        work = denoised(recording, net, options.sigma, options.boundary, scratch.parent, progress=True)
+        result, report = stack.enter_context(work)
+        notes += formats.write(recording, result, scratch)
+        if options.plot:
+            from ..plots import denoising
+
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+                names = [printable(name) for name in recording.names]
+                figure = denoising(recording.signals, result, names=names)  # type: ignore[arg-type]
+                figure.savefig(stack.enter_context(replacing(options.plot)), dpi=110)
+        if options.save_model:
+            save(net, stack.enter_context(replacing(options.save_model)))
+
+    print(printable(f"{source} -> {target}"))
+    for line in [*_summary(recording, report, options.sigma is None), *notes]:
+        print(f"  {printable(line)}")
+    doubts = [f"{name}: {doubt}" for name, doubt in zip(recording.names, report.doubts, strict=True) if doubt]
+    for warning in [*recording.warnings, *doubts[:MOST_LISTED]]:
+        say(f"lgtorch: warning: {source}: {warning}")
+
+
+def _summary(recording: formats.Recording, report: Report, estimated: bool) -> list[str]:
+    count, length = recording.signals.shape
+    how = " (estimated)" if estimated else ""
+    if count > MOST_LISTED:
+        levels = f"{report.sigmas.min():.4g} to {report.sigmas.max():.4g}"
+        rows = [(f"{count} signals", levels, report.filled.sum())]
+    else:
+        rows = list(zip(recording.names, map("{:.4g}".format, report.sigmas), report.filled, strict=True))
+    return [
+        f"denoised {name}: {length} samples, sigma {sigma}{how}" + f", filled {gaps} missing" * bool(gaps)
+        for name, sigma, gaps in rows
+    ]

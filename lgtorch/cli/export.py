@@ -1,0 +1,33 @@
+"""``lgtorch export``."""
+
+import argparse
+import logging
+import warnings
+from pathlib import Path
+
+from ..inference.export import export, shortest_input
+from ..inference.models import load, shipped
+
+SUMMARY = "Write a model as a torch.export or ONNX program that runs without lgtorch."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("-o", "--output", required=True, type=Path, metavar="OUT", help="a .pt2 or .onnx file")
+    add(
+        "--model",
+        default="general",
+        help=f"{', '.join(shipped())}, a model file or a checkpoint (default: general)",
+    )
+    add("--boundary", choices=["open", "periodic"], default="open", help="default: open")
+
+
+def run(options: argparse.Namespace) -> None:
+    net = load(options.model)
+    # The exporter lists the torchvision operators that it skips, and its own deprecations.
+    logging.getLogger("torch.onnx").setLevel(logging.ERROR)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        export(net, options.output, options.boundary)
+    print(f"wrote {options.output}: float32 y (batch, length), sigma (batch,) -> denoised")
+    print(f"  length must be at least {shortest_input(net)}")

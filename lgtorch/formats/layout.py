@@ -1,0 +1,101 @@
+"""Where a table's data start, and what its columns are called."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+from .dialect import COMMENT, WHITESPACE, Dialect, sample
+from .text import to_number
+
+LONGEST_PREAMBLE = 1000
+# A column with values in fewer rows than this holds settings or events, not a signal.
+LEAST_FILLED = 0.1
+NUMBER, TEXT, EMPTY = "number", "text", "empty"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """``first`` is the first line of data, and ``headers`` the rows above it that name columns."""
+
+    first: int
+    kinds: list[str]
+    headers: list[list[str]]
+
+    @property
+    def width(self) -> int:
+        return len(self.kinds)
+
+    @property
+    def numeric(self) -> list[int]:
+        return [column for column, kind in enumerate(self.kinds) if kind == NUMBER]
+
+
+def find_layout(lines: Sequence[str], dialect: Dialect, skip: int) -> Layout:
+    """A preamble may have numbers in the right places. So the data start after the last row of
+    words that comes before the first row that looks just like the rest."""
+    kinds = _usual_kinds(lines[skip:], dialect)
+    width, numeric = len(kinds), Layout(0, kinds, []).numeric
+    first, after_header = skip, False
+    headers: list[list[str]] = []
+    for start, stop, cells in islice(dialect.rows(lines, skip), LONGEST_PREAMBLE):
+        if comment := COMMENT.match(lines[start]):
+            cells = dialect.split(lines[start][comment.end() :].lstrip(" "))
+            if len(cells) == width and not after_header and not any(map(dialect.is_number, cells)):
+                headers = [cells]
+            continue
+        if not "".join(cells).strip():
+            continue
+        cells_or_empty = [cell.strip() for cell in cells] + [""] * (width - len(cells))
+        found = [_kind(cell, dialect) for cell in cells_or_empty[:width]]
+        own = [found[column] for column in numeric]
+        counting = width > 1 and cells_or_empty == ["", *map(str, range(width - 1))]  # by pandas
+        labelled = own[0] == TEXT or (found[0] == TEXT and TEXT in own)
+        if labelled or counting or (TEXT in own and NUMBER not in own):
+            # An index column may go unnamed. A title that is padded with separators names none.
+            named = len(cells) > 1 or width == 1
+            if dialect.separator != WHITESPACE:
+                named = all(cells_or_empty[column] for column in numeric[1:] or numeric)
+            if named:
+                headers = [*headers, cells] if after_header and width > 1 else [cells]
+            first, after_header = stop, named
+        elif NUMBER not in own and TEXT in found:
+            if not any(map(str.isdigit, lines[start])) or not headers:  # else a date with a gap
+                first = stop
+            after_header = False
+        elif found == kinds or (after_header and TEXT not in found):
+            break
+        else:
+            after_header = False
+    return Layout(first, kinds, _names(headers, width, dialect))
+
+
+def _kind(cell: str, dialect: Dialect) -> str:
+    value = to_number(cell, dialect.decimal)
+    return TEXT if value is None else EMPTY if math.isnan(value) else NUMBER
+
+
+def _usual_kinds(lines: Sequence[str], dialect: Dialect) -> list[str]:
+    rows = [row for row in map(dialect.split, sample(lines)) if any(map(dialect.is_number, row))]
+    if len(lines) < 100:  # where a preamble could outnumber the data
+        rows = rows[len(rows) // 3 :]
+    kinds = []
+    for column in range(Counter(map(len, rows)).most_common(1)[0][0] if rows else 0):
+        seen = Counter(_kind(row[column], dialect) for row in rows if column < len(row))
+        kind = NUMBER if seen[NUMBER] >= seen[TEXT] else TEXT
+        kinds.append(kind if seen[kind] >= LEAST_FILLED * len(rows) else EMPTY)
+    if NUMBER not in kinds:
+        raise ValueError(
+            "no column holds plain numbers; remove any units, or give --separator and --decimal"
+        )
+    return kinds
+
+
+def _names(headers: list[list[str]], width: int, dialect: Dialect) -> list[list[str]]:
+    headers = [[" ".join(name.replace("\ufeff", "").split()) for name in row] for row in headers]
+    if dialect.separator == WHITESPACE and headers and len(headers[-1]) == width - 1 > 0:
+        return [["", *headers[-1]]]  # R leaves its row names unnamed
+    if dialect.separator == WHITESPACE:  # names with spaces in them cannot be told apart
+        return [header for header in headers if len(header) == width]
+    return [header for header in headers if len(header) == len(headers[-1])]

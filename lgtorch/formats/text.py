@@ -1,0 +1,87 @@
+"""Text as bytes, and numbers as text."""
+
+import codecs
+import math
+import re
+from dataclasses import dataclass
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+MISSING = frozenset(
+    ["", "nan", "-nan", "na", "n/a", "n.a.", "null", "none", "nil", "<na>", "\\n", "missing"]
+    + ["-", "--", "–", "—", ".", "?", "#n/a", "#nv", "#div/0!", "#num!", "#value!"]
+)
+_TIDY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_NUMBER = {
+    decimal: re.compile(
+        rf"[+-]?(\d+|[1-9]\d{{0,2}}([{group} ']\d{{3}})+|(?=[{decimal}]\d))([{decimal}]\d*)?"
+        r"([ed][+-]?\d+)?|[+-]?inf(inity)?"
+    )
+    for decimal, group in (".,", ",.")
+}
+_PLAIN = {
+    ".": str.maketrans("d", "e", ", '"),
+    ",": str.maketrans("d,", "e.", ". '"),
+}
+# A sign, then at most a number with a unit: a spreadsheet takes that for a value or for text.
+_HARMLESS = re.compile(r"[+-]+|[+-] ?[\d.,: ']+(e[+-]?\d+)? ?[\w°%µ/]*|[+-](inf|nan)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Encoding:
+    name: str
+    mark: bytes = b""
+
+    def encode(self, text: str) -> bytes:
+        return self.mark + text.encode(self.name, "surrogateescape")
+
+
+def decode(data: bytes, declared: str | None) -> tuple[str, Encoding]:
+    """The text, and the encoding that gives the same bytes back.
+
+    Numbers read the same in every legacy code page, so a wrong guess among those can only garble
+    a name on the screen.
+    """
+    mark, name = next((pair for pair in _MARKS if data.startswith(pair[0])), (b"", declared))
+    data, head = data[len(mark) :], data[:4096]
+    if name is None and head.count(0) > len(head) / 4:
+        name = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(name or "utf-8")
+    except LookupError:
+        raise ValueError(f"--encoding {name!r} is not an encoding that Python knows") from None
+    except UnicodeError:
+        if name not in (None, "utf-8"):
+            raise ValueError(f"it is not {name} text; name its encoding with --encoding") from None
+        name = name or "cp1252"
+        text = data.decode(name, "surrogateescape")
+    if len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:4096])) > len(text[:4096]) / 100:
+        raise ValueError("it is not text, NPY, NPZ, WAV or MAT v5")
+    return text, Encoding(name or "utf-8", mark)
+
+
+def to_number(cell: str, decimal: str) -> float | None:
+    """The cell's value; NaN if it marks a gap; ``None`` if it is text."""
+    if "_" not in cell and (decimal == "." or "." not in cell):
+        try:
+            return float(cell if decimal == "." else cell.replace(",", "."))
+        except ValueError:
+            pass
+    cell = cell.strip().lower()
+    if cell in MISSING:
+        return math.nan
+    cell = cell.translate(_TIDY).strip("'\ufeff\u200b\x1a\0 ")
+    if _NUMBER[decimal].fullmatch(cell):
+        return float(cell.translate(_PLAIN[decimal]))
+    return None if cell else math.nan
+
+
+def is_formula(cell: str) -> bool:
+    """Whether a spreadsheet would run the cell."""
+    cell = cell.strip()
+    return cell[:1] in ("=", "@") or (cell[:1] in ("+", "-") and not _HARMLESS.fullmatch(cell))

@@ -1,0 +1,108 @@
+"""The one call that most users need."""
+
+import copy
+import warnings
+from functools import cache
+from typing import Any, overload
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor
+
+from ..atomic import PathLike
+from ..geometry import Boundary, Geometry
+from ..layers import UnrolledADMM
+from ..progress import progress_bar
+from .models import load, shipped
+from .pieces import denoise_into
+from .samples import as_rows, float_dtype, sigma_per_row
+
+Model = PathLike | UnrolledADMM
+Device = str | torch.device | None
+
+
+@overload
+def denoise(y: Tensor, sigma: Any = ..., model: Model = ..., **options: Any) -> Tensor: ...
+@overload
+def denoise(y: ArrayLike, sigma: Any = ..., model: Model = ..., **options: Any) -> np.ndarray: ...
+def denoise(  # type: ignore[misc]
+    y: Tensor | ArrayLike,
+    sigma: float | Tensor | ArrayLike | None = None,
+    model: Model = "general",
+    *,
+    boundary: Boundary = "open",
+    device: Device = None,
+    progress: bool = False,
+) -> Tensor | np.ndarray:
+    """Remove white noise from signals ``(..., N)``. NumPy in, NumPy out; tensor in, tensor out.
+
+    NaN samples are filled, with a warning. Another warning comes if what was removed does not look
+    like white noise. The result has no gradient; for that, call the network from ``lg.load``.
+
+    Args:
+        y: the signals, of any length and in any units. Integers come back as floats.
+        sigma: the noise's deviation, one number or one a signal. By default it is estimated.
+        model: a shipped model's name, a model file, a checkpoint, or a network.
+        boundary: ``"periodic"`` if the signal's end continues at its start.
+        device: where to compute; pieces are moved there one by one. By default where the network
+            is, or for a name or a file where ``y`` is.
+        progress: show a progress bar.
+
+    >>> clean = np.sin(np.arange(2000) / 30)
+    >>> noisy = clean + np.random.default_rng(0).normal(0, 0.2, 2000)
+    >>> bool(np.std(denoise(noisy) - clean) < 0.06)
+    True
+    """
+    rows, shape = as_rows(y)
+    sigmas = sigma_per_row(sigma, shape)
+    Geometry(1, boundary)
+    if device is None and isinstance(y, Tensor) and not isinstance(model, UnrolledADMM):
+        device = y.device
+    net = network_on(model, device)
+    out: Any = _TensorOut(rows) if isinstance(rows, Tensor) else None
+    out = out or np.empty(rows.shape, float_dtype(np.dtype(rows.dtype)))  # type: ignore[arg-type]
+    with progress_bar(progress, rows.shape[0] * rows.shape[1], "denoising", "samples") as advance:
+        report = denoise_into(out, rows, net, sigmas, boundary, advance)
+
+    if report.filled.any():
+        warnings.warn(f"filled {report.filled.sum()} missing (NaN) samples", stacklevel=2)
+    doubts = [(row, doubt) for row, doubt in enumerate(report.doubts) if doubt]
+    if doubts:
+        row, doubt = doubts[0]
+        which = f"in {len(doubts)} of {len(rows)} signals, first in number {row}, "
+        warnings.warn(doubt if len(rows) == 1 else which + doubt, stacklevel=2)
+    return (out.tensor if isinstance(out, _TensorOut) else out).reshape(shape)
+
+
+class _TensorOut:
+    def __init__(self, like: Tensor) -> None:
+        self.tensor = torch.empty(like.shape, dtype=like.dtype, device=like.device)
+
+    def __setitem__(self, index: Any, values: np.ndarray) -> None:
+        self.tensor[index] = torch.from_numpy(values).to(self.tensor.dtype)
+
+
+def network_on(model: Model, device: Device) -> UnrolledADMM:
+    """The model as a network on ``device``. It may be shared, so copy it before changing it."""
+    if isinstance(model, torch.nn.Module):
+        if not isinstance(model, UnrolledADMM):
+            raise TypeError(f"model must be an UnrolledADMM, got {type(model).__name__}")
+        net = model
+    else:
+        net = _shipped(model) if model in shipped() else load(model)
+    if device is None:
+        return net
+    try:
+        probe = torch.zeros(1, device=device)
+        probe.cpu()
+    except (RuntimeError, AssertionError, ImportError) as error:
+        cause = str(error).partition("\n")[0][:120]
+        raise ValueError(f"cannot compute on device '{device}': {cause}") from None
+    return net if net.atoms.device == probe.device else copy.deepcopy(net).to(probe.device)
+
+
+@cache
+def _shipped(name: str) -> UnrolledADMM:
+    with torch.inference_mode(False):
+        return load(name)

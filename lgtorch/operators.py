@@ -1,0 +1,179 @@
+"""The paper's linear maps, applied without forming matrices.
+
+Signals are ``(..., N)``, patches ``(..., P, n)``, codes ``Γ`` ``(..., P, m)``, and a support is a
+boolean tensor shaped like codes. ``matrix`` turns any of the maps into an explicit matrix:
+
+>>> import lgtorch as lg
+>>> D = lg.dictionaries.heaviside(3)
+>>> matrix(lambda codes: synthesize(codes, D), (8, 3), like=D).shape  # D_G for N = 8
+torch.Size([8, 24])
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .checks import as_dictionary, as_real, as_signals
+from .coding.omp import omp
+from .coding.subsets import best_subset_error
+from .dictionaries import unit_atoms
+from .geometry import Boundary, Geometry, to_columns, to_rows
+from .pursuits.oracle import check_support, rank_tolerance, sweep_for
+from .pursuits.problem import Problem
+
+__all__ = [
+    "average",
+    "disagreement",
+    "extract",
+    "in_model",
+    "kernel_basis",
+    "kernel_dimension",
+    "l0_inf",
+    "matrix",
+    "pairwise_disagreement",
+    "q_beta",
+    "support_residual",
+    "synthesize",
+]
+
+MOST_ENTRIES = 50_000_000
+
+
+def extract(y: Tensor, patch_size: int, *, boundary: Boundary = "periodic") -> Tensor:
+    """``R_i y`` for every ``i``: ``(..., N) -> (..., P, n)``."""
+    y = as_signals(y)
+    return to_rows(Geometry(patch_size, boundary).extract(y.reshape(-1, y.shape[-1])), y.shape[:-1])
+
+
+def average(patches: Tensor, *, boundary: Boundary = "periodic") -> Tensor:
+    """``(Σ R_iᵀR_i)⁻¹ Σ R_iᵀ p_i``, which undoes ``extract``: ``(..., P, n) -> (..., N)``."""
+    patches = as_real(patches, "patches")
+    if patches.ndim < 2:
+        raise ValueError(f"patches must be (..., P, n), got {tuple(patches.shape)}")
+    signals = Geometry(patches.shape[-1], boundary).average(to_columns(patches))
+    return signals.reshape(*patches.shape[:-2], signals.shape[-1])
+
+
+def synthesize(codes: Tensor, dictionary: Tensor, *, boundary: Boundary = "periodic") -> Tensor:
+    """``D_G Γ = (1/n) Σ R_iᵀ D α_i``: ``(..., P, m) -> (..., N)``."""
+    return average(_patches(codes, dictionary), boundary=boundary)
+
+
+def disagreement(codes: Tensor, dictionary: Tensor, *, boundary: Boundary = "periodic") -> Tensor:
+    """``MΓ``: each ``D α_i − R_i D_G Γ``, ``(..., P, n)``."""
+    patches = _patches(codes, dictionary)
+    return patches - extract(average(patches, boundary=boundary), len(dictionary), boundary=boundary)
+
+
+def pairwise_disagreement(
+    codes: Tensor, dictionary: Tensor, *, boundary: Boundary = "periodic"
+) -> Tensor:
+    """``M_* Γ``: each ``S_B D α_i − S_T D α_{i+1}``, ``(..., P, n − 1)``; one fewer if open."""
+    patches = _patches(codes, dictionary)
+    differences = patches[..., 1:] - patches[..., :-1].roll(-1, -2)
+    return differences if Geometry(1, boundary).periodic else differences[..., :-1, :]
+
+
+def q_beta(codes: Tensor, dictionary: Tensor, *, beta: float = 1.0) -> Tensor:
+    """``Q_β Γ = [D_G Γ; β M_* Γ]`` for periodic signals: ``(..., N, m) -> (..., N·n)``."""
+    mismatch = pairwise_disagreement(codes, dictionary).flatten(-2)
+    return torch.cat([synthesize(codes, dictionary), beta * mismatch], -1)
+
+
+def support_residual(
+    y: Tensor, dictionary: Tensor, support: Tensor, *, boundary: Boundary = "periodic"
+) -> Tensor:
+    """``A_S y``: what each patch holds outside the span of its support, ``(..., P, n)``."""
+    problem = Problem(y, dictionary, boundary)
+    check_support(support, problem.atoms, problem.count)
+    inverses = problem.pseudoinverses(support.reshape(-1, *support.shape[-2:]))
+    outside = torch.eye(len(dictionary)).to(inverses) - problem.atoms @ inverses
+    patches = extract(problem.y, len(dictionary), boundary=boundary).to(outside.dtype)
+    outside = outside.reshape(*support.shape[:-1], *outside.shape[-2:])
+    return torch.einsum("...ij,...j->...i", outside, patches).to(problem.y.dtype)
+
+
+def l0_inf(codes: Tensor) -> Tensor:
+    """``‖Γ‖₀,∞``: the most atoms that any patch uses, ``(..., P, m) -> (...)``."""
+    return (codes != 0).sum(-1).amax(-1)
+
+
+def matrix(operator: Callable[[Tensor], Tensor], shape: tuple[int, ...], *, like: Tensor) -> Tensor:
+    """The matrix of a batched linear ``operator`` on inputs of ``shape``, both sides flattened.
+
+    It has the dtype and device of ``like``, and is limited to 50 million entries.
+    """
+    columns = math.prod(shape)
+    rows = operator(like.new_zeros(1, *shape)).numel()
+    if max(rows, columns) * columns > MOST_ENTRIES:
+        raise ValueError(
+            f"a {rows:,} × {columns:,} matrix is too large to form (the limit is "
+            f"{MOST_ENTRIES:,} entries); apply the operator instead"
+        )
+    basis = torch.eye(columns, dtype=like.dtype, device=like.device)
+    return operator(basis.view(columns, *shape)).flatten(1).T
+
+
+def kernel_basis(dictionary: Tensor, support: Tensor, *, boundary: Boundary = "periodic") -> Tensor:
+    """Orthonormal columns ``(N, d)`` that span ``ker A_S``, for one support ``(P, m)``.
+
+    It takes an SVD of the explicit ``A_S``, so the limit of ``matrix`` applies.
+    """
+    dictionary = as_dictionary(dictionary)
+    length = signal_length(dictionary, support, boundary)
+    if support.ndim != 2:
+        raise ValueError(f"support must be one (P, m), got {tuple(support.shape)}")
+    precise = dictionary.double()
+    dense = matrix(
+        lambda y: support_residual(y, precise, support, boundary=boundary), (length,), like=precise
+    )
+    _, values, vectors = torch.linalg.svd(dense, full_matrices=False)
+    return vectors[values <= rank_tolerance(dictionary)].T.to(dictionary.dtype)
+
+
+def kernel_dimension(
+    dictionary: Tensor, support: Tensor, *, boundary: Boundary = "periodic"
+) -> Tensor:
+    """``dim ker A_S`` for supports ``(..., P, m)``, in time linear in ``P``."""
+    dictionary = as_dictionary(dictionary)
+    zeros, sweep = np.zeros(signal_length(dictionary, support, boundary)), sweep_for(dictionary)
+    supports = support.reshape(-1, *support.shape[-2:]).cpu().numpy()
+    dimensions = [sweep.project(zeros, one)[1] for one in supports]
+    return torch.tensor(dimensions, device=support.device).reshape(support.shape[:-2])
+
+
+def in_model(
+    y: Tensor, dictionary: Tensor, sparsity: int, *, boundary: Boundary = "periodic"
+) -> Tensor:
+    """Whether every patch of ``y`` is a combination of at most ``sparsity`` atoms, ``(...)``.
+
+    OMP can miss an exact code, so patches that it fails on are tried against every support. That
+    is refused if there are more than a million.
+    """
+    y = as_signals(y)
+    tolerance = max(rank_tolerance(y), rank_tolerance(as_dictionary(dictionary)))
+    patches = extract(y.double(), len(dictionary), boundary=boundary)
+    atoms = unit_atoms(dictionary.double())[0]
+    errors = (patches - omp(patches, atoms, sparsity) @ atoms.T).norm(dim=-1)
+    bounds = tolerance * patches.norm(dim=-1).amax(-1, keepdim=True)
+    doubtful = errors > bounds
+    if doubtful.any():
+        errors[doubtful] = best_subset_error(patches[doubtful], atoms, sparsity)
+    return (errors <= bounds).all(-1)
+
+
+def _patches(codes: Tensor, dictionary: Tensor) -> Tensor:
+    codes = as_real(codes, "codes")
+    dictionary = as_dictionary(dictionary, codes)
+    if codes.ndim < 2 or codes.shape[-1] != dictionary.shape[1]:
+        raise ValueError(f"codes must be (..., P, {dictionary.shape[1]}), got {tuple(codes.shape)}")
+    return codes @ dictionary.T.to(codes.dtype)
+
+
+def signal_length(dictionary: Tensor, support: Tensor, boundary: Boundary) -> int:
+    check_support(support, dictionary)
+    geometry = Geometry(len(dictionary), boundary)
+    return support.shape[-2] + (0 if geometry.periodic else geometry.overhang)
