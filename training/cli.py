@@ -28,11 +28,11 @@ class StartingDictionary:
 
     Args:
         kind: ``auto`` is the signal model's own dictionary if the data have one, else ``dct``.
-        patch_size: samples in a patch, for ``dct`` and ``random``.
+        patch_size: samples in a patch, unless the dictionary is the signal model's.
         atoms: the number of atoms, for ``dct`` and ``random``; by default ``patch_size``.
     """
 
-    kind: Literal["auto", "dct", "random"] = "auto"
+    kind: Literal["auto", "dct", "heaviside", "random"] = "auto"
     patch_size: int = 32
     atoms: int | None = None
 
@@ -40,6 +40,8 @@ class StartingDictionary:
 def build_dictionary(choice: StartingDictionary, data: LightningDataModule) -> Tensor:
     if choice.kind == "auto" and isinstance(data, SignalData):
         dictionary = data.signals.dictionary
+    elif choice.kind == "heaviside":
+        dictionary = lg.dictionaries.heaviside(choice.patch_size)
     else:
         dictionary = lg.dictionaries.dct(choice.patch_size, choice.atoms)
     if choice.kind == "random":

@@ -1,33 +1,33 @@
-"""The twin of ``pursuits.iteration`` with OMP and pairwise agreement. A row is a patch."""
+"""The twin of ``pursuits.iteration`` with OMP and pairwise agreement. A column is a patch."""
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from ..geometry import Geometry, apply, pieces
-from .blocks import Matrix, multiply
-from .omp import BLOCK, Workspace, pursue
-from .runtime import inline, kernel, padded, share, zeros
-from .vector import LANES, at, load, splat, store, total
+from .blocks import ROWS, Matrix, as_weights, four_zeros, multiply, store_four, times
+from .omp import Workspace, pursue
+from .runtime import inline, kernel, padded, round_up, share, zeros
+from .vector import LANES, at, if_equal, if_greater, load, splat, store, total
 
 # Patch iterations between returns to Python, for the progress bar and for Ctrl-C.
-BETWEEN_RETURNS = 2_000_000
+BETWEEN_RETURNS = 8_000_000
 
 
 class Operators(NamedTuple):
-    """With ``B = S_B D`` and ``T = S_T D``. They multiply rows, so from the right."""
+    """With ``B = S_B D`` and ``T = S_T D``."""
 
     gram: Matrix  # DᵀD
     penalty: Matrix  # I + BᵀB
     bottom: Matrix  # B
     bottom_transposed: Matrix
-    top_transposed: Matrix
+    top: Matrix
     own_to_z: Matrix  # (I + TᵀT)⁻¹
-    overlap_to_z: Matrix  # T (I + TᵀT)⁻¹
+    overlap_to_z: Matrix  # (I + TᵀT)⁻¹ Tᵀ
 
 
 class Variables(NamedTuple):
@@ -39,17 +39,17 @@ class Variables(NamedTuple):
     following: Matrix  # T z_{i+1}
     own_dual: Matrix
     overlap_dual: Matrix
+    limits: Matrix
 
 
 class Scratch(NamedTuple):
     gram: Matrix  # of the normalised stacked dictionary
     scales: Matrix
-    wanted: Matrix
+    tile: Matrix
+    z: Matrix  # one tile
     held: Matrix  # B α_i
-    own: Matrix
-    overlap: Matrix
-    z: Matrix
-    top: Matrix
+    overlap: Matrix  # B α_{i−1} + u_{i−1}
+    top: Matrix  # T z_i
 
 
 def solve(
@@ -68,18 +68,20 @@ def solve(
     width, batch, count = codes.shape
     bottom, top, identity = atoms[1:], atoms[:-1], torch.eye(width, dtype=atoms.dtype)
     inverse = torch.linalg.inv(identity + top.T @ top)
-    matrices = atoms.T @ atoms, identity + bottom.T @ bottom, bottom, bottom.T, top.T
-    operators = Operators(*(padded(m, 1, LANES) for m in (*matrices, inverse, top @ inverse)))
+    operators = Operators(
+        *(padded(m, ROWS, ROWS) for m in (atoms.T @ atoms, identity + bottom.T @ bottom)),
+        *map(as_weights, (bottom, bottom.T, top, inverse, inverse @ top.T)),
+    )
 
     following = geometry.neighbour(apply(top, codes), 1)
     if not geometry.periodic:
         following[..., -1] = bottom @ codes[..., -1]
-    starts = apply(atoms.T, geometry.extract(y)), codes, codes, following
-    arrays = [padded(values.permute(1, 2, 0), BLOCK, LANES) for values in starts]
-    arrays += [zeros(values.shape, values.dtype) for values in arrays[2:]]
-    sparsities = np.full((batch, count), steps)
-    if limits is not None:
-        sparsities[:] = limits.view(batch, count).numpy()
+    sparsities = codes.new_full((1, batch, count), steps) if limits is None else limits.to(y.dtype)
+    starts = apply(atoms.T, geometry.extract(y)), codes, codes, following, 0 * codes, 0 * following
+    # Room for a column past the last, and an odd number of cache lines a row.
+    columns = round_up(count, 32) + 16
+    arrays = [padded(part.transpose(0, 1), ROWS, columns) for part in starts]
+    arrays.append(padded(sparsities.view(batch, 1, count), 1, columns))
     dtype, bounds = arrays[0].dtype, stop_below.double().numpy()
     rho = np.array([schedule[0], *schedule], dtype)
     history = np.zeros((batch, len(schedule), 2), dtype)
@@ -87,16 +89,15 @@ def solve(
 
     def work(first: int, last: int, start: int, stop: int) -> None:
         space, own, overlap = Workspace.create(operators.gram, steps, rounding), *arrays[2:4]
-        shapes = [operators.gram.shape, (1, own.shape[2]), (BLOCK, overlap.shape[2])]
-        shapes += [values.shape[1:] for values in (overlap, own, overlap, own, overlap)]
-        scratch = Scratch(*(zeros(shape, dtype) for shape in shapes))
+        shapes = [operators.gram.shape, (1, own.shape[1])]
+        shapes += [(max(own.shape[1], overlap.shape[1]), LANES), (own.shape[1], LANES)]
+        scratch = Scratch(*(zeros(shape, dtype) for shape in shapes + 3 * [overlap.shape[1:]]))
         for row in range(start, stop):
             if first and history[row, taken[row] - 1].max() < bounds[row]:
                 continue
             taken[row] = first + _iterate(
-                operators, Variables(*(values[row] for values in arrays)), scratch, space,
-                sparsities[row], geometry.periodic, rho[first : last + 1], bounds[row],
-                history[row, first:last],
+                operators, Variables(*(values[row] for values in arrays)), scratch, space, count,
+                geometry.periodic, rho[first : last + 1], bounds[row], history[row, first:last],
             )  # fmt: skip
 
     for first, last in pieces(len(schedule), max(20, BETWEEN_RETURNS // max(1, batch * count))):
@@ -104,8 +105,8 @@ def solve(
         advance(last - first)
     index = np.minimum(np.arange(taken.max(initial=1)), taken[:, None] - 1)
     residuals = torch.from_numpy(np.take_along_axis(history, index[..., None], 1))
-    found = torch.from_numpy(arrays[1][:, :count, :width])
-    return found.permute(2, 0, 1), residuals.permute(2, 0, 1)
+    found = torch.from_numpy(arrays[1][:, :width, :count])
+    return found.transpose(0, 1), residuals.permute(2, 0, 1)
 
 
 @kernel
@@ -114,7 +115,7 @@ def _iterate(
     v: Variables,
     s: Scratch,
     space: Workspace,
-    limits: Matrix,
+    count: int,
     periodic: bool,
     rho: Matrix,
     stop_below: float,
@@ -123,10 +124,9 @@ def _iterate(
     for index in range(len(history)):
         half, rescale = rho[index + 1] / 2, rho[index] / rho[index + 1]
         _stack(o, s, half)
-        for first in range(0, len(limits), BLOCK):
-            _code(o, v, s, space, limits[first : first + BLOCK], first, half, rescale)
-        primal, dual = _agree(o, v, s, len(limits), periodic)
-        history[index, 0], history[index, 1] = primal, dual
+        for patch in range(0, count, LANES):
+            _code(o, v, s, space, patch, half, rescale)
+        history[index, 0], history[index, 1] = _agree(o, v, s, space.lanes, count, periodic)
         if max(history[index, 0], history[index, 1]) < stop_below:
             return index + 1
     return len(history)
@@ -135,84 +135,91 @@ def _iterate(
 @inline
 def _stack(o: Operators, s: Scratch, half: float) -> None:
     """The Gram matrix of ``[D; √(ρ/2) A]``, normalised."""
-    for atom in range(len(o.gram)):
-        s.scales[0, atom] = 1 / np.sqrt(o.gram[atom, atom] + half * o.penalty[atom, atom])
-    for atom in range(len(o.gram)):
-        for column in range(0, o.gram.shape[1], LANES):
-            row = load(o.gram, atom, column) + half * load(o.penalty, atom, column)
-            store(s.gram, atom, column, row * load(s.scales, 0, column) * at(s.scales, 0, atom))
+    scales = s.scales[0]
+    for atom in range(len(o.own_to_z)):
+        scales[atom] = 1 / np.sqrt(o.gram[atom, atom] + half * o.penalty[atom, atom])
+    for atom in range(len(scales)):
+        for other in range(len(scales)):
+            stacked = o.gram[atom, other] + half * o.penalty[atom, other]
+            s.gram[atom, other] = stacked * scales[atom] * scales[other]
 
 
 @kernel
 def _code(
-    o: Operators,
-    v: Variables,
-    s: Scratch,
-    space: Workspace,
-    limits: Matrix,
-    first: int,
-    half: float,
-    rescale: float,
+    o: Operators, v: Variables, s: Scratch, space: Workspace, patch: int, half: float, rescale: float
 ) -> None:
-    """OMP on a block of patches: their ``α`` and ``Bα``."""
+    """OMP on a tile of patches: their ``α`` and ``Bα``."""
     correlations = space.correlations
-    for patch in range(len(limits)):
-        for column in range(0, s.wanted.shape[1], LANES):
-            dual = load(v.overlap_dual, first + patch, column) * rescale
-            store(v.overlap_dual, first + patch, column, dual)
-            store(s.wanted, patch, column, load(v.following, first + patch, column) - dual)
-            store(s.held, first + patch, column, 0)
-    multiply(correlations, s.wanted, o.bottom, False)
-    for patch in range(len(limits)):
-        for column in range(0, correlations.shape[1], LANES):
-            dual = load(v.own_dual, first + patch, column) * rescale
-            store(v.own_dual, first + patch, column, dual)
-            pull = load(correlations, patch, column) + load(v.z, first + patch, column) - dual
-            stacked = load(v.data, first + patch, column) + half * pull
-            store(correlations, patch, column, stacked * load(s.scales, 0, column))
-            store(v.codes, first + patch, column, 0)
-    pursue(space, s.gram, limits, len(limits))
-    for patch in range(len(limits)):
-        for step in range(space.taken[patch]):
-            atom = at(space.chosen, patch, step)
-            value = at(space.coordinates, patch, step) * at(s.scales, 0, atom)
-            v.codes[first + patch, atom] = value
-            for column in range(0, s.held.shape[1], LANES):
-                part = value * load(o.bottom_transposed, atom, column)
-                store(s.held, first + patch, column, load(s.held, first + patch, column) + part)
+    for row in range(len(v.following)):
+        dual = load(v.overlap_dual, row, patch) * rescale
+        store(v.overlap_dual, row, patch, dual)
+        store(s.tile, row, 0, load(v.following, row, patch) - dual)
+    multiply(correlations, 0, o.bottom_transposed, s.tile, 0)
+    for row in range(len(v.z)):
+        dual = load(v.own_dual, row, patch) * rescale
+        store(v.own_dual, row, patch, dual)
+        pull = load(correlations, row, 0) + load(v.z, row, patch) - dual
+        store(correlations, row, 0, (load(v.data, row, patch) + half * pull) * at(s.scales, 0, row))
+
+    taken = pursue(space, s.gram, load(v.limits, 0, patch), splat(np.inf, s.gram))
+    for row in range(len(v.z)):
+        code = splat(0, s.gram)
+        for step in range(taken):
+            value = load(space.coordinates, step, 0)
+            code = code + if_equal(load(space.chosen, step, 0), row, value, 0)
+        store(v.codes, row, patch, code * at(s.scales, 0, row))
+    multiply(s.held, patch, o.bottom, v.codes, patch)
+    for row in range(len(s.held)):
+        store(s.overlap, row, patch + 1, load(s.held, row, patch) + load(v.overlap_dual, row, patch))
 
 
 @kernel
-def _agree(o: Operators, v: Variables, s: Scratch, count: int, periodic: bool) -> tuple[float, float]:
+def _agree(
+    o: Operators, v: Variables, s: Scratch, lanes: Matrix, count: int, periodic: bool
+) -> tuple[float, float]:
     """The ``Z`` step and the dual update. Returns the two residuals."""
-    own_width, overlap_width = v.z.shape[1], v.following.shape[1]
-    for patch in range(count):
-        after = patch + 1 if patch + 1 < count else 0
-        for column in range(0, own_width, LANES):
-            store(s.own, patch, column, load(v.codes, patch, column) + load(v.own_dual, patch, column))
-        for column in range(0, overlap_width, LANES):
-            proposal = load(s.held, patch, column) + load(v.overlap_dual, patch, column)
-            store(s.overlap, after, column, proposal)
-    multiply(s.z, s.own, o.own_to_z, False)
-    multiply(s.z, s.overlap, o.overlap_to_z, True)
-    multiply(s.top, s.z, o.top_transposed, False)
-    if not periodic:  # the first patch hears nobody, and the last patch's overlap stands
-        for column in range(0, own_width, LANES):
-            store(s.z, 0, column, load(s.own, 0, column))
-        for column in range(0, overlap_width, LANES):
-            store(s.top, 0, column, load(s.overlap, 0, column))
+    for row in range(len(s.overlap)):
+        s.overlap[row, 0] = s.overlap[row, count]
+    squares = splat(0, lanes), splat(0, lanes)
+    for patch in range(0, count, LANES):
+        for row in range(len(v.z)):
+            store(s.tile, row, 0, load(v.codes, row, patch) + load(v.own_dual, row, patch))
+        for row in range(0, len(v.z), ROWS):
+            sums = times(four_zeros(lanes), o.own_to_z, row, s.tile, 0)
+            store_four(s.z, row, 0, times(sums, o.overlap_to_z, row, s.overlap, patch))
+        if patch == 0 and not periodic:  # the first patch hears nobody
+            for row in range(len(v.z)):
+                s.z[row, 0] = s.tile[row, 0]
+        multiply(s.top, patch, o.top, s.z, 0)
+        squares = _settle(squares, v.codes, v.z, v.own_dual, patch, s.z, 0, lanes, count)
 
-    primal = dual = splat(0, s.z)
-    for held, agreed, newer, duals, shift in (
-        (v.codes, v.z, s.z, v.own_dual, np.intp(0)),
-        (s.held, v.following, s.top, v.overlap_dual, np.intp(1)),
-    ):
-        for patch in range(count):
-            source = patch + shift if patch + shift < count else 0
-            for column in range(0, held.shape[1], LANES):
-                value = load(newer, source, column)
-                gap, move = load(held, patch, column) - value, value - load(agreed, patch, column)
-                primal, dual = primal + gap * gap, dual + move * move
-                store(duals, patch, column, load(duals, patch, column) + gap)
-                store(agreed, patch, column, value)
-    return np.sqrt(total(primal)), np.sqrt(total(dual))
+    for row in range(len(s.top)):  # at an open end, the last patch's overlap stands
+        s.top[row, count] = s.top[row, 0] if periodic else s.overlap[row, count]
+    for patch in range(0, count, LANES):
+        squares = _settle(
+            squares, s.held, v.following, v.overlap_dual, patch, s.top, patch + 1, lanes, count
+        )
+    return np.sqrt(total(squares[0])), np.sqrt(total(squares[1]))
+
+
+@inline
+def _settle(
+    squares: Any,
+    held: Matrix,
+    agreed: Matrix,
+    duals: Matrix,
+    patch: int,
+    newer: Matrix,
+    column: int,
+    lanes: Matrix,
+    count: int,
+) -> Any:
+    """Take ``newer`` as a tile's agreed values, update its duals, and add to the residuals."""
+    primal, dual = squares
+    for row in range(len(held)):
+        value = if_greater(load(lanes, 0, 0), count - patch - 1, 0, load(newer, row, column))
+        gap, move = load(held, row, patch) - value, value - load(agreed, row, patch)
+        primal, dual = primal + gap * gap, dual + move * move
+        store(duals, row, patch, load(duals, row, patch) + gap)
+        store(agreed, row, patch, value)
+    return primal, dual

@@ -3,8 +3,9 @@
 from typing import Any
 
 from numpy.typing import NDArray
+from torch import Tensor
 
-from .runtime import inline, kernel
+from .runtime import inline, kernel, padded
 from .vector import LANES, at, load, maximum, minimum, power_of_two, splat, split_float, store
 
 Matrix = NDArray[Any]
@@ -39,26 +40,38 @@ def store_four(matrix: Matrix, row: int, column: int, vectors: Any) -> None:
 
 @inline
 def add_product(
-    sums: Any, left: Matrix, row: int, first: int, depth: int, right: Matrix, column: int
+    sums: Any, weights: Matrix, row: int, first: int, depth: int, right: Matrix, column: int
 ) -> Any:
-    """``sums + left[row:row + 4, first:first + depth] @ right[:depth, column:column + LANES]``."""
+    """``sums + W[row:row + 4, first:first + depth] @ right[:depth, column:column + LANES]``.
+
+    ``weights`` holds ``W`` transposed, so that the four factors of a step lie side by side.
+    """
     a, b, c, d = sums
     for k in range(depth):
         vector = load(right, k, column)
-        a = a + at(left, row, first + k) * vector
-        b = b + at(left, row + 1, first + k) * vector
-        c = c + at(left, row + 2, first + k) * vector
-        d = d + at(left, row + 3, first + k) * vector
+        a = a + at(weights, first + k, row) * vector
+        b = b + at(weights, first + k, row + 1) * vector
+        c = c + at(weights, first + k, row + 2) * vector
+        d = d + at(weights, first + k, row + 3) * vector
     return a, b, c, d
 
 
+@inline
+def times(sums: Any, weights: Matrix, row: int, right: Matrix, column: int) -> Any:
+    """``add_product`` over all of ``W``'s columns."""
+    return add_product(sums, weights, row, 0, len(weights), right, column)
+
+
 @kernel
-def multiply(out: Matrix, left: Matrix, right: Matrix, accumulate: bool) -> None:
-    """``out = left @ right``, or ``+=``. Rows come in fours and columns in whole vectors."""
-    for column in range(0, out.shape[1], LANES):
-        for row in range(0, len(left), ROWS):
-            sums = four(out, row, column) if accumulate else four_zeros(out)
-            store_four(out, row, column, add_product(sums, left, row, 0, len(right), right, column))
+def multiply(out: Matrix, at_column: int, weights: Matrix, right: Matrix, column: int) -> None:
+    """``W`` times the tile of ``right`` at ``column``, into the tile of ``out`` at ``at_column``."""
+    for row in range(0, weights.shape[1], ROWS):
+        store_four(out, row, at_column, times(four_zeros(out), weights, row, right, column))
+
+
+def as_weights(matrix: Tensor) -> Matrix:
+    """``W`` as the products want it: transposed, with its rows filled up to fours."""
+    return padded(matrix.T, 1, ROWS)
 
 
 @inline

@@ -11,8 +11,8 @@ import torch
 from torch import Tensor
 
 from ..geometry import Boundary, pieces, with_margins
-from .blocks import ROWS, Matrix, add_product, exp, four, four_zeros, log, store_four
-from .runtime import inline, kernel, padded, round_up, share, zeros
+from .blocks import ROWS, Matrix, add_product, as_weights, exp, four, four_zeros, log, store_four, times
+from .runtime import inline, kernel, round_up, share, zeros
 from .vector import LANES, at, load, maximum, minimum, splat, store
 
 # A piece is this many times the network's reach, so that little work goes into margins.
@@ -20,7 +20,7 @@ PIECE_OVER_REACH = 24
 
 
 class Weights(NamedTuple):
-    """One layer. Rows are padded to fours, and a matrix that the layer lacks is empty."""
+    """One layer. Matrices are laid out by ``as_weights``, and one that the layer lacks is empty."""
 
     from_targets: Matrix
     from_codes: Matrix
@@ -47,7 +47,7 @@ class Weights(NamedTuple):
     def pack(cls, **values: Any) -> "Weights":
         for name, value in values.items():
             if value is None or isinstance(value, Tensor):
-                values[name] = padded(torch.zeros(0, 0) if value is None else value.float(), ROWS)
+                values[name] = as_weights(torch.zeros(0, 0) if value is None else value.float())
         return cls(**values)
 
 
@@ -68,12 +68,12 @@ class Workspace(NamedTuple):
 
     @classmethod
     def create(cls, layers: list[Weights], length: int) -> "Workspace":
-        size, atoms = len(layers[0].synthesis), len(layers[0].from_targets)
+        size, atoms = layers[0].synthesis.shape[1], layers[0].from_targets.shape[1]
         widest = max(layer.dilation for layer in layers)
         halo = round_up(max(layer.hop for layer in layers), LANES)
         # An odd number of cache lines a row, or all rows would compete for the same cache sets.
         width = round_up(length + size * widest + 2 * halo + LANES, 32) + 16
-        rows = 4, 2 * ROWS, size, atoms, atoms, atoms, len(layers[0].to_features)
+        rows = 4, 2 * ROWS, size, atoms, atoms, atoms, layers[0].to_features.shape[1]
         tiles = (zeros((count, LANES), np.float32) for count in (size, max(size, atoms), ROWS))
         return cls._make([*(zeros((count, width), np.float32) for count in rows), *tiles, halo])
 
@@ -121,7 +121,7 @@ def _layer(
     last_dual_step: float,
     last: bool,
 ) -> None:
-    size = w.from_targets.shape[1]
+    size = len(w.from_targets)
     overhang = (size - 1) * w.dilation
     count = length if periodic else length - overhang
     if w.dilation != last_dilation:
@@ -176,7 +176,7 @@ def _fill_halo(matrix: Matrix, halo: int, count: int, hop: int, periodic: bool) 
 @inline
 def _add_context(sums: Any, weights: Matrix, row: int, source: Matrix, column: int, hop: int) -> Any:
     """``sums + weights @ [source_{i−hop}; source_i; source_{i+hop}]``."""
-    depth = weights.shape[1] // 3
+    depth = len(weights) // 3
     for side in range(3):
         start = column + (side - 1) * hop
         sums = add_product(sums, weights, row, side * depth, depth, source, start)
@@ -184,17 +184,12 @@ def _add_context(sums: Any, weights: Matrix, row: int, source: Matrix, column: i
 
 
 @inline
-def _times(sums: Any, weights: Matrix, row: int, source: Matrix, column: int) -> Any:
-    return add_product(sums, weights, row, 0, weights.shape[1], source, column)
-
-
-@inline
 def _bias(values: Matrix, row: int) -> Any:
     return (
-        splat(at(values, row, 0), values),
-        splat(at(values, row + 1, 0), values),
-        splat(at(values, row + 2, 0), values),
-        splat(at(values, row + 3, 0), values),
+        splat(at(values, 0, row), values),
+        splat(at(values, 0, row + 1), values),
+        splat(at(values, 0, row + 2), values),
+        splat(at(values, 0, row + 3), values),
     )
 
 
@@ -203,14 +198,14 @@ def _fit(w: Weights, s: Workspace, count: int, last_dual_step: float) -> None:
     """``b``. The last layer left ``u + η p`` in ``dual``; with its ``x`` known, we finish ``u``."""
     for patch in range(0, count, LANES):
         column = s.halo + patch
-        for row in range(w.from_targets.shape[1]):
+        for row in range(len(w.from_targets)):
             x = load(s.signals, X, patch + row * w.dilation)
             dual = load(s.dual, row, column) - last_dual_step * x
             store(s.dual, row, column, dual)
             store(s.targets, row, 0, x - dual)
         for row in range(0, len(s.fit), ROWS):
-            sums = _times(four_zeros(s.fit), w.from_targets, row, s.targets, 0)
-            store_four(s.fit, row, column, _times(sums, w.from_codes, row, s.codes, column))
+            sums = times(four_zeros(s.fit), w.from_targets, row, s.targets, 0)
+            store_four(s.fit, row, column, times(sums, w.from_codes, row, s.codes, column))
 
 
 @kernel
@@ -221,14 +216,14 @@ def _describe(w: Weights, s: Workspace, count: int) -> None:
         for row in range(0, len(s.fit), ROWS):
             mixed = _add_context(four(s.fit, row, column), w.transfer, row, s.fit, column, w.hop)
             store_four(s.mixed, row, column, mixed)
-        for row in range(w.to_features.shape[1]):
+        for row in range(len(w.to_features)):
             v = load(s.mixed, row, column)
             store(s.tile, row, 0, minimum(log(1 + v * v), w.loudest))
-        for row in range(w.from_gaps.shape[1]):
+        for row in range(len(w.from_gaps)):
             store(s.targets, row, 0, 1 - load(s.signals, TRUST, patch + row * w.dilation))
         for row in range(0, len(s.features), ROWS):
-            news = _times(_bias(w.feature_bias, row), w.to_features, row, s.tile, 0)
-            a, b, c, d = _times(news, w.from_gaps, row, s.targets, 0)
+            news = times(_bias(w.feature_bias, row), w.to_features, row, s.tile, 0)
+            a, b, c, d = times(news, w.from_gaps, row, s.targets, 0)
             e, f, g, h = four(s.features, row, column)
             summed = e + maximum(a, 0), f + maximum(b, 0), g + maximum(c, 0), h + maximum(d, 0)
             store_four(s.features, row, column, summed)
@@ -237,14 +232,14 @@ def _describe(w: Weights, s: Workspace, count: int) -> None:
 @kernel
 def _threshold(w: Weights, s: Workspace, count: int, last: bool) -> None:
     """``a`` and ``p``, and the sums for the average of ``p + u``."""
-    size = w.from_targets.shape[1]
+    size = len(w.from_targets)
     for patch in range(0, count, LANES):
         column = s.halo + patch
         for row in range(0, len(s.codes), ROWS):
             sums = _bias(w.log_threshold, row)
             sums = _add_context(sums, w.to_threshold, row, s.features, column, w.hop)
             store_four(s.tile, row, 0, sums)
-        for row in range(w.synthesis.shape[1]):
+        for row in range(len(w.synthesis)):
             v, theta_squared = load(s.mixed, row, column), exp(load(s.tile, row, 0))
             loud = 1 + v * v
             share = (theta_squared if w.residual else loud) / (loud + theta_squared)
@@ -253,11 +248,11 @@ def _threshold(w: Weights, s: Workspace, count: int, last: bool) -> None:
         for row in range(size):
             x = load(s.signals, X, patch + row * w.dilation)
             store(s.targets, row, 0, x - load(s.dual, row, column))
-        store_four(s.passed, 0, 0, _times(four_zeros(s.fit), w.passthrough, 0, s.targets, 0))
+        store_four(s.passed, 0, 0, times(four_zeros(s.fit), w.passthrough, 0, s.targets, 0))
         for row in range(0, size, ROWS):
             sums = four(s.targets, row, 0) if w.residual else four_zeros(s.fit)
-            sums = _times(sums, w.from_passed, row, s.passed, 0)
-            store_four(s.targets, row, 0, _times(sums, w.synthesis, row, s.codes, column))
+            sums = times(sums, w.from_passed, row, s.passed, 0)
+            store_four(s.targets, row, 0, times(sums, w.synthesis, row, s.codes, column))
             sums = _add_context(four_zeros(s.fit), w.to_confidence, row, s.features, column, w.hop)
             store_four(s.tile, row, 0, sums)
 

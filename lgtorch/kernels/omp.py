@@ -1,49 +1,54 @@
-"""The twin of ``coding.omp``, with a patch's correlations across the vector lanes."""
+"""The twin of ``coding.omp``. Each vector lane holds a patch, so no step has to branch."""
 
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from .blocks import ROWS, Matrix, multiply
+from .blocks import ROWS, Matrix, as_weights, four, multiply, store_four
 from .runtime import inline, kernel, padded, share, zeros
-from .vector import LANES, at, find, largest, load, maximum, store
+from .vector import (
+    LANES,
+    absolute,
+    at,
+    gather,
+    if_equal,
+    if_greater,
+    largest,
+    load,
+    maximum,
+    minimum,
+    splat,
+    square_root,
+    store,
+    total,
+)
 
-# Patches that take each step together: while one waits for its square root, the next can start.
-BLOCK = 16
+# Up to this many atoms, a product with a 0-1 matrix fetches Gram columns faster than loads do.
+FEW_ATOMS = 32
 
 
 class Workspace(NamedTuple):
-    """One thread's arrays for a block of patches. Names are those of the torch twin."""
+    """One thread's arrays for a tile of patches, named as in the torch twin. Indices are floats."""
 
     correlations: Matrix
-    directions: Matrix
-    overlaps: Matrix
+    directions: Matrix  # [step, atom]
+    picks: Matrix
+    overlaps: Matrix  # [step, earlier step]
     chosen: Matrix
     coordinates: Matrix
     inverse_lengths: Matrix
-    floor: Matrix
-    excess: Matrix
-    taken: Matrix
+    lanes: Matrix
     rounding: float
 
     @classmethod
-    def create(cls, atoms: Matrix, steps: int, rounding: float) -> "Workspace":
-        width, dtype, steps = atoms.shape[1], atoms.dtype, max(steps, 1)
-        return cls(
-            correlations=zeros((BLOCK, width), dtype),
-            directions=zeros((BLOCK * steps, width), dtype),
-            overlaps=zeros((BLOCK * steps, steps), dtype),
-            chosen=zeros((BLOCK, steps), np.int64),
-            coordinates=zeros((BLOCK, steps), dtype),
-            inverse_lengths=zeros((BLOCK, steps), dtype),
-            floor=zeros((BLOCK,), dtype),
-            excess=np.full(BLOCK, np.inf, dtype),
-            taken=zeros((BLOCK,), np.int64),
-            rounding=dtype.type(rounding * np.finfo(dtype).eps),
-        )
+    def create(cls, gram: Matrix, steps: int, rounding: float) -> "Workspace":
+        width, dtype = len(gram), gram.dtype
+        shapes = [(width,), (steps, width), (width,), (steps, steps), (steps,), (steps,), (steps,)]
+        tiles = [zeros((*shape, LANES), dtype) for shape in shapes]
+        lanes = np.arange(LANES, dtype=dtype)[None]
+        return cls._make([*tiles, lanes, dtype.type(rounding * np.finfo(dtype).eps)])
 
 
 def omp_rows(
@@ -56,21 +61,20 @@ def omp_rows(
     rounding: float,
 ) -> Tensor:
     patches = rows.detach().contiguous().numpy()
-    wide, gram = padded(atoms, columns=LANES), padded(atoms.T @ atoms, columns=LANES)
+    analysis, gram = as_weights(atoms.T), padded(atoms.T @ atoms, ROWS, ROWS)
     scales = (1 / norms.detach()).numpy()
-    sparsities = np.full(BLOCK, steps) if limits is None else limits.long().contiguous().numpy()
+    sparsities = (rows.new_zeros(0) if limits is None else limits.to(rows.dtype)).numpy()[None]
     codes = np.empty((len(patches), len(scales)), patches.dtype)
-    bound = -1.0 if max_error is None else float(max_error) ** 2
+    bound = -np.inf if max_error is None else float(max_error) ** 2
 
     def work(start: int, stop: int) -> bool:
-        space = Workspace.create(wide, steps, rounding)
-        spare = zeros((BLOCK, len(wide)), wide.dtype)
-        own = sparsities if limits is None else sparsities[start:stop]
+        space = Workspace.create(gram, steps, rounding)
+        tile, own = zeros((len(analysis), LANES), gram.dtype), sparsities[:, start:stop].copy()
         return _omp(
-            codes[start:stop], patches[start:stop], wide, gram, scales, own, bound, space, spare
+            codes[start:stop], patches[start:stop], analysis, gram, scales, own, bound, space, tile
         )
 
-    if not all(share(len(patches), work, least=1 + 2_000_000 // atoms.numel())):
+    if not all(share(len(patches), work, least=1 + 4_000_000 // atoms.numel())):
         raise ValueError("the data holds NaN or infinity")
     return torch.from_numpy(codes)
 
@@ -79,105 +83,102 @@ def omp_rows(
 def _omp(
     codes: Matrix,
     patches: Matrix,
-    atoms: Matrix,
+    analysis: Matrix,
     gram: Matrix,
     scales: Matrix,
     limits: Matrix,
     bound: float,
     space: Workspace,
-    spare: Matrix,
+    tile: Matrix,
 ) -> bool:
-    finite = True
-    for first in range(0, len(patches), BLOCK):
-        block = patches[first : first + BLOCK]
-        count = len(block)
-        if count % ROWS:
-            for patch in range(count):
-                for sample in range(len(atoms)):
-                    spare[patch, sample] = block[patch, sample]
-            block = spare
-        multiply(space.correlations, block, atoms, False)
-        if bound >= 0:
-            for patch in range(count):
-                space.excess[patch] = -bound
-                for sample in range(len(atoms)):
-                    space.excess[patch] += block[patch, sample] ** 2
-        # One sparsity for all comes as a single block of limits.
-        finite &= pursue(space, gram, limits[first:] if len(limits) > BLOCK else limits, count)
-        flat = codes[first : first + count].reshape(-1)
-        for index in range(len(flat)):
-            flat[index] = 0
-        for patch in range(count):
-            for step in range(space.taken[patch]):
-                atom = at(space.chosen, patch, step)
-                codes[first + patch, atom] = at(space.coordinates, patch, step) * scales[atom]
-    return finite
+    flat, zero_if_finite = codes.reshape(-1), splat(0, tile)
+    for first in range(0, len(patches), LANES):
+        count = min(LANES, len(patches) - first)
+        lanes = minimum(load(space.lanes, 0, 0), count - 1)  # spare lanes repeat the last patch
+        excess = splat(-bound, tile)
+        for sample in range(len(tile)):
+            values = gather(patches, first, sample, lanes * len(tile))
+            store(tile, sample, 0, values)
+            excess, zero_if_finite = excess + values * values, zero_if_finite + 0 * values
+        multiply(space.correlations, 0, analysis, tile, 0)
+        limit = gather(limits, 0, first, lanes) if limits.size else splat(len(space.chosen), tile)
+        taken = pursue(space, gram, limit, excess)
+
+        written = flat[first * len(scales) : (first + count) * len(scales)]
+        for index in range(len(written)):
+            written[index] = 0
+        for step in range(taken):
+            for lane in range(count):
+                atom = np.uintp(at(space.chosen, step, lane))
+                codes[np.uintp(first + lane), atom] += at(space.coordinates, step, lane) * scales[atom]
+    return total(zero_if_finite) == 0
 
 
 @inline
-def _strongest(correlations: Matrix, patch: int) -> tuple[int, float]:
-    vector = load(correlations, patch, 0)
-    top = maximum(vector, 0 - vector)
-    for column in range(LANES, correlations.shape[1], LANES):
-        vector = load(correlations, patch, column)
-        top = maximum(top, maximum(vector, 0 - vector))
-    size = largest(top)
-    for column in range(0, correlations.shape[1], LANES):
-        vector = load(correlations, patch, column)
-        lane = find(maximum(vector, 0 - vector), size)
-        if lane < LANES:
-            return column + lane, size
-    return 0, size
+def pursue(space: Workspace, gram: Matrix, limit: Any, excess: Any) -> int:
+    """Code a tile from its correlations, and return the number of steps that it took.
+
+    Atom ``chosen[step]`` has the value ``coordinates[step]``, which is 0 once a patch has stopped.
+    """
+    correlations, lanes = space.correlations, load(space.lanes, 0, 0)
+    active, floor, taken = splat(1, gram), splat(0, gram), 0
+    for step in range(len(space.chosen)):
+        atom = size = splat(0, gram)
+        for row in range(len(gram)):
+            strength = absolute(load(correlations, row, 0))
+            atom, size = if_greater(strength, size, row, atom), maximum(strength, size)
+        if step == 0:
+            floor = space.rounding * size
+        place, overlaps = atom * LANES + lanes, space.overlaps[step]
+        square = gather(gram, 0, 0, atom * (len(gram) + 1))
+        for before in range(step):
+            overlap = gather(space.directions[before], 0, 0, place)
+            store(overlaps, before, 0, overlap)
+            square = square - overlap * overlap
+        active = if_greater(size, floor, if_greater(square, space.rounding, active, 0), 0)
+        active = if_greater(limit, step, if_greater(excess, 0, active, 0), 0)
+        if largest(active) == 0:
+            break
+        inverse = active / square_root(maximum(square, space.rounding))
+        coordinate = gather(correlations, 0, 0, place) * inverse
+        store(space.chosen, step, 0, atom)
+        store(space.coordinates, step, 0, coordinate)
+        store(space.inverse_lengths, step, 0, inverse)
+        excess, taken = excess - coordinate * coordinate, step + 1
+        if taken < len(space.chosen):
+            _project_out(space, gram, step)
+
+    for step in range(taken - 1, -1, -1):
+        value = load(space.coordinates, step, 0) * load(space.inverse_lengths, step, 0)
+        for before in range(step):
+            explained = load(space.overlaps[step], before, 0) * value
+            store(space.coordinates, before, 0, load(space.coordinates, before, 0) - explained)
+        store(space.coordinates, step, 0, if_greater(absolute(value), 4 * floor, value, 0))
+    return taken
 
 
 @kernel
-def pursue(space: Workspace, gram: Matrix, limits: Matrix, count: int) -> bool:
-    """Code ``count`` patches from their correlations; ``False`` if those were not finite.
-
-    Patch ``i`` ends with ``taken[i]`` atoms in ``chosen[i]``, their values in ``coordinates[i]``.
-    """
-    correlations, directions, overlaps = space.correlations, space.directions, space.overlaps
-    steps, finite = space.chosen.shape[1], True
-    for patch in range(count):
-        space.taken[patch] = 0
-    for step in range(steps):
-        for patch in range(count):
-            if space.taken[patch] < step or (step > 0 and step >= limits[patch]):
-                continue
-            atom, size = _strongest(correlations, patch)
-            if step == 0:
-                space.floor[patch] = space.rounding * size
-                finite &= size < math.inf
-            own, square = patch * steps, at(gram, atom, atom)
-            for before in range(step):
-                overlap = at(directions, own + before, atom)
-                overlaps[own + step, before] = overlap
-                square -= overlap * overlap
-            wanted = step < limits[patch] and space.excess[patch] > 0
-            if not (wanted and size > space.floor[patch] and square > space.rounding):
-                continue
-            inverse = np.sqrt(square) / square
-            coordinate = at(correlations, patch, atom) * inverse
-            space.chosen[patch, step], space.taken[patch] = atom, step + 1
-            space.coordinates[patch, step] = coordinate
-            space.inverse_lengths[patch, step] = inverse
-            space.excess[patch] -= coordinate * coordinate
-            if step + 1 == steps:
-                continue
-            for column in range(0, correlations.shape[1], LANES):
-                direction = load(gram, atom, column)
-                for before in range(step):
-                    earlier = load(directions, own + before, column)
-                    direction = direction - at(overlaps, own + step, before) * earlier
-                direction = direction * inverse
-                store(directions, own + step, column, direction)
-                remaining = load(correlations, patch, column) - coordinate * direction
-                store(correlations, patch, column, remaining)
-
-    for patch in range(count):
-        for step in range(space.taken[patch] - 1, -1, -1):
-            value = at(space.coordinates, patch, step) * at(space.inverse_lengths, patch, step)
-            for before in range(step):
-                space.coordinates[patch, before] -= at(overlaps, patch * steps + step, before) * value
-            space.coordinates[patch, step] = value if abs(value) > 4 * space.floor[patch] else 0
-    return finite
+def _project_out(space: Workspace, gram: Matrix, step: int) -> None:
+    """The step's orthonormal direction, and the correlations that remain without it."""
+    atom, direction = load(space.chosen, step, 0), space.directions[step]
+    if len(gram) <= FEW_ATOMS:
+        for row in range(len(gram)):
+            store(space.picks, row, 0, if_equal(atom, row, 1, 0))
+        multiply(direction, 0, gram, space.picks, 0)
+    else:
+        for lane in range(LANES):
+            source = gram[np.uintp(at(space.chosen, step, lane))]
+            for row in range(len(gram)):
+                direction[row, lane] = source[row]
+    inverse, coordinate = load(space.inverse_lengths, step, 0), load(space.coordinates, step, 0)
+    for row in range(0, len(gram), ROWS):
+        a, b, c, d = four(direction, row, 0)
+        for before in range(step):
+            overlap = load(space.overlaps[step], before, 0)
+            e, f, g, h = four(space.directions[before], row, 0)
+            a, b, c, d = a - overlap * e, b - overlap * f, c - overlap * g, d - overlap * h
+        a, b, c, d = a * inverse, b * inverse, c * inverse, d * inverse
+        store_four(direction, row, 0, (a, b, c, d))
+        e, f, g, h = four(space.correlations, row, 0)
+        remaining = e - coordinate * a, f - coordinate * b, g - coordinate * c, h - coordinate * d
+        store_four(space.correlations, row, 0, remaining)

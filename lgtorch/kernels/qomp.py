@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .blocks import ROWS, Matrix, multiply
+from .blocks import ROWS, Matrix, four, store_four, times
 from .runtime import inline, kernel, padded, round_up, share, zeros
 from .vector import LANES, at, find, largest, load, maximum, splat, store
 
@@ -37,7 +37,7 @@ class Search(NamedTuple):
     column: Matrix
     directions: Matrix
     patches: Matrix  # (N, n)
-    back: Matrix
+    back: Matrix  # (n, N)
     signal: Matrix
 
 
@@ -75,7 +75,8 @@ def pursue_rows(
                 *np.zeros((2, budget), np.int64),
                 *np.zeros((2, budget)),
                 np.zeros((RECENT, budget)),
-                *zeros((2, round_up(length, ROWS), model.transposed.shape[1]), float),
+                zeros((length, model.transposed.shape[1]), float),
+                zeros((size, round_up(length, ROWS)), float),
                 np.zeros(length + size),
             ])  # fmt: skip
             taken, going = 0, True
@@ -232,12 +233,15 @@ def _explain(model: Model, s: Search, direction: Matrix, change: float) -> None:
     for patch in range(length):
         before = patch - 1 if patch else length - 1
         after = patch + 1 if patch + 1 < length else 0
-        back, window = s.back[patch], s.signal[patch:]
+        window = s.signal[patch:]
         for offset in range(size):
             own, mismatch = at(patches, patch, offset), 0.0
             if offset > 0:
                 mismatch += own - at(patches, after, offset - 1)
             if offset < size - 1:
                 mismatch += own - at(patches, before, offset + 1)
-            back[offset] = window[offset] * (1 / size**2) + model.beta_squared * mismatch
-    multiply(s.correlations, s.back, model.atoms, True)
+            s.back[offset, patch] = window[offset] * (1 / size**2) + model.beta_squared * mismatch
+    for column in range(0, s.correlations.shape[1], LANES):
+        for patch in range(0, length, ROWS):
+            sums = times(four(s.correlations, patch, column), s.back, patch, model.atoms, column)
+            store_four(s.correlations, patch, column, sums)

@@ -92,14 +92,14 @@ def _lanewise(instruction: Callable[[Any, Any, Any], Any]) -> Any:
     @intrinsic
     def operation(typing: Any, left: Any, right: Any) -> Any:
         vector = left if isinstance(left, Vector) else right
-
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            pairs = zip(arguments, signature.args, strict=True)
-            return instruction(builder, *(_spread(context, builder, *p, vector) for p in pairs))
-
-        return vector(left, right), emit
+        return vector(left, right), lambda c, b, s, a: instruction(b, *_spread_all(c, b, s, a))
 
     return operation
+
+
+def _spread_all(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    pairs = zip(arguments, signature.args, strict=True)
+    return [_spread(context, builder, *pair, signature.return_type) for pair in pairs]
 
 
 def _larger(builder: Any, left: Any, right: Any) -> Any:
@@ -108,6 +108,57 @@ def _larger(builder: Any, left: Any, right: Any) -> Any:
 
 maximum = _lanewise(_larger)
 minimum = _lanewise(lambda b, left, right: b.select(b.fcmp_ordered("<", left, right), left, right))
+
+
+def _choice(comparison: str) -> Any:
+    """``then`` in the lanes where the vector ``left`` compares so with ``right``, else ``other``."""
+
+    @intrinsic
+    def choose(typing: Any, left: Any, right: Any, then: Any, other: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            a, b, *options = _spread_all(context, builder, signature, arguments)
+            return builder.select(builder.fcmp_ordered(comparison, a, b), *options)
+
+        return left(left, right, then, other), emit
+
+    return choose
+
+
+if_greater, if_equal = _choice(">"), _choice("==")
+
+
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    """LLVM's own function ``name``, in its version for the vector type ``result``."""
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    name = name.format(f"v{LANES}{result.element.intrinsic_name}")
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+def _unary(name: str) -> Any:
+    @intrinsic
+    def operation(typing: Any, vector: Any) -> Any:
+        return vector(vector), lambda c, b, s, a: _call(b, f"llvm.{name}.{{}}", a[0].type, a[0])
+
+    return operation
+
+
+absolute, square_root = _unary("fabs"), _unary("sqrt")
+
+
+@intrinsic
+def gather(typing: Any, matrix: Any, row: Any, column: Any, offsets: Any) -> Any:
+    """In each lane, the entry that lies ``offsets`` entries past ``matrix[row, column]``."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first, index = _address(context, builder, signature, arguments), arguments[3]
+        index = builder.fptosi(index, _INTS)
+        result = ir.Constant(context.get_value_type(signature.return_type), None)
+        for lane in map(_INT, range(LANES)):
+            entry = builder.load(builder.gep(first, [builder.extract_element(index, lane)]))
+            result = builder.insert_element(result, entry, lane)
+        return result
+
+    return Vector(matrix.dtype)(matrix, row, column, offsets), emit
 
 
 def _define(symbol: Any, name: str) -> None:

@@ -24,6 +24,9 @@ MOST_ENTRIES = 100_000_000
 MOST_MOVES = 1000
 # A track must explain this many σ². It is a low bar: the sparsity rules out most false tracks.
 PRICE = 4.5
+CUTS = 2
+
+Move = tuple[float, list[int]]  # a cost, and the tracks that have it
 
 
 def graph_search(
@@ -106,20 +109,25 @@ class Tracks:
         return total
 
     def fit_periodic(self, y: np.ndarray, sigma: float, budget: np.ndarray) -> np.ndarray:
-        """Tracks have ends, so cut the circle open where least happens, and close it again."""
+        """Tracks have ends, so cut the circle open at quiet places, and keep what closes best."""
         atoms = self.sweep.atoms
         unrolled = np.arange(len(y) + len(atoms) - 1) % len(y)
-        used = (self.fit(y[unrolled], sigma, budget) != 0).sum(1).clip(1)
+        trials = [self.fit(y[unrolled], sigma, budget)]
+        used = (trials[0] != 0).sum(1).clip(1)
         offsets = np.arange(-len(atoms), len(atoms) + 1)
         bustle = used[(np.arange(len(y))[:, None] + offsets) % len(y)] @ 0.8 ** np.abs(offsets)
-        cut = int(bustle.argmin())
-        budget = np.roll(budget, -cut)
-        if used[cut] < used.max():
-            budget[[0, -1]] = np.minimum(budget[[0, -1]], used[[cut, cut - 1]])
-        codes = np.roll(self.fit(np.roll(y, -cut)[unrolled], sigma, budget), cut, 0)
+        for part in np.array_split(np.arange(len(y)), min(CUTS, len(y))):
+            cut = int(part[bustle[part].argmin()])
+            rolled = np.roll(budget, -cut)
+            if used[cut] < used.max():
+                rolled[[0, -1]] = np.minimum(rolled[[0, -1]], used[[cut, cut - 1]])
+            trials.append(np.roll(self.fit(np.roll(y, -cut)[unrolled], sigma, rolled), cut, 0))
 
-        closed, _ = self.sweep.project(y, codes != 0)
-        if np.sum(np.square(closed - codes @ atoms[0])) > 3 * PRICE * sigma**2:
+        price = PRICE * sigma**2
+        closings = [self.sweep.project(y, codes != 0) for codes in trials]
+        costs = [np.sum((y - closed) ** 2) + price * tracks for closed, tracks in closings]
+        codes, (closed, _) = trials[np.argmin(costs)], closings[np.argmin(costs)]
+        if np.sum((y - closed) ** 2) > np.sum((y - codes @ atoms[0]) ** 2) + 10 * price:
             return codes  # the supports disagree at the cut, and projecting would ruin them
         patches = np.lib.stride_tricks.sliding_window_view(closed[unrolled], len(atoms))
         for code, patch in zip(codes, patches, strict=True):
@@ -127,27 +135,35 @@ class Tracks:
         return codes
 
     def fit(self, y: np.ndarray, sigma: float, budget: np.ndarray) -> np.ndarray:
-        """The codes ``(P, m)`` of the best set of tracks that a local search finds."""
-        price = max(PRICE * sigma**2, 1e-12 * (y @ y))
-        chosen: list[int] = []
-        cost = y @ y
-        for _ in range(MOST_MOVES):
-            moves = [
-                move
-                for kept in (chosen, *(chosen[:i] + chosen[i + 1 :] for i in range(len(chosen))))
-                for move in self._moves(y, kept, price)
-            ]
-            for new_cost, candidate in sorted(moves):
-                if new_cost >= cost - 1e-6 * price:
-                    return self._solve(y, chosen)
-                if ((self._solve(y, candidate) != 0).sum(1) <= budget).all():
-                    cost, chosen = new_cost, candidate
-                    break
-            else:
-                break
-        return self._solve(y, chosen)
+        """The codes ``(P, m)`` of the best set of tracks that a local search finds.
 
-    def _moves(self, y: np.ndarray, kept: list[int], price: float) -> list[tuple[float, list[int]]]:
+        One misplaced track can use up the sparsity that two right ones need. So a second search
+        starts with an atom to spare, and then gives up its least useful tracks.
+        """
+        price = max(PRICE * sigma**2, 1e-12 * (y @ y))
+        _, loose = self._descend(y, [], price, budget + 1)
+        while excess := self._excess(y, loose, budget):
+            fewer = [kept for kept in _one_less(loose) if self._excess(y, kept, budget) < excess]
+            loose = min(fewer or _one_less(loose), key=lambda kept: self._moves(y, kept, price)[0])
+        _, best = min(self._descend(y, first, price, budget) for first in ([], loose))
+        return self._solve(y, best)
+
+    def _descend(self, y: np.ndarray, chosen: list[int], price: float, budget: np.ndarray) -> Move:
+        cost, _ = self._moves(y, chosen, price)[0]
+        for _ in range(MOST_MOVES):
+            starts = chosen, *_one_less(chosen)
+            moves = sorted(move for kept in starts for move in self._moves(y, kept, price))
+            better = (move for move in moves if move[0] < cost - 1e-6 * price)
+            move = next((move for move in better if not self._excess(y, move[1], budget)), None)
+            if move is None:
+                break
+            cost, chosen = move
+        return cost, chosen
+
+    def _excess(self, y: np.ndarray, chosen: list[int], budget: np.ndarray) -> int:
+        return int(((self._solve(y, chosen) != 0).sum(1) - budget).clip(0).sum())
+
+    def _moves(self, y: np.ndarray, kept: list[int], price: float) -> list[Move]:
         """The cost of ``kept`` as it is, and with each of the most useful tracks added."""
         basis = np.linalg.qr(self.signals[:, kept])[0]
         residual = y - basis @ (y @ basis)
@@ -160,6 +176,10 @@ class Tracks:
     def _solve(self, y: np.ndarray, chosen: list[int]) -> np.ndarray:
         codes = self.codes(chosen, np.linalg.lstsq(self.signals[:, chosen], y)[0])
         return codes * (np.abs(codes) > 1e-9 * np.abs(codes).max())
+
+
+def _one_less(chosen: list[int]) -> list[list[int]]:
+    return [chosen[:index] + chosen[index + 1 :] for index in range(len(chosen))]
 
 
 def _follow(source: Tensor, target: Tensor, atoms: Tensor, tolerance: float) -> np.ndarray:

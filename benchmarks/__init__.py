@@ -1,0 +1,1 @@
+"""Measurements against peers. Run each from the checkout as ``python -m benchmarks.NAME``."""

@@ -1,0 +1,48 @@
+"""What many tests need."""
+
+import numpy as np
+import torch
+
+ARCHITECTURES = {
+    "default": {},
+    "plain": {"features": 0, "transfer": False, "passthrough": 0},
+    "everything": {"confidence": True, "gaps": True, "dilations": [1, 2, 2, 1], "features": 5},
+    "residual": {"residual": True, "confidence": True, "gaps": True, "dilations": [1, 1, 3, 1]},
+    "slopes": {"passthrough": 2},
+    "soft": {"threshold": "soft"},
+    "hard": {"threshold": "hard", "residual": True},
+    "pairwise": {"agreement": "pairwise", "threshold": "soft"},
+}
+
+
+def normal(*shape, seed=0):
+    return torch.from_numpy(np.random.default_rng([seed, *shape]).normal(size=shape))
+
+
+def close(got, wanted, tolerance=1e-9):
+    """Equal in shape, and in value to ``tolerance`` of the largest that is wanted."""
+    got, wanted = (
+        part.detach().cpu().double().numpy() if torch.is_tensor(part) else np.asarray(part, float)
+        for part in (got, wanted)
+    )
+    assert got.shape == wanted.shape
+    size = np.abs(wanted).max(initial=0) or 1
+    np.testing.assert_allclose(got, wanted, rtol=0, atol=tolerance * size, equal_nan=False)
+
+
+def shaken(net, seed=0):
+    """A new network has many weights at zero, where they could hide a fault."""
+    with torch.no_grad():
+        for index, parameter in enumerate(net.parameters()):
+            parameter += 0.05 * normal(1, *parameter.shape, seed=seed + index)[0].to(parameter)
+    return net
+
+
+def mse(estimate, clean):
+    return float(((estimate - clean) ** 2).mean())
+
+
+def wave(length, sigma=0.0, seed=0):
+    """A sinusoid with a step in the middle, and noise."""
+    time = np.arange(length)
+    return np.sin(time / 25) + (time > length / 2) + sigma * normal(length, seed=seed).numpy()

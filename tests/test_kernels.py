@@ -1,0 +1,106 @@
+"""Each fused kernel equals its plain torch twin."""
+
+import pytest
+import torch
+
+import lgtorch as lg
+
+from .helpers import ARCHITECTURES, close, normal, shaken
+
+BOUNDARIES = ["periodic", "open"]
+
+
+@pytest.fixture
+def twins(monkeypatch):
+    def run(call):
+        results = []
+        for choice in ("always", "never"):
+            monkeypatch.setenv("LGTORCH_KERNELS", choice)
+            with torch.no_grad():
+                results.append(call())
+        return results
+
+    return run
+
+
+@pytest.mark.parametrize(("size", "atoms", "sparsity"), [(1, 1, 1), (15, 20, 4), (9, 7, 7), (20, 70, 6), (5, 9, 0)])
+@pytest.mark.parametrize("count", [1, 33, 500])
+def test_omp(twins, size, atoms, sparsity, count):
+    patches, dictionary = normal(count, size), normal(size, atoms, seed=1)
+    each = torch.arange(count) % (sparsity + 1)
+    close(*twins(lambda: lg.omp(patches, dictionary, sparsity)))
+    close(*twins(lambda: lg.omp(patches, dictionary, each)))
+    close(*twins(lambda: lg.omp(patches, dictionary, max_error=1.0)))
+
+
+def test_omp_in_float32_on_threads(twins, threads):
+    patches, dictionary = normal(40_000, 15).float(), normal(15, 20, seed=1).float()
+    fused, plain = twins(lambda: lg.omp(patches, dictionary, torch.arange(40_000) % 5))
+    # Rounding may settle a near tie between two atoms either way.
+    assert ((fused - plain).abs().amax(1) < 1e-4).float().mean() > 0.999
+
+
+@pytest.mark.parametrize("bad", [float("nan"), float("inf")])
+def test_omp_kernel_refuses_what_is_not_finite(monkeypatch, bad):
+    monkeypatch.setenv("LGTORCH_KERNELS", "always")
+    patches = normal(70, 5)
+    patches[69, 4] = bad
+    with pytest.raises(ValueError, match="NaN or infinity"):
+        lg.omp(patches, normal(5, 8), 2)
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+@pytest.mark.parametrize(("size", "atoms", "length"), [(6, 9, 32), (9, 5, 77), (4, 40, 9)])
+def test_admm(twins, boundary, size, atoms, length):
+    y, dictionary = normal(3, length), normal(size, atoms, seed=1)
+    count = length if boundary == "periodic" else length - size + 1
+    for sparsity in (2, 1 + torch.arange(3 * count).view(3, count) % 3):
+        fused, plain = twins(
+            lambda s=sparsity: lg.admm(y, dictionary, s, iterations=25, boundary=boundary)
+        )
+        close(fused.codes, plain.codes)
+        close(fused.residuals, plain.residuals)
+        close(fused.dual_residuals, plain.dual_residuals)
+
+
+def test_admm_stops_at_the_same_iteration(twins):
+    model = lg.signals.Signature(length=40, sparsity=2, weights="uniform")
+    y = model.sample(3).signal + 0.05 * normal(3, 40)
+    fused, plain = twins(lambda: lg.admm(y, model.dictionary, 2, rho=10.0, tolerance=1e-3))
+    assert fused.iterations.tolist() == plain.iterations.tolist()
+    assert fused.converged.all()
+    close(fused.signal, plain.signal)
+
+
+@pytest.mark.parametrize("literal", [False, True])
+@pytest.mark.parametrize(("size", "atoms", "length"), [(5, 7, 61), (6, 8, 9), (8, 5, 5)])
+def test_qomp(twins, literal, size, atoms, length):
+    y, dictionary = normal(2, length), normal(size, atoms, seed=1)
+    fused, plain = twins(lambda: lg.qomp(y, dictionary, 2, beta=0.7, literal=literal))
+    close(fused.codes, plain.codes, 1e-7)
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+@pytest.mark.parametrize("name", ["default", "plain", "everything", "residual", "slopes"])
+@pytest.mark.parametrize("length", [1, 45, 6001])
+def test_network(twins, threads, boundary, name, length):
+    net = shaken(lg.UnrolledADMM(lg.dictionaries.dct(7, 9).float(), 4, **ARCHITECTURES[name]))
+    y = 3 * normal(1 if length == 1 else 2, length).float()
+    close(*twins(lambda: net(y, 0.7, boundary=boundary)), 2e-4)
+    mask = torch.arange(length).expand_as(y) % 11 < 8
+    close(*twins(lambda: net(y, 0.7, mask=mask, boundary=boundary)), 2e-4)
+
+
+@pytest.mark.parametrize("name", lg.inference.models.shipped())
+def test_shipped_models(twins, name):
+    y = lg.signals.PiecewiseConstant().sample(5).signal.flatten() + 0.2 * normal(1000)
+    close(*twins(lambda: lg.denoise(y.float(), 0.2, name)), 1e-3)
+
+
+def test_hooks_are_not_bypassed(monkeypatch):
+    monkeypatch.setenv("LGTORCH_KERNELS", "always")
+    net, calls = lg.UnrolledADMM(lg.dictionaries.dct(4).float(), 2), []
+    net.layers[1].register_forward_hook(lambda *_: calls.append(1))
+    with torch.no_grad():
+        net(normal(50).float(), 1.0)
+    assert calls == [1]
