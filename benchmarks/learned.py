@@ -45,8 +45,15 @@ class Preset:
     def shipped_seconds(self) -> float:
         """How long the shipped model takes to train here, from the time of 100 steps."""
         with one_core():
-            stamps = [time.process_time() for _ in itertools.islice(self.steps(lg.load(self.name)), 111)]
-        return (stamps[-1] - stamps[10]) / 100 * self.data.batches * self.config["trainer"]["max_epochs"]
+            stamps = [
+                time.process_time() for _ in itertools.islice(self.steps(lg.load(self.name)), 111)
+            ]
+        return (
+            (stamps[-1] - stamps[10])
+            / 100
+            * self.data.batches
+            * self.config["trainer"]["max_epochs"]
+        )
 
     def trained(self, label: str, net: nn.Module, rate: float, seconds: float | None) -> float:
         """Train ``net`` for ``seconds``, or as long as the shipped model; return how long.

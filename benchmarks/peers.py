@@ -39,7 +39,9 @@ def potts(noisy: np.ndarray, sigma: float, periodic: bool = False) -> Iterator[n
         yield _row_by_row(pottslab.min_l2_potts, noisy, price * sigma**2, periodic)
 
 
-def total_variation(noisy: np.ndarray, sigma: float, periodic: bool = False) -> Iterator[np.ndarray]:
+def total_variation(
+    noisy: np.ndarray, sigma: float, periodic: bool = False
+) -> Iterator[np.ndarray]:
     """Total variation denoising, at thirteen weights."""
     for weight in np.geomspace(0.25, 8, 13):
         yield _row_by_row(condat_tv.tv_denoise, noisy, weight * sigma, periodic)
@@ -62,11 +64,15 @@ class CNN(nn.Module):
         super().__init__()
         self.first, self.last = nn.Conv1d(2, 32, 3, padding=1), nn.Conv1d(32, 1, 1)
         self.blocks = nn.ModuleList(
-            nn.Sequential(nn.Conv1d(32, 32, 3, dilation=d, padding=d), nn.ReLU(), nn.Conv1d(32, 32, 1))
+            nn.Sequential(
+                nn.Conv1d(32, 32, 3, dilation=d, padding=d), nn.ReLU(), nn.Conv1d(32, 32, 1)
+            )
             for d in self.DILATIONS
         )
 
-    def forward(self, y: Tensor, sigma: Tensor, *, mask: None = None, boundary: str = "open") -> Tensor:
+    def forward(
+        self, y: Tensor, sigma: Tensor, *, mask: None = None, boundary: str = "open"
+    ) -> Tensor:
         """``y`` is ``(B, N)`` and ``sigma`` ``(B,)``."""
         sigma = sigma[:, None].expand_as(y)
         hidden = torch.stack([(y - y.mean(1, keepdim=True)) / sigma, sigma], 1)

@@ -57,7 +57,10 @@ def synthetic(name: str, seed: int) -> None:
     model, sigmas = Preset(name).data.signals, SIGMAS[name]
     clean, _, support = model.sample(SIGNALS, seed=seed)
     noise = np.random.default_rng([seed, 1]).normal(size=(len(sigmas), *clean.shape))
-    cases = [(clean + sigma * part, sigma) for part, sigma in zip(torch.tensor(noise), sigmas, strict=True)]
+    cases = [
+        (clean + sigma * part, sigma)
+        for part, sigma in zip(torch.tensor(noise), sigmas, strict=True)
+    ]
 
     def errors(estimate) -> np.ndarray:
         with torch.no_grad():
@@ -66,7 +69,9 @@ def synthetic(name: str, seed: int) -> None:
     def show(label: str, parameters: str, values: np.ndarray) -> None:
         row(label, parameters, *(f"{ratio:.3f}" for ratio in values / bayes))
 
-    heading(f"`{name}`: error over the Bayes error", ["", "parameters", *(f"σ = {s}" for s in sigmas)])
+    heading(
+        f"`{name}`: error over the Bayes error", ["", "parameters", *(f"σ = {s}" for s in sigmas)]
+    )
     bayes = errors(model.bayes)
     row("Bayes, as MSE/σ²", "", *(f"{error:.4f}" for error in bayes))
     show("oracle", "", errors(lambda y, _: lg.oracle(y, model.dictionary, support)))
@@ -76,9 +81,17 @@ def synthetic(name: str, seed: int) -> None:
         )
         show(label, size(net), values)
     sparsity = support.sum(-1)
-    show("LPA, true sparsity", "", errors(lambda y, _: lg.lpa(y, model.dictionary, sparsity).signal))
-    for label, peer in ("Potts", peers.potts), ("TV", peers.total_variation), ("wavelets", peers.wavelets):
-        values = [peers.least_error(peer(y.numpy(), s, True), clean.numpy()) / s**2 for y, s in cases]
+    show(
+        "LPA, true sparsity", "", errors(lambda y, _: lg.lpa(y, model.dictionary, sparsity).signal)
+    )
+    for label, peer in (
+        ("Potts", peers.potts),
+        ("TV", peers.total_variation),
+        ("wavelets", peers.wavelets),
+    ):
+        values = [
+            peers.least_error(peer(y.numpy(), s, True), clean.numpy()) / s**2 for y, s in cases
+        ]
         show(label, "", np.array(values))
 
 
@@ -113,7 +126,9 @@ def ecg(folder: Path, seed: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--ecg", type=Path, help="a folder with train/ and test/ of .npy records in mV")
+    parser.add_argument(
+        "--ecg", type=Path, help="a folder with train/ and test/ of .npy records in mV"
+    )
     parser.add_argument("--only", choices=SIGMAS, help="one table")
     parser.add_argument("--seed", type=int, default=SEED)
     options = parser.parse_args()

@@ -43,7 +43,7 @@ def medians(*calls: Callable[[], object], repeats: int = 9) -> list[float]:
 
 def compare(work: str, peer: str, ours: float, theirs: float) -> None:
     ours_ms, theirs_ms = (f"{float(f'{1e3 * seconds:.3g}'):,g} ms" for seconds in (ours, theirs))
-    row(work, ours_ms if work else "", peer, theirs_ms, f"{theirs / ours:.1f}")
+    row(work, ours_ms if work else "", peer, theirs_ms, f"{float(f'{theirs / ours:.3g}'):,g}")
 
 
 def spams_omp(patches: torch.Tensor, atoms: torch.Tensor, sparsity: int) -> Callable[[], object]:
@@ -71,7 +71,9 @@ def omp(device: str) -> None:
         patches = patches.flatten(0, 1).contiguous()
         call = partial(lg.omp, patches.to(device), atoms.to(device), sparsity)
         ours, theirs = medians(call, spams_omp(patches, atoms, sparsity))
-        work = f"`lg.omp`, {len(atoms)} × {atoms.shape[1]}, s = {sparsity}, {len(patches):,} patches"
+        work = (
+            f"`lg.omp`, {len(atoms)} × {atoms.shape[1]}, s = {sparsity}, {len(patches):,} patches"
+        )
         compare(work, "SPAMS", ours, theirs)
 
         # These two are timed on a part of the patches, and scaled up.
@@ -88,7 +90,9 @@ def admm(device: str) -> None:
     y, atoms = noisy(model, 64, 0.3), unit(model.dictionary)
     call = partial(lg.admm, y.to(device), atoms.to(device), 2, iterations=iterations)
     ours, theirs = medians(call, spams_omp(extract(y, 20).flatten(0, 1), atoms, 2))
-    compare("an `lg.admm` iteration, 12,800 PWC patches", "SPAMS's OMP alone", ours / iterations, theirs)
+    compare(
+        "an `lg.admm` iteration, 12,800 PWC patches", "SPAMS's OMP alone", ours / iterations, theirs
+    )
 
 
 def qomp(device: str) -> None:
@@ -102,7 +106,9 @@ def qomp(device: str) -> None:
         partial(orthogonal_mp_gram, gram, correlations, n_nonzero_coefs=400),
         repeats=5,
     )
-    compare("`lg.qomp`, N = 100, s = 4, 8 signals", "scikit-learn, given the Gram matrix", ours, theirs)
+    compare(
+        "`lg.qomp`, N = 100, s = 4, 8 signals", "scikit-learn, given the Gram matrix", ours, theirs
+    )
 
 
 def denoise(device: str) -> None:
@@ -126,9 +132,12 @@ def denoise(device: str) -> None:
             partial(torch.mm, square, square),
             repeats=5,
         )
-        operations = 2 * SAMPLES * sum(p.numel() for p in lg.load(name).layers.parameters() if p.ndim == 2)
+        operations = (
+            2 * SAMPLES * sum(p.numel() for p in lg.load(name).layers.parameters() if p.ndim == 2)
+        )
         compare(f"`lg.denoise` with `{name}`, {SAMPLES:,} samples", "CNN", ours, whole)
         compare("", "CNN, in pieces of 5,000", ours, pieces)
+        compare("", "as many operations by `sgemm`", ours, product * operations / (2 * 1024**3))
 
 
 def training(device: str) -> None:
@@ -146,17 +155,36 @@ def commands(device: str) -> None:
     print()
     with tempfile.TemporaryDirectory() as folder:
         for length in (2000, 20_000):
-            np.savetxt(source := f"{folder}/in.csv", np.sin(np.arange(length) / 30) + np.random.randn(length))
-            command = "-m", "lgtorch", "denoise", source, "-o", f"{folder}/out.csv", "--device", device
-            ours, bare = medians(partial(run, *command), partial(run, "-c", "import torch"), repeats=5)
-            print(f"- `lgtorch denoise`, {length:,} samples: {ours:.2f} s; `import torch` {bare:.2f} s")
-        for name, call in ("denoise", "torch.randn(10**5)"), ("omp", "torch.randn(10**5, 20), torch.eye(20), 2"):
+            np.savetxt(
+                source := f"{folder}/in.csv",
+                np.sin(np.arange(length) / 30) + np.random.randn(length),
+            )
+            command = (
+                "-m",
+                "lgtorch",
+                "denoise",
+                source,
+                "-o",
+                f"{folder}/out.csv",
+                "--device",
+                device,
+            )
+            ours, bare = medians(
+                partial(run, *command), partial(run, "-c", "import torch"), repeats=5
+            )
+            print(
+                f"- `lgtorch denoise`, {length:,} samples: `import torch` + {ours - bare:.2f} s"
+            )
+        for name, call in (
+            ("denoise", "torch.randn(10**5)"),
+            ("omp", "torch.randn(10**5, 20), torch.eye(20), 2"),
+        ):
             code = f"import torch, lgtorch as lg; lg.{name}({call})"
             times = [time.perf_counter()]
             for _ in range(2):
                 run("-c", code, NUMBA_CACHE_DIR=f"{folder}/{name}")
                 times.append(time.perf_counter())
-            print(f"- compiling for the first `lg.{name}`: {2 * times[1] - times[0] - times[2]:.0f} s")
+            print(f"- compiling for `lg.{name}`: {2 * times[1] - times[0] - times[2]:.0f} s")
 
 
 def main() -> None:

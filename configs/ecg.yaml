@@ -18,7 +18,8 @@ data:
     length: 768
     relative: false
     sigma: [0.025, 0.35]
-    stretch: 1.35
+    stretch: 1.5
+    vary_share: 0.7
     gap_share: 0.1
     batch_size: 6
     batches: 500

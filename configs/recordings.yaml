@@ -15,6 +15,8 @@ data:
   class_path: lgtorch_training.RecordingData
   init_args:
     sigma: [0.03, 1.0]  # times each signal's deviation
+    stretch: 1.2
+    vary_share: 0.3
     gap_share: 0.1
     batch_size: 8
     batches: 250

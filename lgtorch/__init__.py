@@ -22,11 +22,10 @@ from .pursuits.oracle import oracle
 from .pursuits.problem import Result
 from .pursuits.qomp import qomp
 from .pursuits.search import graph_search
+from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from . import analysis, graphs, operators, plots, signals
-
-__version__ = "0.1.0"
 
 __all__ = [
     "ADMMResult",

@@ -80,8 +80,8 @@ def as_sigma(sigma: float | Tensor, y: Tensor) -> Tensor:
     return sigma.to(y.device, y.dtype).expand(batch).reshape(-1, 1)
 
 
-def check_count(value: int, name: str, minimum: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or value < minimum:
+def check_count(value: object, name: str, minimum: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}, got {value!r}")
     return int(value)
 

@@ -47,7 +47,7 @@ def dct(patch_size: int, atoms: int | None = None) -> Tensor:
 
 
 def signature(base: Tensor, patch_size: int) -> Tensor:
-    """Atom ``j`` is the normalised patch of the periodic ``base``, ``(m,)``, that starts at ``j``."""
+    """Atom ``j`` is the normalised patch of the periodic ``base``, ``(m,)``, at ``j``."""
     base = as_real(base, "base")
     if base.ndim != 1 or len(base) == 0:
         raise ValueError(f"base must be one signal, (m,); got shape {tuple(base.shape)}")

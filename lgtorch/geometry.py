@@ -58,8 +58,9 @@ class Geometry:
         if self.periodic:
             signals = extend(signals, 0, self.overhang, "periodic")
         if torch.compiler.is_exporting():  # an exported unfold cannot have a dynamic size
-            starts = range(0, self.overhang + 1, self.dilation)
-            return torch.stack([signals[:, start : start + count] for start in starts])
+            starts = torch.arange(0, self.overhang + 1, self.dilation, device=signals.device)
+            index = starts[:, None] + torch.arange(count, device=signals.device)
+            return signals[:, index].transpose(0, 1).contiguous()
         return signals.unfold(1, count, self.dilation).transpose(0, 1).contiguous()
 
     def overlap_add(self, patches: Tensor) -> Tensor:
@@ -71,7 +72,9 @@ class Geometry:
         total = rows[:, : size * length].reshape(batch, size, length).sum(1)
         if not self.periodic:
             return total
-        turns = (length + count - 1) // count
+        if self.overhang <= count:
+            return total[:, :count] + F.pad(total[:, count:], (0, count - self.overhang))
+        turns = -(-length // count)
         return F.pad(total, (0, turns * count - length)).reshape(batch, turns, count).sum(1)
 
     def average(self, patches: Tensor, weights: Tensor | None = None) -> Tensor:
@@ -103,12 +106,15 @@ class Geometry:
             return values.roll(-left, -1)
         if growth > 0:
             return values[..., left:-right]
-        return F.pad(values, (-left, -right), mode="replicate")
+        before, after = values[..., :1], values[..., -1:]
+        return torch.cat([before.expand(-1, -1, -left), values, after.expand(-1, -1, -right)], -1)
 
 
 def extend(signals: Tensor, before: int, after: int, boundary: Boundary) -> Tensor:
     """Continue signals past their ends, however far: around, or mirrored if the ends are open."""
     length = signals.shape[-1]
+    if boundary == "periodic" and max(before, after) <= length:
+        return torch.cat([signals[..., length - before :], signals, signals[..., :after]], -1)
     index = torch.arange(-before, length + after, device=signals.device)
     if boundary == "periodic":
         return signals[..., index % length]

@@ -65,7 +65,9 @@ def synthesize(codes: Tensor, dictionary: Tensor, *, boundary: Boundary = "perio
 def disagreement(codes: Tensor, dictionary: Tensor, *, boundary: Boundary = "periodic") -> Tensor:
     """``MΓ``: each ``D α_i − R_i D_G Γ``, ``(..., P, n)``."""
     patches = _patches(codes, dictionary)
-    return patches - extract(average(patches, boundary=boundary), len(dictionary), boundary=boundary)
+    return patches - extract(
+        average(patches, boundary=boundary), len(dictionary), boundary=boundary
+    )
 
 
 def pairwise_disagreement(

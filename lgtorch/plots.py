@@ -66,16 +66,18 @@ def denoising(
         if clean is not None:
             curves["clean"] = _curve(_rows(clean), row)
         axes = grid[2 * row : 2 * row + 2]
-        _panel(*axes[:, 0], curves, 0, length)
+        _panel(axes[:, 0], curves, 0, length)
         if long:
             start = _liveliest(curves["denoised"], length)
-            _panel(*axes[:, 1], curves, start, start + CLOSE_UP)
-            axes[0, 0].axvspan(start, start + CLOSE_UP, color=COLOURS["clean"], alpha=0.5)
+            _panel(axes[:, 1], curves, start, start + CLOSE_UP)
+            axes[0, 0].axvspan(start, start + CLOSE_UP, color="tab:orange", alpha=0.4, zorder=0)
             axes[0, 1].set_title("close-up", loc="left")
         if names is not None:
             axes[0, 0].set_title(names[row][:60], loc="left", parse_math=False)
         axes[1, 0].set_ylabel("residual")
-    grid[0, -1].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderpad=0)
+    grid[0, -1].legend(
+        loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderpad=0
+    )
     for bottom in grid[-1]:
         bottom.set_xlabel("sample")
     if total > count:
@@ -83,8 +85,8 @@ def denoising(
     return figure
 
 
-def _panel(top: Axes, bottom: Axes, curves: dict[str, Curve], start: int, stop: int) -> None:
-    noisy, denoised = curves["input"], curves["denoised"]
+def _panel(axes: np.ndarray, curves: dict[str, Curve], start: int, stop: int) -> None:
+    (top, bottom), noisy, denoised = axes, curves["input"], curves["denoised"]
     bottom.sharex(top)
     top.tick_params(labelbottom=False)
     for label, colour in COLOURS.items():

@@ -46,3 +46,12 @@ def wave(length, sigma=0.0, seed=0):
     """A sinusoid with a step in the middle, and noise."""
     time = np.arange(length)
     return np.sin(time / 25) + (time > length / 2) + sigma * normal(length, seed=seed).numpy()
+
+
+def unit(size, atoms, seed=1):
+    dictionary = normal(size, atoms, seed=seed)
+    return dictionary / dictionary.norm(dim=0)
+
+
+def random_support(patches, atoms, sparsity, seed=0):
+    return normal(patches, atoms, seed=seed).argsort(1) < sparsity

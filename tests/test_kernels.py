@@ -23,7 +23,9 @@ def twins(monkeypatch):
     return run
 
 
-@pytest.mark.parametrize(("size", "atoms", "sparsity"), [(1, 1, 1), (15, 20, 4), (9, 7, 7), (20, 70, 6), (5, 9, 0)])
+@pytest.mark.parametrize(
+    ("size", "atoms", "sparsity"), [(1, 1, 1), (15, 20, 4), (9, 7, 7), (20, 70, 6), (5, 9, 0)]
+)
 @pytest.mark.parametrize("count", [1, 33, 500])
 def test_omp(twins, size, atoms, sparsity, count):
     patches, dictionary = normal(count, size), normal(size, atoms, seed=1)

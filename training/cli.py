@@ -1,5 +1,6 @@
 """The ``lgtorch-train`` command."""
 
+import logging
 import sys
 import warnings
 from dataclasses import dataclass
@@ -141,6 +142,8 @@ def run(arguments: list[str]) -> TrainingCLI:
 def main() -> None:
     # Saturated gates breed denormal numbers, which slow a CPU many times over.
     torch.set_flush_denormal(True)
+    advertisements = logging.getLogger("lightning.pytorch.utilities.rank_zero")
+    advertisements.addFilter(lambda record: "Tip: " not in record.getMessage())
     with one_line_errors("lgtorch-train"):
         run(sys.argv[1:])
 

@@ -85,7 +85,8 @@ class CleanData(SeededData):
 
     def corrupt(self, clean: np.ndarray, rng: Generator, scale: np.ndarray | float = 1.0) -> Batch:
         """Add noise at ``scale`` times a level from the range."""
-        sigma = scale * np.exp(rng.uniform(*np.log(self.sigma), len(clean)))
+        lowest, highest = np.log(self.sigma)
+        sigma = scale * np.exp(rng.uniform(lowest, highest, len(clean)))
         noisy = clean + sigma[:, None] * rng.normal(size=clean.shape)
         mask = None
         if self.gap_share:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 from scipy.signal import fftconvolve
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating]
 
 
 def draw_mixture(length: int, rng: Generator) -> Array:
@@ -27,6 +27,17 @@ def draw_mixture(length: int, rng: Generator) -> Array:
     if rng.random() < 0.04:  # a saturated sensor
         signal = _standardise(np.minimum(signal, rng.uniform(0.3, 2)))
     return signal[:: rng.choice([-1, 1], p=[0.3, 0.7])] * rng.choice([-1, 1])
+
+
+def vary(signal: Array, rng: Generator) -> Array:
+    """A recording as another sensor, in another place, might have caught it."""
+    spectrum = np.fft.rfft(np.r_[signal, signal[::-1]] - signal.mean())
+    octaves = np.log2(1 + 256 * np.linspace(0, 1, len(spectrum)))
+    gain, phase = CubicSpline(np.linspace(0, 8, 6), rng.normal(size=(6, 2)))(octaves).T
+    response = np.exp(0.4 * gain + 0.5j * phase * np.tanh(octaves))
+    varied = np.fft.irfft(spectrum * response)[: len(signal)] * rng.choice([-1, 1], p=[0.25, 0.75])
+    faint = _standardise(_coloured_noise(len(signal), rng))
+    return varied + _between(0.01, 0.15, rng) * varied.std() * faint
 
 
 def _between(low: float, high: float, rng: Generator) -> float:
@@ -131,7 +142,7 @@ def _sweep(length: int, rng: Generator) -> Array:
     """A sinusoid whose frequency follows a power law between two values."""
     ends = np.array([_between(0.001, 0.35, rng), _between(0.001, 0.35, rng)])
     power = rng.choice([-1, -0.5, 0.1, 1])
-    frequency = np.linspace(*ends**power, length) ** (1 / power)
+    frequency = np.linspace(ends[0] ** power, ends[1] ** power, length) ** (1 / power)
     loudness = frequency ** -rng.uniform(0, 0.5) * _envelope(length, rng)
     return loudness * np.sin(2 * np.pi * (np.cumsum(frequency) + rng.random()))
 

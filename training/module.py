@@ -10,8 +10,8 @@ from torch import Tensor
 from lgtorch import UnrolledADMM
 from lgtorch.checks import check_choice
 from lgtorch.inference.models import ENTRY, describe
-from lgtorch.inference.sure import sure
 from lgtorch.inference.optimizer import optimizer_for
+from lgtorch.inference.sure import sure
 
 from .batches import Batch
 from .predict import Job, denoise_file
@@ -90,9 +90,14 @@ class Denoising(LightningModule):
     def configure_optimizers(self) -> OptimizerLRSchedulerConfig:
         steps = self.trainer.estimated_stepping_batches
         if not 0 < steps < float("inf"):
-            raise ValueError("the learning rate decays to the run's end: set max_epochs or max_steps")
+            raise ValueError(
+                "the learning rate decays to the run's end: set max_epochs or max_steps"
+            )
         optimizer, scheduler = optimizer_for(self.network, self.learning_rate, int(steps))
-        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": scheduler, "interval": "step"}}
+        return {
+            "optimizer": optimizer,
+            "lr_scheduler": {"scheduler": scheduler, "interval": "step"},
+        }
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         # No hyperparameters are saved: on resuming they would override the command line unasked.

@@ -16,6 +16,7 @@ from lgtorch.inference.samples import excerpt, read
 
 from .batches import Batch
 from .data import CleanData, SeededData, as_float, check_share
+from .mixture import vary
 
 
 class Track(NamedTuple):
@@ -39,7 +40,9 @@ class Library:
     def split(self, seed: int) -> dict[str, list[Path]]:
         """Testing takes every file: point it at a folder that training never saw."""
         order = [self.files[i] for i in np.random.default_rng(seed).permutation(len(self.files))]
-        held = min(max(1, round(self.val_share * len(order))), len(order) - 1) * (self.val_share > 0)
+        held = min(max(1, round(self.val_share * len(order))), len(order) - 1) * (
+            self.val_share > 0
+        )
         return {"train": order[held:], "val": order[:held], "test": self.files}
 
     def load(self, seed: int, length: int, scale: Callable[[np.ndarray], float]) -> None:
@@ -100,6 +103,8 @@ class RecordingData(_FolderData, CleanData):
         val_share: the share of the files kept for validation. A lone file is all for training.
         relative: whether ``sigma`` is in units of each signal's deviation, or in the files' own.
         stretch: training windows are sped up or slowed down by up to this factor.
+        vary_share: the share of training windows that are filtered at random, perhaps turned upside
+            down, and given a faint background. It keeps a few files from being learned by heart.
     """
 
     def __init__(
@@ -111,6 +116,7 @@ class RecordingData(_FolderData, CleanData):
         val_share: float = 0.1,
         relative: bool = True,
         stretch: float = 1.0,
+        vary_share: float = 0.0,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -118,6 +124,7 @@ class RecordingData(_FolderData, CleanData):
             raise ValueError(f"stretch must lie between 1 and 4, got {stretch}")
         self.library = Library(folder, columns, val_share)
         self.length, self.relative, self.stretch = check_count(length, "length"), relative, stretch
+        self.vary_share = check_share(vary_share, "vary_share")
 
     def noise_scale(self, signal: np.ndarray) -> float:
         return float(np.nanstd(signal)) if self.relative else 1.0
@@ -130,6 +137,8 @@ class RecordingData(_FolderData, CleanData):
             if len(values) != self.length:
                 times = np.linspace(0, len(values) - 1, self.length)
                 values = map_coordinates(values, [times], order=3, mode="nearest")
+            if stage == "train" and rng.random() < self.vary_share:
+                values = vary(values, rng)
             windows.append((values - values.mean()) / scale)
         return self.corrupt(np.stack(windows), rng)
 

@@ -66,7 +66,9 @@ def globalized_eta(dictionary: Tensor, allowed: Collection[Support], sparsity: i
     return best
 
 
-def globalized_rip_constant(dictionary: Tensor, allowed: Collection[Support], sparsity: int) -> float:
+def globalized_rip_constant(
+    dictionary: Tensor, allowed: Collection[Support], sparsity: int
+) -> float:
     """``δ_{k,M}``: the RIP constant over allowed supports of at most ``k`` atoms."""
     atoms = normalized(dictionary)
     groups = _by_size((s for s in allowed if len(s) <= sparsity), atoms.device)

@@ -53,7 +53,8 @@ def model_subspaces(
         frontier.append(Subspace(support, basis, codes, codes.T @ codes))
 
     for patch in range(1, length):
-        window, kept = (patch + np.arange(size)) % length, {}
+        window = (patch + np.arange(size)) % length
+        kept: dict[tuple, Subspace] = {}
         # A signal that is zero so far may still start; its first support is the empty one.
         for old in frontier:
             grown = _with_free_sample(old) if patch + size - 1 < length else old
@@ -62,7 +63,7 @@ def model_subspaces(
             _, values, vectors = np.linalg.svd(outside @ grown.samples[window])
             ranks = (values > tolerance).sum(1)
             free = grown.samples.shape[1]
-            for index in np.flatnonzero((ranks < free) | (free == 1 and not old.first)):
+            for index in np.flatnonzero((ranks < free) | (free == 1 and not old.first)).tolist():
                 rotation = vectors[index, ranks[index] :].T
                 samples = grown.samples @ rotation
                 codes = inverses[index] @ samples[window]

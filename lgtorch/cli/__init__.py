@@ -5,7 +5,7 @@ import signal
 from collections.abc import Sequence
 from typing import NoReturn
 
-from .. import __version__
+from ..version import __version__
 from . import denoise, export, reproduce
 from .errors import one_line_errors, say
 

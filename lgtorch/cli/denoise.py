@@ -38,7 +38,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="general",
         help=f"{', '.join(shipped())}, a model file or a checkpoint (default: general)",
     )
-    add("--sigma", type=_level, help="the noise's deviation in the file's units (default: estimated)")
+    add(
+        "--sigma",
+        type=_level,
+        help="the noise's deviation in the file's units (default: estimated)",
+    )
     add(
         "--column",
         action="append",
@@ -57,7 +61,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--separator", metavar="CHAR", help="between cells: one character, tab or space")
     add("--decimal", choices=[".", ","], metavar="CHAR", help="the decimal mark: . or ,")
     add("--encoding", metavar="NAME", help="of a text file, such as cp1251")
-    add("--skip", type=_lines, default=0, metavar="LINES", help="pass over a text file's first lines")
+    add(
+        "--skip",
+        type=_lines,
+        default=0,
+        metavar="LINES",
+        help="pass over a text file's first lines",
+    )
     add("--axis", type=int, help="the axis of an array along which time runs")
 
 
@@ -88,7 +98,11 @@ def run(options: argparse.Namespace) -> int:
             _denoise_file(source, target, net, options)
         except USER_ERRORS as error:
             message = explain(error)
-            message = message if message.startswith((f"{source}:", "cannot write")) else f"{source}: {message}"
+            message = (
+                message
+                if message.startswith((f"{source}:", "cannot write"))
+                else f"{source}: {message}"
+            )
             if not many:
                 raise ValueError(message) from error
             say(f"lgtorch: error: {message}")
@@ -104,15 +118,19 @@ def _plan(options: argparse.Namespace, many: bool) -> list[tuple[Path, Path]]:
         raise ValueError("--save-model keeps an adapted model, so it needs --adapt")
     if many and (options.plot or options.save_model):
         raise ValueError("--plot and --save-model take a single input file")
-    if many and (options.output.is_file() or options.output.suffix.lower() in formats.TEXT + formats.BINARY):
+    if many and (
+        options.output.is_file() or options.output.suffix.lower() in formats.TEXT + formats.BINARY
+    ):
         raise ValueError(f"several inputs need a folder for -o, not the file {options.output}")
     if options.plot and options.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise ValueError(f"--plot must end in .png, .svg or .pdf; got {options.plot}")
-    sources = []
+    sources: list[Path] = []
     for path in options.inputs:
         sources += formats.find_recordings(path) if path.is_dir() else [path]
     into_folder = many or options.output.is_dir()
-    jobs = [(path, options.output / path.name if into_folder else options.output) for path in sources]
+    jobs = [
+        (path, options.output / path.name if into_folder else options.output) for path in sources
+    ]
 
     extras = [path for path in (options.plot, options.save_model) if path]
     targets = Counter(_identity(path) for path in [*extras, *(target for _, target in jobs)])
@@ -133,9 +151,16 @@ def _identity(path: Path) -> object:
     return (path.stat().st_dev, path.stat().st_ino) if path.exists() else path.resolve()
 
 
-def _denoise_file(source: Path, target: Path, net: UnrolledADMM, options: argparse.Namespace) -> None:
+def _denoise_file(
+    source: Path, target: Path, net: UnrolledADMM, options: argparse.Namespace
+) -> None:
     reading = formats.Options(
-        options.column, options.separator, options.decimal, options.encoding, options.skip, options.axis
+        options.column,
+        options.separator,
+        options.decimal,
+        options.encoding,
+        options.skip,
+        options.axis,
     )
     recording = formats.read(source, reading)
     formats.check_output(recording, target)
@@ -148,7 +173,9 @@ def _denoise_file(source: Path, target: Path, net: UnrolledADMM, options: argpar
     # No file takes its place until all of them are complete.
     with ExitStack() as stack:
         scratch = stack.enter_context(replacing(target))
-        work = denoised(recording, net, options.sigma, options.boundary, scratch.parent, progress=True)
+        work = denoised(
+            recording, net, options.sigma, options.boundary, scratch.parent, progress=True
+        )
         result, report = stack.enter_context(work)
         notes += formats.write(recording, result, scratch)
         if options.plot:
@@ -165,7 +192,11 @@ def _denoise_file(source: Path, target: Path, net: UnrolledADMM, options: argpar
     print(printable(f"{source} -> {target}"))
     for line in [*_summary(recording, report, options.sigma is None), *notes]:
         print(f"  {printable(line)}")
-    doubts = [f"{name}: {doubt}" for name, doubt in zip(recording.names, report.doubts, strict=True) if doubt]
+    doubts = [
+        f"{name}: {doubt}"
+        for name, doubt in zip(recording.names, report.doubts, strict=True)
+        if doubt
+    ]
     for warning in [*recording.warnings, *doubts[:MOST_LISTED]]:
         say(f"lgtorch: warning: {source}: {warning}")
 
@@ -177,8 +208,11 @@ def _summary(recording: formats.Recording, report: Report, estimated: bool) -> l
         levels = f"{report.sigmas.min():.4g} to {report.sigmas.max():.4g}"
         rows = [(f"{count} signals", levels, report.filled.sum())]
     else:
-        rows = list(zip(recording.names, map("{:.4g}".format, report.sigmas), report.filled, strict=True))
+        rows = list(
+            zip(recording.names, map("{:.4g}".format, report.sigmas), report.filled, strict=True)
+        )
     return [
-        f"denoised {name}: {length} samples, sigma {sigma}{how}" + f", filled {gaps} missing" * bool(gaps)
+        f"denoised {name}: {length} samples, sigma {sigma}{how}"
+        + f", filled {gaps} missing" * bool(gaps)
         for name, sigma, gaps in rows
     ]

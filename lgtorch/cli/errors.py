@@ -11,7 +11,9 @@ USER_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError)
 
 def printable(message: object) -> str:
     """One line that any terminal can show. Text from a file cannot break it up or steer it."""
-    line = "".join(letter if letter.isprintable() else "?" for letter in " ".join(str(message).split()))
+    line = "".join(
+        letter if letter.isprintable() else "?" for letter in " ".join(str(message).split())
+    )
     encoding = sys.stdout.encoding or "utf-8"
     return line.replace("σ", "sigma").encode(encoding, "replace").decode(encoding)
 

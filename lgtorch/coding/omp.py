@@ -85,7 +85,9 @@ def as_sparsity(
                 f"sparsity has shape {tuple(limits.shape)}; give one number, or one a patch: "
                 f"shape {tuple(shape)}"
             ) from None
-    steps = check_count(sparsity.item() if isinstance(sparsity, Tensor) else sparsity, "sparsity", 0)  # type: ignore[arg-type]
+    steps = check_count(
+        sparsity.item() if isinstance(sparsity, Tensor) else sparsity, "sparsity", 0
+    )
     if steps > min(dictionary.shape):
         size, count = dictionary.shape
         raise ValueError(

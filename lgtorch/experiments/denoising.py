@@ -80,7 +80,9 @@ def signature(run: Run) -> None:
             for s in range(1, 5)
         ),
     ]
-    _sweep(run, "signature", settings, [0.05, 0.1, 0.3, 0.5] if run.quick else np.arange(1, 11) / 20)
+    _sweep(
+        run, "signature", settings, [0.05, 0.1, 0.3, 0.5] if run.quick else np.arange(1, 11) / 20
+    )
 
 
 def piecewise_constant(run: Run) -> None:
@@ -114,12 +116,16 @@ def _draw(setting: Setting, count: int, sigma: float, seed: int) -> tuple[Sample
     return truth, truth.signal + sigma * torch.from_numpy(noise)
 
 
-def _sweep(run: Run, name: str, settings: list[Setting], sigmas: Sequence[float] | np.ndarray) -> None:
+def _sweep(
+    run: Run, name: str, settings: list[Setting], sigmas: Sequence[float] | np.ndarray
+) -> None:
     count, rows = 3 if run.quick else 10, []
     for setting, sigma in run.each(name, [(one, float(s)) for one in settings for s in sigmas]):
         truth, y = _draw(setting, count, sigma, run.seed)
         for method, signal, codes in setting.estimates(y, sigma, truth):
-            distance = None if codes is None else (codes - truth.codes).norm(dim=(1, 2)).mean().item()
+            distance = (
+                None if codes is None else (codes - truth.codes).norm(dim=(1, 2)).mean().item()
+            )
             mse = (signal - truth.signal).square().mean().item()
             case = {"signals": setting.title, "sigma": sigma, "method": method}
             rows.append(case | {"mse": mse, "code_error": distance})
@@ -143,5 +149,7 @@ def _plot(rows: list[Row], titles: list[str], column: str, label: str) -> Figure
             axes.semilogy(*curve, style, color=COLOURS[pursuit], label=method)
         axes.set(title=title, xlabel="σ", ylabel=label)
         axes.label_outer()
-    figure.legend(*grid[-1, -1].get_legend_handles_labels(), loc="outside right center", frameon=False)
+    figure.legend(
+        *grid[-1, -1].get_legend_handles_labels(), loc="outside right center", frameon=False
+    )
     return figure

@@ -22,7 +22,9 @@ def dictionaries(run: Run) -> None:
     for name, (dictionary, sparsity) in cases.items():
         # With two atoms, only the edges that carry every code on are worth a picture.
         graph = dependency_graph(dictionary, sparsity, transfer_only=sparsity > 1)
-        graph.remove_nodes_from([node for node in list(graph) if set(graph[node]) <= {node} == {()}])
+        graph.remove_nodes_from(
+            [node for node in list(graph) if set(graph[node]) <= {node} == {()}]
+        )
         figure = Figure(figsize=(10, 4.5), layout="constrained")
         left, right = figure.subplots(1, 2)
         peak = dictionary.abs().max().item()
@@ -47,7 +49,9 @@ def walks(run: Run) -> None:
     for walk, (left, right) in enumerate(grid):
         left.plot(signals[walk])
         right.plot(atoms[walk], ".-", color="tab:orange", linewidth=0.5)
-        for sample, (value, atom) in enumerate(zip(signals[walk].tolist(), atoms[walk].tolist(), strict=True)):
+        for sample, (value, atom) in enumerate(
+            zip(signals[walk].tolist(), atoms[walk].tolist(), strict=True)
+        ):
             rows.append({"walk": walk, "sample": sample, "value": value, "atom": atom})
     grid[0, 0].set_title("signals of the graph dictionary")
     grid[0, 1].set_title("the atom of each patch")

@@ -52,9 +52,13 @@ def check_output(recording: Recording, path: Path) -> None:
     """Fail now, before any long work, if ``recording`` cannot be written as ``path``."""
     suffix = path.suffix.lower()
     if suffix == ".wav" and recording.kind != ".wav":
-        raise ValueError(f"cannot write {path}: only a WAV input has a sample rate; use .npy or .csv")
+        raise ValueError(
+            f"cannot write {path}: only a WAV input has a sample rate; use .npy or .csv"
+        )
     if suffix not in (*TEXT, *BINARY, recording.path.suffix.lower()):
-        raise ValueError(f"cannot write {path}: end its name in .csv, .tsv, .txt, {', '.join(BINARY)}")
+        raise ValueError(
+            f"cannot write {path}: end its name in .csv, .tsv, .txt, {', '.join(BINARY)}"
+        )
 
 
 def write(recording: Recording, denoised: Samples, path: Path) -> list[str]:

@@ -30,7 +30,9 @@ class OnDisk:
         self.shape = len(self.rows), length
 
     @classmethod
-    def create(cls, path: Path, shape: tuple[int, ...], dtype: np.dtype, axis: int = -1) -> "OnDisk":
+    def create(
+        cls, path: Path, shape: tuple[int, ...], dtype: np.dtype, axis: int = -1
+    ) -> "OnDisk":
         size = open_memmap(path, "w+", dtype, shape).nbytes
         with path.open("r+b") as file:  # a full disk must fail here, not as a fault in the map
             file.seek(-size, 2)
@@ -82,10 +84,13 @@ def read_npy(path: Path, options: Options) -> Recording:
     everything = OnDisk(path, axis)
     count, length = everything.shape
     if length == 1 < count:
-        raise ValueError(f"shape {shape} would be signals of one sample; name time's axis with --axis")
+        raise ValueError(
+            f"shape {shape} would be signals of one sample; name time's axis with --axis"
+        )
     as_columns = len(shape) == 2 and axis == 0
     noun = "column" if as_columns else "row"
-    names, notes, warnings = [f"{noun} {row}" for row in range(count)], [], []
+    notes: list[str] = []
+    warnings: list[str] = []
     rows = list(range(count))
     if options.columns or (as_columns and 1 < count <= MOST_COLUMNS):
         heads = everything[0:count, 0 : (1 << 21) // count]
@@ -101,7 +106,7 @@ def read_npy(path: Path, options: Options) -> Recording:
     def write(denoised: Samples, target: Path) -> None:
         write_npy(denoised, target, shape, axis)
 
-    names = [names[row] for row in rows] if count > 1 else ["signal"]
+    names = [f"{noun} {row}" for row in rows] if count > 1 else ["signal"]
     signals = OnDisk(path, everything.axis, rows)
     return Recording(path, ".npy", signals, names, float_dtype(dtype), write, notes, warnings)
 
@@ -163,7 +168,8 @@ def _from_variables(
             axis = _time_axis(value.shape, options.axis, most_columns)
             series[name] = axis, np.moveaxis(value, axis, -1).reshape(-1, value.shape[axis])
     longest = max((rows.shape[1] for _, rows in series.values()), default=0)
-    places, columns = [], []
+    places = []
+    columns: list[Column] = []
     for name in variables:
         rows = series[name][1] if name in series else [None]
         for row, values in enumerate(rows):
@@ -208,4 +214,6 @@ def write_variables(variables: dict[str, Any], path: Path, kind: str) -> None:
     try:
         savemat(path, variables, appendmat=False, long_field_names=True, oned_as="column")
     except (MatWriteError, TypeError) as error:
-        raise ValueError(f"cannot write every variable back ({error}); write .npy instead") from None
+        raise ValueError(
+            f"cannot write every variable back ({error}); write .npy instead"
+        ) from None

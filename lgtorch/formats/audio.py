@@ -50,7 +50,7 @@ def read_wav(path: Path, options: Options) -> Recording:
                     if bits := BITS.get(info.subtype):  # round here: libsndfile would truncate
                         full = 2 ** (bits - 1)
                         levels = np.rint(block * full)
-                        clipped += np.count_nonzero((levels < -full) | (levels >= full))
+                        clipped += int(np.sum((levels < -full) | (levels >= full)))
                         block = levels.clip(-full, full - 1).astype(np.int32) << (32 - bits)
                     file.write(block.T)
         except soundfile.LibsndfileError as error:

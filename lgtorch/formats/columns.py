@@ -77,7 +77,9 @@ def split_clocks(columns: Sequence[Column]) -> tuple[list[Column], list[Column]]
     return signals, clocks
 
 
-def choose(columns: Sequence[Column], wanted: Sequence[str]) -> tuple[list[Column], list[str], list[str]]:
+def choose(
+    columns: Sequence[Column], wanted: Sequence[str]
+) -> tuple[list[Column], list[str], list[str]]:
     """The columns to denoise, a note on the others, and a warning if time runs unevenly."""
     chosen, clocks = split_clocks(columns)
     if wanted:
@@ -86,16 +88,24 @@ def choose(columns: Sequence[Column], wanted: Sequence[str]) -> tuple[list[Colum
         if column.values is None:
             raise ValueError(f"{column.label} does not hold a series of real numbers")
     if not chosen:
-        what = "only times or indices; choose one with --column" if clocks else "no series of numbers"
+        what = (
+            "only times or indices; choose one with --column" if clocks else "no series of numbers"
+        )
         raise ValueError(f"it holds {what}")
     numbers = {column.number for column in chosen}
-    others = [c.label[:30] for c in columns if c.number not in numbers and (c.name or c.values is not None)]
+    others = [
+        c.label[:30]
+        for c in columns
+        if c.number not in numbers and (c.name or c.values is not None)
+    ]
     more = f" and {len(others) - 8} more" if len(others) > 8 else ""
     notes = [f"left alone: {', '.join(others[:8])}{more}"] if others else []
     warnings = []
     for clock in clocks:
         assert clock.values is not None
-        if clock.number not in numbers and not re.match("year|month|day|hour|minute|id", clock.name.casefold()):
+        if clock.number not in numbers and not re.match(
+            "year|month|day|hour|minute|id", clock.name.casefold()
+        ):
             warnings += uneven(clock.label, [_as_days(clock.values)])
     return chosen, notes, warnings[:1]
 

@@ -33,7 +33,9 @@ class Dialect:
                 cells = self.split(line)
             else:  # a quoted cell may hold line breaks
                 rest = (lines[later] for later in range(index, min(index + 100, len(lines))))
-                reader = csv.reader(rest, delimiter=self.separator, skipinitialspace=True, strict=True)
+                reader = csv.reader(
+                    rest, delimiter=self.separator, skipinitialspace=True, strict=True
+                )
                 try:
                     cells, stop = next(reader), index + reader.line_num
                 except csv.Error:  # a stray quote must not swallow the lines below it
@@ -100,7 +102,9 @@ def detect(lines: Sequence[str], options: Options) -> Dialect:
     usual = [mark for mark in "\t;|," if 2 * sum(mark in line for line in data) > len(data)]
     separators = [separator] if separator else [*usual, ONE_COLUMN, WHITESPACE]
     decimals = [options.decimal] if options.decimal else [".", ","]
-    scores = {(mark, point): digits(Dialect(mark, point)) for mark in separators for point in decimals}
+    scores = {
+        (mark, point): digits(Dialect(mark, point)) for mark in separators for point in decimals
+    }
     # Stray numbers in titles must not decide between readings that are otherwise equal.
     best = [pair for pair, score in scores.items() if score >= 0.97 * max(scores.values())]
     separator = best[0][0]
@@ -110,7 +114,9 @@ def detect(lines: Sequence[str], options: Options) -> Dialect:
         return Dialect(",", ".")
     if separator == ONE_COLUMN and any(mark == WHITESPACE for mark, _ in best):
         widths = [len(line.split()) for line in data]  # "12 345" could be one number, but is two
-        separator = WHITESPACE if widths.count(1) < len(widths) / 2 and " " in data[-1] else separator
+        separator = (
+            WHITESPACE if widths.count(1) < len(widths) / 2 and " " in data[-1] else separator
+        )
     return Dialect(separator, options.decimal or _decimal(separator, data))
 
 
@@ -140,7 +146,9 @@ def _decimal(separator: str, data: list[str]) -> str:
     cells = [cell for line in data for cell in point.split(line)]
     points = sum(point.is_number(cell) and not comma.is_number(cell) for cell in cells)
     commas = sum(comma.is_number(cell) and not point.is_number(cell) for cell in cells)
-    either = [cell for cell in cells if "," in cell and point.is_number(cell) and comma.is_number(cell)]
+    either = [
+        cell for cell in cells if "," in cell and point.is_number(cell) and comma.is_number(cell)
+    ]
     if commas > points or (separator == ";" and len(either) > points):
         return ","
     if either and not points:

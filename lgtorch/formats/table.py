@@ -57,8 +57,8 @@ def read_table(path: Path, options: Options) -> Recording:
         if column.number in words:
             line, cell = words[column.number]
             raise ValueError(
-                f"line {line + 1} has {cell.strip()[:40]!r} in {column.label}, which is not a number; "
-                "empty the cell to have it filled, or see --column, --skip and --decimal"
+                f"line {line + 1} has {cell.strip()[:40]!r} in {column.label}, which is not a "
+                "number; empty the cell to have it filled, or see --column, --skip and --decimal"
             )
     for number, texts in times.items():
         warnings = warnings or uneven(columns[number].label, read_times(texts[: len(starts)]))
@@ -122,8 +122,8 @@ def _read_cells(
             f"the rows have {layout.width} cells but the header {named}; if commas also mark "
             "decimals, save it with semicolons, or else pass over the header with --skip"
         )
-    series = {column: np.array(numbers[:end]) for column, numbers in values.items()}
-    return starts[:end], series, {c: word for c, word in words.items() if word[0] <= last}, times
+    arrays = {column: np.array(numbers[:end]) for column, numbers in values.items()}
+    return starts[:end], arrays, {c: word for c, word in words.items() if word[0] <= last}, times
 
 
 def _format(values: np.ndarray, before: np.ndarray | None, decimal: str) -> Iterator[str]:
@@ -158,7 +158,9 @@ def _write_back(
         else:
             out.write(record)
     path.write_bytes(table.encoding.encode(out.getvalue()))
-    return [f"put ' before {defused} cells that a spreadsheet would run as formulas"] * bool(defused)
+    return [f"put ' before {defused} cells that a spreadsheet would run as formulas"] * bool(
+        defused
+    )
 
 
 def write_columns(names: list[str], denoised: Samples, path: Path) -> None:

@@ -13,8 +13,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 MISSING = frozenset(
-    ["", "nan", "-nan", "na", "n/a", "n.a.", "null", "none", "nil", "<na>", "\\n", "missing"]
-    + ["-", "--", "–", "—", ".", "?", "#n/a", "#nv", "#div/0!", "#num!", "#value!"]
+    {"", "nan", "-nan", "na", "n/a", "n.a.", "null", "none", "nil", "<na>", "\\n", "missing"}
+    | {"-", "--", "–", "—", ".", "?", "#n/a", "#nv", "#div/0!", "#num!", "#value!"}
 )
 _TIDY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _NUMBER = {
@@ -29,7 +29,9 @@ _PLAIN = {
     ",": str.maketrans("d,", "e.", ". '"),
 }
 # A sign, then at most a number with a unit: a spreadsheet takes that for a value or for text.
-_HARMLESS = re.compile(r"[+-]+|[+-] ?[\d.,: ']+(e[+-]?\d+)? ?[\w°%µ/]*|[+-](inf|nan)", re.IGNORECASE)
+_HARMLESS = re.compile(
+    r"[+-]+|[+-] ?[\d.,: ']+(e[+-]?\d+)? ?[\w°%µ/]*|[+-](inf|nan)", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)

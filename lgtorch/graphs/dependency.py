@@ -29,12 +29,16 @@ def independent_supports(dictionary: Tensor, sparsity: int) -> list[Support]:
     found: list[Support] = [()]
     for k in sizes:
         for index in subsets(count, k, atoms.device):
-            independent = torch.linalg.svdvals(columns(atoms, index))[:, -1] > rank_tolerance(dictionary)
+            independent = torch.linalg.svdvals(columns(atoms, index))[:, -1] > rank_tolerance(
+                dictionary
+            )
             found += map(tuple, index[independent].tolist())
     return found
 
 
-def dependency_graph(dictionary: Tensor, sparsity: int, *, transfer_only: bool = False) -> nx.DiGraph:
+def dependency_graph(
+    dictionary: Tensor, sparsity: int, *, transfer_only: bool = False
+) -> nx.DiGraph:
     """The paper's ``G_{D,s}``, on supports of up to ``sparsity`` independent atoms (2,000 at most).
 
     There is an edge where ``rank [S_B D_{s_i}, −S_T D_{s_j}] < |s_i| + |s_j|``: where two patches
@@ -62,7 +66,7 @@ def dependency_graph(dictionary: Tensor, sparsity: int, *, transfer_only: bool =
         k = len(node)
         pairs = np.concatenate([np.broadcast_to(bottom, tops.shape), tops], 2)
         ranks = np.linalg.matrix_rank(pairs, tolerance)
-        for index in np.flatnonzero(ranks < k + sizes):
+        for index in np.flatnonzero(ranks < k + sizes).tolist():
             after = nodes[index]
             if k == rank == len(after) == top_ranks[index] == ranks[index]:
                 transfer = np.linalg.pinv(tops[index, :, :k]) @ bottom[:, :k]
@@ -87,7 +91,11 @@ def realize(graph: nx.DiGraph, patch_size: int, *, seed: int = 0) -> Tensor:
     bottom, top, pick = np.eye(size)[1:], np.eye(size)[:-1], np.eye(count)
     equations = []
     for before, after, given in graph.edges(data="transfer"):
-        transfer = np.eye(len(before)) if given is None else torch.as_tensor(given, dtype=torch.float64).cpu().numpy()
+        transfer = (
+            np.eye(len(before))
+            if given is None
+            else torch.as_tensor(given, dtype=torch.float64).cpu().numpy()
+        )
         transfer = np.atleast_2d(transfer)
         if transfer.shape != (len(after), len(before)) or len(before) != len(after):
             raise ValueError(
@@ -97,7 +105,9 @@ def realize(graph: nx.DiGraph, patch_size: int, *, seed: int = 0) -> Tensor:
         equations.append(np.kron(bottom, pick[list(before)]) - np.kron(top, mixed))
     _, values, vectors = np.linalg.svd(np.linalg.qr(np.concatenate(equations), mode="r"))
     solutions = vectors[np.count_nonzero(values > 1e-10 * values[0]) :]
-    dictionary = (np.random.default_rng(seed).normal(size=len(solutions)) @ solutions).reshape(size, count)
+    dictionary = (np.random.default_rng(seed).normal(size=len(solutions)) @ solutions).reshape(
+        size, count
+    )
     norms = np.linalg.norm(dictionary, axis=0)
     if norms.min() <= 1e-8 * norms.max():
         raise ValueError(

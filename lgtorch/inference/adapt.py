@@ -82,7 +82,9 @@ def adapt_to(
         net = copy.deepcopy(start)
         stretches = _stretches(samples, sigmas, bool(net.passthrough))
         if len(stretches) < 2:
-            return net, Verdict(True, "kept the starting model: too little noisy signal to adapt to")
+            return net, Verdict(
+                True, "kept the starting model: too little noisy signal to adapt to"
+            )
         held = np.arange(len(stretches)) % HELD_OUT == min(HELD_OUT // 2, len(stretches) - 1)
         # Several probes for each held-out stretch, if they are few, so that luck does not decide.
         judged = np.tile(stretches[held], (1 + 30_000 // stretches[held].size, 1))
@@ -99,7 +101,9 @@ def adapt_to(
         with progress_bar(progress, steps, "adapting", "steps") as advance:
             for step in range(1, steps + 1):
                 offsets = rng.integers(training.shape[1] - window + 1, size=(BATCH, 1))
-                batch = training[rng.integers(len(training), size=(BATCH, 1)), offsets + np.arange(window)]
+                batch = training[
+                    rng.integers(len(training), size=(BATCH, 1)), offsets + np.arange(window)
+                ]
                 optimizer.zero_grad()
                 _risk(net, batch, rng.choice([-1.0, 1.0], batch.shape)).backward()
                 if torch.nn.utils.clip_grad_norm_(net.parameters(), 1.0).isfinite():
@@ -111,7 +115,9 @@ def adapt_to(
         net.load_state_dict(weights)
         net.zero_grad()
     if best == first:
-        return net, Verdict(True, "kept the starting model: adapting did not lower its error estimate")
+        return net, Verdict(
+            True, "kept the starting model: adapting did not lower its error estimate"
+        )
     return net, Verdict(False, f"adapted: the estimated error fell by {first - best:.2g} σ²")
 
 
@@ -136,6 +142,8 @@ def _stretches(samples: Samples, sigmas: np.ndarray | None, centre: bool) -> np.
 
 
 def _risk(net: UnrolledADMM, stretches: np.ndarray, probes: np.ndarray) -> Tensor:
-    y, probe = (torch.from_numpy(a).to(net.atoms.device, torch.float32) for a in (stretches, probes))
+    y, probe = (
+        torch.from_numpy(a).to(net.atoms.device, torch.float32) for a in (stretches, probes)
+    )
     mask = ~y.isnan() if np.isnan(stretches).any() else None
     return sure(net, y.nan_to_num(), y.new_ones(len(y)), probe, mask).mean()

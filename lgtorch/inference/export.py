@@ -13,13 +13,13 @@ from torch.overrides import TorchFunctionMode
 from ..atomic import PathLike, check_writable, replacing
 from ..checks import check_choice
 from ..geometry import Boundary
-from ..layers import UnrolledADMM
+from ..layers import ADMMLayer, UnrolledADMM
 
 
 def shortest_input(net: UnrolledADMM) -> int:
     """An exported program has no branch for short signals, so it needs this many samples."""
-    hops = [getattr(layer.step, "hop", 1) * layer.dilation for layer in net.layers]  # type: ignore[operator]
-    return max(net.span, *hops) + 2
+    layers = [layer for layer in net.layers if isinstance(layer, ADMMLayer)]
+    return max(net.span, *(getattr(layer.step, "hop", 1) * layer.dilation for layer in layers)) + 2
 
 
 def export(net: UnrolledADMM, path: PathLike, boundary: Boundary) -> None:
@@ -52,7 +52,9 @@ def export(net: UnrolledADMM, path: PathLike, boundary: Boundary) -> None:
 class _Program(nn.Module):
     """The network with its matrix inverses, which ONNX cannot compute, as constants."""
 
-    def __init__(self, net: UnrolledADMM, boundary: Boundary, example: tuple[Tensor, Tensor]) -> None:
+    def __init__(
+        self, net: UnrolledADMM, boundary: Boundary, example: tuple[Tensor, Tensor]
+    ) -> None:
         super().__init__()
         self.net = copy.deepcopy(net).float().cpu().requires_grad_(False)
         self.boundary = boundary

@@ -13,7 +13,9 @@ from .samples import as_rows, excerpt
 
 TRIM = 2.5
 # The mean square of a standard normal variable that is cut off at ±TRIM.
-TRIMMED_VARIANCE = 1 - TRIM * math.exp(-(TRIM**2) / 2) / math.erf(TRIM / 2**0.5) * (2 / math.pi) ** 0.5
+TRIMMED_VARIANCE = (
+    1 - TRIM * math.exp(-(TRIM**2) / 2) / math.erf(TRIM / 2**0.5) * (2 / math.pi) ** 0.5
+)
 TAPS, STRIDE = 32, 4
 TREND_LAG = 32
 
@@ -61,7 +63,9 @@ def noise_level(signal: np.ndarray) -> float:
         if len(bands) >= TAPS:
             outputs += [(band, 2.0, len(band) * STRIDE / 10) for band in bands.T]
 
-    levels = [(_trimmed(output, 0.75 * gain * step / size), count) for output, gain, count in outputs]
+    levels = [
+        (_trimmed(output, 0.75 * gain * step / size), count) for output, gain, count in outputs
+    ]
     level, _ = min(levels, key=lambda pair: pair[0] * (1 + 3 / pair[1] ** 0.5))
     return max(float(level * size), rounding)
 
@@ -72,7 +76,10 @@ def _trimmed(values: np.ndarray, always_kept: float) -> float:
     squares = np.cumsum(sizes**2)
     deviation, kept = sizes[len(sizes) // 2] / 0.6745, 0
     for _ in range(50):
-        before, kept = kept, int(np.searchsorted(sizes, max(TRIM * deviation, always_kept), "right"))
+        before, kept = (
+            kept,
+            int(np.searchsorted(sizes, max(TRIM * deviation, always_kept), "right")),
+        )
         if kept == before:
             break
         variance = TRIMMED_VARIANCE if TRIM * deviation > always_kept else 1
@@ -116,6 +123,7 @@ def steep_slope(signal: np.ndarray) -> float:
     lag = min(TREND_LAG, len(signal) // 4)
     rises = signal[lag:] - signal[: len(signal) - lag]
     rises = rises[~np.isnan(rises)]
+    rises = rises[:: len(rises) // 8192 | 1]
     if lag == 0 or len(rises) < 3:
         return 0.0
     rise = np.median(rises)
@@ -152,7 +160,7 @@ class ResidualCheck:
         correlation = max(self.products[row, 1:] / power, key=abs)
         if abs(correlation) > 0.35 + 2 / count**0.5:
             return (
-                f"the residual is far from white (autocorrelation {correlation:.2f}), and the model "
-                "assumes white noise: the noise may be filtered, or σ wrong"
+                f"the residual is far from white (autocorrelation {correlation:.2f}), and the "
+                "model assumes white noise: the noise may be filtered, or σ wrong"
             )
         return None

@@ -87,10 +87,13 @@ def _anchor_gaps(block: np.ndarray, samples: Samples, row: int, seen: range) -> 
         if np.isnan(block[edge]) and sample not in (0, length - 1):
             sample %= length
             sides = (next(observed_from(samples, row, sample, step), None) for step in (-1, 1))
-            block[edge] = np.interp(sample, *zip(*filter(None, sides), strict=True))
+            times, values = zip(*filter(None, sides), strict=True)
+            block[edge] = np.interp(sample, times, values)
 
 
-def _change(net: UnrolledADMM, block: np.ndarray, sigma: np.ndarray, boundary: Boundary) -> np.ndarray:
+def _change(
+    net: UnrolledADMM, block: np.ndarray, sigma: np.ndarray, boundary: Boundary
+) -> np.ndarray:
     """What to add to each observed sample; in a gap, the value itself."""
     observed = ~np.isnan(block)
     low, high = (side.reduce(block, 1, keepdims=True) for side in (np.fmin, np.fmax))

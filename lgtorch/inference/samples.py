@@ -72,7 +72,7 @@ def as_rows(y: Tensor | ArrayLike) -> tuple[Tensor | np.ndarray, tuple[int, ...]
     if array.dtype.kind not in "fiub":
         raise TypeError(f"y must hold real numbers, got dtype {array.dtype}")
     if isinstance(y, np.ma.MaskedArray):
-        array = y.astype(float_dtype(array.dtype)).filled(np.nan)
+        array = np.ma.filled(y.astype(float_dtype(array.dtype)), np.nan)
     check_signal_shape(array.shape)
     return array.reshape(-1, array.shape[-1]), array.shape
 

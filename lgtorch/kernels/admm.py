@@ -146,7 +146,13 @@ def _stack(o: Operators, s: Scratch, half: float) -> None:
 
 @kernel
 def _code(
-    o: Operators, v: Variables, s: Scratch, space: Workspace, patch: int, half: float, rescale: float
+    o: Operators,
+    v: Variables,
+    s: Scratch,
+    space: Workspace,
+    patch: int,
+    half: float,
+    rescale: float,
 ) -> None:
     """OMP on a tile of patches: their ``α`` and ``Bα``."""
     correlations = space.correlations
@@ -170,7 +176,9 @@ def _code(
         store(v.codes, row, patch, code * at(s.scales, 0, row))
     multiply(s.held, patch, o.bottom, v.codes, patch)
     for row in range(len(s.held)):
-        store(s.overlap, row, patch + 1, load(s.held, row, patch) + load(v.overlap_dual, row, patch))
+        store(
+            s.overlap, row, patch + 1, load(s.held, row, patch) + load(v.overlap_dual, row, patch)
+        )
 
 
 @kernel

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from .runtime import inline, kernel, padded
-from .vector import LANES, at, load, maximum, minimum, power_of_two, splat, split_float, store
+from .vector import at, load, maximum, minimum, power_of_two, splat, split_float, store
 
 Matrix = NDArray[Any]
 ROWS = 4
@@ -64,7 +64,7 @@ def times(sums: Any, weights: Matrix, row: int, right: Matrix, column: int) -> A
 
 @kernel
 def multiply(out: Matrix, at_column: int, weights: Matrix, right: Matrix, column: int) -> None:
-    """``W`` times the tile of ``right`` at ``column``, into the tile of ``out`` at ``at_column``."""
+    """``W`` times the tile of ``right`` at ``column``, into ``out``'s tile at ``at_column``."""
     for row in range(0, weights.shape[1], ROWS):
         store_four(out, row, at_column, times(four_zeros(out), weights, row, right, column))
 

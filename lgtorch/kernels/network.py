@@ -11,7 +11,18 @@ import torch
 from torch import Tensor
 
 from ..geometry import Boundary, pieces, with_margins
-from .blocks import ROWS, Matrix, add_product, as_weights, exp, four, four_zeros, log, store_four, times
+from .blocks import (
+    ROWS,
+    Matrix,
+    add_product,
+    as_weights,
+    exp,
+    four,
+    four_zeros,
+    log,
+    store_four,
+    times,
+)
 from .runtime import inline, kernel, round_up, share, zeros
 from .vector import LANES, at, load, maximum, minimum, splat, store
 
@@ -87,7 +98,12 @@ def denoise_rows(
     """The estimate of ``y``, ``(B, N)``. Long rows go in overlapping pieces."""
     rows, length = y.detach().numpy(), y.shape[1]
     trust = np.broadcast_to(np.float32(1), rows.shape) if observed is None else observed.numpy()
-    stretches = pieces(length, max(PIECE_OVER_REACH * reach, 2048))
+    stretches, threads = (
+        pieces(length, max(PIECE_OVER_REACH * reach, 2048)),
+        torch.get_num_threads(),
+    )
+    if len(rows) == 1 and length > 4 * reach * threads:  # the same share for every thread
+        stretches = pieces(length, -(-length // round_up(len(stretches), threads)))
     whole = len(stretches) == 1
     margin, periodic = (0, boundary == "periodic") if whole else (reach, False)
     estimate = np.empty(rows.shape, np.float32)
@@ -97,7 +113,9 @@ def denoise_rows(
         for job in range(first, last):
             row, (start, stop) = job // len(stretches), stretches[job % len(stretches)]
             seen = with_margins(start, stop, length, margin, boundary)
-            index = np.arange(seen.start, seen.stop) % length
+            index: Any = slice(seen.start, seen.stop)
+            if seen.start < 0 or seen.stop > length:
+                index = np.arange(seen.start, seen.stop) % length
             space.signals[[Y, X], : len(seen)] = rows[row, index]
             space.signals[TRUST, : len(seen)] = trust[row, index]
             dilation, dual_step = 0, 0.0
@@ -174,7 +192,9 @@ def _fill_halo(matrix: Matrix, halo: int, count: int, hop: int, periodic: bool) 
 
 
 @inline
-def _add_context(sums: Any, weights: Matrix, row: int, source: Matrix, column: int, hop: int) -> Any:
+def _add_context(
+    sums: Any, weights: Matrix, row: int, source: Matrix, column: int, hop: int
+) -> Any:
     """``sums + weights @ [source_{i−hop}; source_i; source_{i+hop}]``."""
     depth = len(weights) // 3
     for side in range(3):

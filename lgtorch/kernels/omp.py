@@ -110,7 +110,9 @@ def _omp(
         for step in range(taken):
             for lane in range(count):
                 atom = np.uintp(at(space.chosen, step, lane))
-                codes[np.uintp(first + lane), atom] += at(space.coordinates, step, lane) * scales[atom]
+                codes[np.uintp(first + lane), atom] += (
+                    at(space.coordinates, step, lane) * scales[atom]
+                )
     return total(zero_if_finite) == 0
 
 

@@ -1,5 +1,6 @@
 """Compiling kernels, and sharing their work among threads."""
 
+import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -9,6 +10,8 @@ import numpy as np
 import torch
 from numpy.typing import DTypeLike
 
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile ``function``: serial, without the GIL, and cached on disk where that is possible.
@@ -16,12 +19,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     numba's own threads are avoided, as they change torch's thread count and kill forked workers.
     Kernels do not allocate, which lets them skip reference counting.
     """
-    options: dict[str, Any] = {
-        "nogil": True,
-        "error_model": "numpy",
-        "fastmath": {"contract", "reassoc"},
-        "_nrt": False,
-    }
+    options = _OPTIONS | {"nogil": True, "fastmath": {"contract", "reassoc"}}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install nor the home folder can be written
@@ -30,7 +28,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def inline(function: Callable[..., Any]) -> Any:
     """A part of a kernel, which LLVM merges into its callers."""
-    return numba.njit(forceinline=True, error_model="numpy", fastmath=False, _nrt=False)(function)
+    return numba.njit(forceinline=True, fastmath=False, **_OPTIONS)(function)
 
 
 def share(count: int, work: Callable[[int, int], Any], least: int = 1) -> list[Any]:
@@ -53,7 +51,7 @@ def round_up(count: int, multiple: int) -> int:
 
 def zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     """An array that starts on a cache line."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
     return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
 

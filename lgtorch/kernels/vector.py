@@ -10,15 +10,17 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import binding, ir
-from numba import config, types
+from numba import config, extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 # Two registers of float32, so that four rows of sums hide the latency of a multiply-add.
-_FEATURES = config.CPU_FEATURES
+_FEATURES = getattr(config, "CPU_FEATURES", None)
 if _FEATURES is None:
     _FEATURES = binding.get_host_cpu_features().flatten()
 LANES = 32 if "+avx512f" in _FEATURES else 16
+
+intrinsic: Any = extending.intrinsic  # callers leave out its functions' first argument
 
 _INT = ir.IntType(32)
 _INTS = ir.VectorType(_INT, LANES)
@@ -111,7 +113,7 @@ minimum = _lanewise(lambda b, left, right: b.select(b.fcmp_ordered("<", left, ri
 
 
 def _choice(comparison: str) -> Any:
-    """``then`` in the lanes where the vector ``left`` compares so with ``right``, else ``other``."""
+    """``then`` in the lanes where ``left`` compares so with ``right``, else ``other``."""
 
     @intrinsic
     def choose(typing: Any, left: Any, right: Any, then: Any, other: Any) -> Any:
@@ -189,7 +191,9 @@ def _across(instruction: Callable[[Any, Any, Any], Any]) -> Any:
             while width := width // 2:
                 kind = ir.VectorType(_INT, width)
                 masks = (ir.Constant(kind, list(range(at, at + width))) for at in (0, width))
-                value = instruction(builder, *[builder.shuffle_vector(value, value, m) for m in masks])
+                value = instruction(
+                    builder, *[builder.shuffle_vector(value, value, m) for m in masks]
+                )
             return builder.extract_element(value, _INT(0))
 
         return vector.dtype(vector), emit

@@ -13,7 +13,8 @@ torch.Size([2, 50])
 
 from ..pursuits.iteration import State
 from .layer import ADMMLayer, start
-from .network import Trace, UnrolledADMM
+from .network import Trace
+from .network import UnrolledADMM as UnrolledADMM
 from .steps import OMPStep, ThresholdStep
 
-__all__ = ["ADMMLayer", "OMPStep", "State", "ThresholdStep", "Trace", "UnrolledADMM", "start"]
+__all__ = ["ADMMLayer", "OMPStep", "State", "ThresholdStep", "Trace", "start"]

@@ -45,7 +45,7 @@ def _fold(layer: nn.Module, state: State) -> dict:
     step = layer.step
     assert isinstance(step, ThresholdStep)
     gain, rho = layer.dilation**0.5, layer.rho()
-    from_targets, from_codes = step.fit_matrices(state.dictionary)
+    from_targets, from_codes = step._fit_matrices(state.dictionary)
     synthesis = state.dictionary / (-gain if step.residual else gain)
     passthrough = None if step.residual else state.passthrough
     return {

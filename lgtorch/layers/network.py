@@ -86,7 +86,9 @@ class UnrolledADMM(nn.Module):
         if passthrough is None:
             passthrough = 0 if pairwise else 1
         if pairwise and (passthrough or residual or gaps or confidence):
-            raise ValueError("passthrough, residual, gaps and confidence need agreement='consensus'")
+            raise ValueError(
+                "passthrough, residual, gaps and confidence need agreement='consensus'"
+            )
         hops = [check_count(hop, "each of hops") for hop in hops]
         dilations = [check_count(dilation, "each of dilations") for dilation in dilations]
         if not hops or not dilations:
@@ -182,6 +184,7 @@ class UnrolledADMM(nn.Module):
 
     @property
     def is_exact(self) -> bool:
+        """Whether ``exact`` made this network."""
         return "sparsity" in self._config
 
     @property

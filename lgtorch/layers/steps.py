@@ -98,7 +98,7 @@ class ThresholdStep(nn.Module):
         self.to_threshold = weights(features, atoms, 3 * features, 0.02)
         self.to_confidence = weights(confidence, patch_size, 3 * features, 0)
 
-    def fit_matrices(self, dictionary: Tensor) -> tuple[Tensor, Tensor]:
+    def _fit_matrices(self, dictionary: Tensor) -> tuple[Tensor, Tensor]:
         """The ridge fit as ``b = from_targets · t + from_codes · a``."""
         ridge = self.log_ridge.to(dictionary.dtype).exp()
         identity = torch.eye(dictionary.shape[1], dtype=dictionary.dtype, device=dictionary.device)
@@ -110,7 +110,7 @@ class ThresholdStep(nn.Module):
         hop = self.hop * geometry.dilation
         # Coarse layers see a signal that is already smoothed, with that much less noise.
         gain = geometry.dilation**0.5
-        from_targets, from_codes = self.fit_matrices(dictionary)
+        from_targets, from_codes = self._fit_matrices(dictionary)
         fit = apply(gain * from_targets, targets)
         if state.codes is not None and not self.residual:
             fit = apply(gain * from_codes, state.codes, add=fit)
@@ -140,7 +140,9 @@ class ThresholdStep(nn.Module):
                 passed = apply(basis, apply(basis.T, targets))
             patches = apply(state.dictionary / gain, codes, add=passed)
         codes = codes if gain == 1 else codes / gain
-        return replace(state, codes=codes, patches=patches, features=features, confidence=confidence)
+        return replace(
+            state, codes=codes, patches=patches, features=features, confidence=confidence
+        )
 
     def _features(self, state: State, loudness: Tensor) -> Tensor | None:
         if self.to_features is None or self.feature_bias is None:

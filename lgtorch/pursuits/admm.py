@@ -74,7 +74,10 @@ def admm(
         raise ValueError(f"tolerance must not be negative, got {tolerance}")
     stop_below = (TOLERANCE if iterations is None else 0.0) if tolerance is None else tolerance
 
-    with full_precision(y.device), progress_bar(progress, len(schedule), "ADMM", "steps") as advance:
+    with (
+        full_precision(y.device),
+        progress_bar(progress, len(schedule), "ADMM", "steps") as advance,
+    ):
         state = State(problem.rows, problem.atoms, problem.geometry)
         codes = omp_step(*Consensus().subproblem(state, None), steps=steps, limits=limits).codes
         assert codes is not None
@@ -116,7 +119,9 @@ def _iterates(
 
 
 def _run(
-    iterates: Iterator[tuple[Tensor, Tensor]], stop_below: Tensor, advance: Callable[[float], object]
+    iterates: Iterator[tuple[Tensor, Tensor]],
+    stop_below: Tensor,
+    advance: Callable[[float], object],
 ) -> tuple[Tensor, Tensor]:
     """The last codes, and the residuals ``(2, B, K)``. A signal that has converged is left be."""
     codes, residuals = next(iterates)

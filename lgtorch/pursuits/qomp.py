@@ -92,13 +92,20 @@ def _pursue(
 
 
 def _pursue_densely(
-    correlations: Tensor, scores: Tensor, floors: Tensor, budgets: Tensor, atoms: Tensor, beta: float
+    correlations: Tensor,
+    scores: Tensor,
+    floors: Tensor,
+    budgets: Tensor,
+    atoms: Tensor,
+    beta: float,
 ) -> Tensor:
     """Gram-Schmidt on the chosen columns. Row ``k`` of ``directions`` combines them into the
     ``k``-th orthonormal one, so memory grows with the square of the budget."""
     count, batch, length = correlations.shape
     steps = min(int(budgets.max()) if batch else 0, count * length)
-    correlations, scores = (part.transpose(0, 1).flatten(1).clone() for part in (correlations, scores))
+    correlations, scores = (
+        part.transpose(0, 1).flatten(1).clone() for part in (correlations, scores)
+    )
     chosen = budgets.new_zeros(batch, steps)
     directions, values = atoms.new_zeros(batch, steps, steps), atoms.new_zeros(batch, steps)
 

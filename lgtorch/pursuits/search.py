@@ -100,6 +100,9 @@ class Tracks:
         self.orbit, self.patches, self.places = orbit, patches, alive[first]
         self.norms = norms[*self.places.T]
         self.signals = windows[*self.places.T].T / self.norms
+        # A constant costs nothing. Without it a level near 0 would be fitted as exactly 0, and
+        # the atom that this saves would go to a spike of noise.
+        self.constant = np.flatnonzero(np.ptp(self.signals, axis=0) < tolerance)[:1].tolist()
 
     def codes(self, chosen: list[int], weights: np.ndarray) -> np.ndarray:
         total = np.zeros((self.patches, self.orbit.shape[2]))
@@ -141,17 +144,22 @@ class Tracks:
         starts with an atom to spare, and then gives up its least useful tracks.
         """
         price = max(PRICE * sigma**2, 1e-12 * (y @ y))
-        _, loose = self._descend(y, [], price, budget + 1)
+        bare = [] if self._excess(y, self.constant, budget) else self.constant
+        _, loose = self._descend(y, bare, len(bare), price, budget + 1)
         while excess := self._excess(y, loose, budget):
-            fewer = [kept for kept in _one_less(loose) if self._excess(y, kept, budget) < excess]
-            loose = min(fewer or _one_less(loose), key=lambda kept: self._moves(y, kept, price)[0])
-        _, best = min(self._descend(y, first, price, budget) for first in ([], loose))
+            options = _one_less(loose, len(bare))
+            helpful = [kept for kept in options if self._excess(y, kept, budget) < excess]
+            loose = min(helpful or options, key=lambda kept: self._moves(y, kept, price)[0])
+        _, best = min(self._descend(y, first, len(bare), price, budget) for first in (bare, loose))
         return self._solve(y, best)
 
-    def _descend(self, y: np.ndarray, chosen: list[int], price: float, budget: np.ndarray) -> Move:
+    def _descend(
+        self, y: np.ndarray, chosen: list[int], fixed: int, price: float, budget: np.ndarray
+    ) -> Move:
+        """Take the best move until none helps. The first ``fixed`` tracks stay."""
         cost, _ = self._moves(y, chosen, price)[0]
         for _ in range(MOST_MOVES):
-            starts = chosen, *_one_less(chosen)
+            starts = chosen, *_one_less(chosen, fixed)
             moves = sorted(move for kept in starts for move in self._moves(y, kept, price))
             better = (move for move in moves if move[0] < cost - 1e-6 * price)
             move = next((move for move in better if not self._excess(y, move[1], budget)), None)
@@ -178,8 +186,8 @@ class Tracks:
         return codes * (np.abs(codes) > 1e-9 * np.abs(codes).max())
 
 
-def _one_less(chosen: list[int]) -> list[list[int]]:
-    return [chosen[:index] + chosen[index + 1 :] for index in range(len(chosen))]
+def _one_less(chosen: list[int], fixed: int) -> list[list[int]]:
+    return [chosen[:index] + chosen[index + 1 :] for index in range(fixed, len(chosen))]
 
 
 def _follow(source: Tensor, target: Tensor, atoms: Tensor, tolerance: float) -> np.ndarray:

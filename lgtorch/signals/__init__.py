@@ -13,4 +13,12 @@ from .multi_signature import MultiSignature
 from .pwc import PiecewiseConstant
 from .signature import Signature
 
-__all__ = ["Convolutional", "GraphWalk", "MultiSignature", "PiecewiseConstant", "Sample", "SignalModel", "Signature"]
+__all__ = [
+    "Convolutional",
+    "GraphWalk",
+    "MultiSignature",
+    "PiecewiseConstant",
+    "Sample",
+    "SignalModel",
+    "Signature",
+]

@@ -40,7 +40,9 @@ class GraphWalk(SignalModel):
         self.graph = nx.DiGraph()
         for edge in edges:
             if len(edge) not in (2, 3) or min(edge[:2]) < 0 or edge[2:] in ((0,), [0]):
-                raise ValueError(f"an edge is two atoms, and perhaps a transfer that is not 0: {edge}")
+                raise ValueError(
+                    f"an edge is two atoms, and perhaps a transfer that is not 0: {edge}"
+                )
             transfer = float(edge[2]) if len(edge) == 3 else 1.0
             self.graph.add_edge((int(edge[0]),), (int(edge[1]),), transfer=transfer)
         self.dictionary, self.length = realize(self.graph, patch_size, seed=seed), length
@@ -58,4 +60,6 @@ class GraphWalk(SignalModel):
             if abs(gains[-1] - 1) < 1e-10:  # the code must come back to itself
                 values = torch.from_numpy(rng.normal() * np.roll(gains, 1))
                 return path_support(self.dictionary, path) * values[:, None]
-        raise ValueError(f"none of {TRIES} closed paths was realizable; change the transfers or length")
+        raise ValueError(
+            f"none of {TRIES} closed paths was realizable; change the transfers or length"
+        )

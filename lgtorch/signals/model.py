@@ -35,7 +35,11 @@ class SignalModel(ABC):
         """Signals and their codes: the one method that a model of your own has to have."""
 
     def _posterior_mean(
-        self, y: Tensor, sigma: float | Tensor, solve: Callable[[Tensor, Tensor], Tensor], at_once: int
+        self,
+        y: Tensor,
+        sigma: float | Tensor,
+        solve: Callable[[Tensor, Tensor], Tensor],
+        at_once: int,
     ) -> Tensor:
         """Run ``solve(y/σ, 1/σ²)`` in float64 on a few signals at a time, and scale back."""
         y = as_signals(y)

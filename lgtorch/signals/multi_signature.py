@@ -13,7 +13,7 @@ from .signature import check_periods, check_sparsities, choose_shifts
 
 
 class MultiSignature(SignalModel):
-    """``x = Σ shift(X ω_j, t_j)``, with ``ω_j ~ N(0, I)``; each shift takes ``bases`` atoms a patch.
+    """``x = Σ shift(X ω_j, t_j)``, with ``ω_j ~ N(0, I)``; a shift takes ``bases`` atoms a patch.
 
     Args:
         bases: how many base signals ``X`` has.

@@ -1,0 +1,1 @@
+"""The shipped models. ``configs/`` has the preset that trains each."""

@@ -1,0 +1,103 @@
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import torch
+from scipy.signal import lfilter
+
+import lgtorch as lg
+from lgtorch.inference import pieces
+
+from .helpers import close, mse, normal, wave
+
+
+def test_removes_most_of_the_noise_without_a_warning():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert mse(lg.denoise(wave(3000, 0.2)), wave(3000)) < 0.07 * 0.2**2
+
+
+@pytest.mark.filterwarnings("ignore:filled")
+@pytest.mark.parametrize("boundary", ["open", "periodic"])
+@pytest.mark.parametrize("model", ["pwc", "general"])
+def test_pieces_give_the_whole_signal_result(monkeypatch, device, boundary, model):
+    y = wave(17 * lg.load(model).reach, 0.2)
+    y[len(y) // 3 - 5 : len(y) // 3 + 5] = np.nan
+    whole = lg.denoise(y, None, model, boundary=boundary)
+    monkeypatch.setattr(pieces, "PIECE", 1)
+    close(lg.denoise(y, None, model, boundary=boundary, device=device), whole, 1e-4)
+
+
+def test_gaps_are_filled_better_than_by_lines():
+    time = np.arange(4000)
+    clean = np.sin(time / 6) + np.sin(time / 31)
+    y, gaps = clean + 0.1 * normal(4000).numpy(), time % 100 > 89
+    with pytest.warns(UserWarning, match="filled 400"):
+        filled = lg.denoise(np.where(gaps, np.nan, y))
+    assert (
+        mse(filled[gaps], clean[gaps])
+        < mse(np.interp(time[gaps], time[~gaps], y[~gaps]), clean[gaps]) / 2
+    )
+
+
+@pytest.mark.parametrize("size", [10, 30, 300, 1e5])
+@pytest.mark.parametrize("width", [1, 3])
+def test_outliers_do_not_ring(size, width):
+    spikes = np.arange(4000) % 200 // width == 99 // width
+    beside = (np.convolve(spikes, np.ones(11), "same") > 0) & ~spikes
+    assert np.abs(lg.denoise(size * spikes, 1.0)[~spikes]).max() < 1
+    assert np.std(lg.denoise(size * spikes + normal(4000).numpy(), 1.0)[beside]) < 0.7
+
+
+def test_warns_of_coloured_noise():
+    with pytest.warns(UserWarning, match="far from white"):
+        lg.denoise(wave(4000) + 0.05 * lfilter([1], [1, -0.9], normal(4000).numpy()), 0.3)
+
+
+def test_leaves_threads_and_randomness_alone(threads):
+    state, y = torch.get_rng_state(), [wave(8000, 0.2, seed) for seed in range(4)]
+    wanted = [lg.denoise(one, model=lg.load("pwc")) for one in y]
+    with ThreadPoolExecutor(4) as pool:
+        close(
+            np.array(list(pool.map(lambda one: lg.denoise(one, model="pwc"), y))),
+            np.array(wanted),
+            1e-5,
+        )
+    assert torch.get_num_threads() == 3
+    assert torch.equal(torch.get_rng_state(), state)
+
+
+def denoised_tensor(y):
+    return lg.denoise(y, 0.2, "pwc")
+
+
+def test_works_in_loader_workers(threads):
+    signals = [torch.tensor(wave(8000, 0.2, seed)) for seed in range(2)]
+    wanted = torch.stack([denoised_tensor(y) for y in signals])
+    loader = torch.utils.data.DataLoader(
+        signals, batch_size=None, num_workers=2, collate_fn=denoised_tensor, timeout=120
+    )
+    close(torch.stack(list(loader)), wanted, 1e-5)
+
+
+def test_an_absent_device_is_named():
+    with pytest.raises(ValueError, match="cannot compute on device 'cuda:99'"):
+        lg.denoise(wave(50), device="cuda:99")
+
+
+SIGNALS = {
+    "silence": lambda t: 0 * t,
+    "steps": lambda t: 50.0 * (t // 23 % 3),
+    "trend": lambda t: 1e3 * t + 1e-2 * t**2,
+    "tone": lambda t: 40 * np.sin(2.2 * t),
+    "outliers": lambda t: 1e3 * (t % 97 == 0),
+    "gaps": lambda t: np.where(t % 50 < 20, np.nan, np.sin(t / 9)),
+    "lone samples": lambda t: np.where(t % 2, np.nan, np.sin(t / 90)),
+}
+
+
+@pytest.mark.parametrize("name", SIGNALS)
+def test_sigma_is_estimated(device, name):
+    y = torch.tensor(SIGNALS[name](np.arange(6000))) + normal(2, 6000) * torch.tensor([[1], [0.1]])
+    close(lg.estimate_sigma(y.to(device)).cpu() / torch.tensor([1, 0.1]), [1, 1], 0.1)

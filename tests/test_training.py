@@ -1,0 +1,175 @@
+import csv
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from lightning import Callback
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import lgtorch as lg
+from lgtorch_training import MixtureData, RecordingData
+from lgtorch_training.cli import presets, run
+
+from .helpers import close, mse, wave
+
+QUIET = "--trainer.enable_progress_bar=false --trainer.accelerator=cpu"
+BRIEF = f"{QUIET} --data.batches=4 --data.val_batches=1 --data.batch_size=2 --trainer.max_epochs=1"
+TINY = f"{BRIEF} --network.layers=2 --trainer.logger=false"
+TWO = "--trainer.devices=2 --trainer.strategy=ddp"
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder_with_recordings(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("data").mkdir()
+    for seed in range(3):
+        np.save(f"data/{seed}.npy", wave(1200, 0.2, seed))
+
+
+def train(command):
+    return run(command.split())
+
+
+def in_processes(command):
+    environment = os.environ | {
+        "PYTHONPATH": str(Path(__file__).parent.parent),
+        "MASTER_ADDR": "127.0.0.1",
+    }
+    arguments = [sys.executable, "-m", "lgtorch_training.cli", *command.split()]
+    return subprocess.run(arguments, env=environment, capture_output=True, text=True, timeout=200)
+
+
+def same_weights(one, other):
+    other = other.state_dict()
+    return all(torch.equal(value, other[name]) for name, value in one.state_dict().items())
+
+
+def test_a_run_learns_logs_and_says_where_its_model_is(capsys):
+    loggers = json.dumps(
+        [
+            {"class_path": f"{kind}Logger", "init_args": {"save_dir": "runs", "version": 0}}
+            for kind in ("CSV", "TensorBoard")
+        ],
+        separators=",:",
+    )
+    train(
+        f"fit --config pwc {BRIEF} --network.layers=3 --data.batches=40 --trainer.logger={loggers}"
+    )
+    path = Path(capsys.readouterr().out.split("The model is in ")[1].strip())
+    (checkpoint,) = path.parent.glob("checkpoints/*.ckpt")
+    assert same_weights(lg.load(path), lg.load(checkpoint))
+    logged = list(csv.DictReader((path.parent / "metrics.csv").read_text().splitlines()))[-1]
+    assert float(logged["val_oracle_error"]) < float(logged["val_error"]) < 0.3
+    assert set(EventAccumulator(str(path.parent)).Reload().Tags()["images"]) == {"atoms", "example"}
+    assert (path.parent / "atoms.png").exists()
+
+    tested = train(f"validate --config pwc {TINY} --weights {path}").trainer.callback_metrics
+    assert tested["val_error"] == pytest.approx(float(logged["val_error"]), rel=1e-3)
+    assert (
+        train(
+            f"test --config pwc {TINY} --ckpt_path {checkpoint} --network.layers=3"
+        ).trainer.callback_metrics["test_error"]
+        < 0.3
+    )
+
+
+@pytest.mark.parametrize("name", sorted(set(presets()) - {"predict"}))
+def test_every_preset_trains_and_the_shipped_models_come_from_theirs(name):
+    folder = "--data.folder=data" if name in ("ecg", "recordings", "noisy") else ""
+    cli = train(f"fit --config {name} {BRIEF} --data.batches=1 --trainer.logger=false {folder}")
+    assert cli.trainer.callback_metrics["val_error"].isfinite()
+    if name not in ("recordings", "noisy"):
+        assert cli.model.network.config == lg.load(name).config
+
+
+@pytest.mark.parametrize("model", ["MultiSignature", "Convolutional", "GraphWalk"])
+def test_every_signal_model_trains(model):
+    cli = train(f"fit --config signature {TINY} --data.signals=lgtorch.signals.{model}")
+    assert cli.model.network.dictionary.shape == getattr(lg.signals, model)().dictionary.shape
+    assert 0 < cli.trainer.callback_metrics["val_oracle_error"] < 1
+
+
+def test_noisy_recordings_alone_improve_a_model():
+    options = "--weights=pwc-small --data.folder=data --data.batches=30 --model.learning_rate=0.01"
+    net = train(f"fit --config noisy {TINY} {options}").model.network
+    errors = [
+        mse(lg.denoise(wave(1200, 0.2, 9), 0.2, model), wave(1200)) for model in (net, "pwc-small")
+    ]
+    assert errors[0] < 0.8 * errors[1]
+
+
+class StopAfterAnEpoch(Callback):
+    def on_train_epoch_end(self, trainer, pl_module):
+        trainer.should_stop = True
+
+
+def test_a_resumed_run_equals_an_unbroken_one():
+    command = f"fit --config pwc {TINY} --trainer.max_epochs=3 --trainer.default_root_dir="
+    unbroken = train(command + "a").model.network
+    stopped = train(command + f"b --trainer.callbacks+={__name__}.StopAfterAnEpoch").model.network
+    (checkpoint,) = Path("b").rglob("*.ckpt")
+    assert same_weights(train(command + f"b --ckpt_path {checkpoint}").model.network, unbroken)
+    assert not same_weights(stopped, unbroken)
+
+
+def test_bf16_stays_finite():
+    cli = train(f"fit --config general {TINY} --trainer.precision=bf16-mixed")
+    assert all(parameter.isfinite().all() for parameter in cli.model.parameters())
+    assert cli.trainer.callback_metrics["val_error"] < 2
+
+
+def test_two_processes_see_different_data_and_end_alike():
+    done = in_processes(
+        f"fit --config pwc {TINY} {TWO} --trainer.max_epochs=2 "
+        "--trainer.callbacks+=tests.witness.Witness"
+    )
+    assert done.returncode == 0, done.stderr
+    first, second = (torch.load(f"rank{rank}.pt") for rank in range(2))
+    assert len({*first["batches"], *second["batches"]}) == 2 * 4
+    assert torch.equal(first["weights"], second["weights"])
+    assert done.stdout.count("The model is in") == 1
+
+
+def test_two_processes_predict_each_file_once():
+    done = in_processes(
+        f"predict --config predict --weights=pwc {QUIET} {TWO} --data.folder=data --data.output=out"
+    )
+    assert done.returncode == 0, done.stderr
+    for seed in range(3):
+        assert done.stdout.count(f"{seed}.npy ->") == 1
+        close(np.load(f"out/{seed}.npy"), lg.denoise(wave(1200, 0.2, seed), model="pwc"), 1e-5)
+
+
+def test_recordings_are_split_by_file():
+    split = RecordingData("data").library.split(0)
+    assert len(split["val"]) == 1
+    assert sorted(split["train"] + split["val"]) == sorted(Path("data").iterdir())
+
+
+def test_mixtures_have_unit_deviation():
+    batches = MixtureData(batch_size=100, length=256).dataset("train")
+    close(batches[0].clean.std(1, correction=0).median(), 1, 1e-4)
+    assert batches[1].clean.isfinite().all()
+    assert torch.equal(batches[0].noisy, batches[0].noisy)
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("fit --config best", "one of ecg, general"),
+        ("fit --config ecg", "--data.folder"),
+        (
+            f"fit --config recordings {TINY} --data.folder=data --data.length=5000",
+            "lower --data.length",
+        ),
+        ("test --config pwc", "give --weights"),
+    ],
+)
+def test_mistakes_name_their_cause(command, message):
+    with pytest.raises((ValueError, OSError), match=message):
+        train(command)
