@@ -172,9 +172,7 @@ def commands(device: str) -> None:
             ours, bare = medians(
                 partial(run, *command), partial(run, "-c", "import torch"), repeats=5
             )
-            print(
-                f"- `lgtorch denoise`, {length:,} samples: `import torch` + {ours - bare:.2f} s"
-            )
+            print(f"- `lgtorch denoise`, {length:,} samples: `import torch` + {ours - bare:.2f} s")
         for name, call in (
             ("denoise", "torch.randn(10**5)"),
             ("omp", "torch.randn(10**5, 20), torch.eye(20), 2"),

@@ -17,6 +17,7 @@ data:
   class_path: lgtorch_training.MixtureData
   init_args:
     length: 896
+    plain_batches: 11000
     sigma: [0.02, 1.2]
     gap_share: 0.2
     batch_size: 6

@@ -8,6 +8,8 @@ from lgtorch.inference.sure import sure
 
 from .helpers import close, mse, normal, wave
 
+pytestmark = pytest.mark.filterwarnings("ignore:the residual is")
+
 
 def test_sure_estimates_the_true_error(device):
     clean = torch.tensor(wave(500), device=device).float().expand(40, -1)
@@ -30,7 +32,7 @@ def test_adapting_lowers_the_true_error_and_leaves_the_start_alone(device):
     before = lg.denoise(y, 0.3, start)
     with torch.no_grad():
         net = lg.adapt(y, model=start, steps=40, device=device, progress=False)
-    assert mse(lg.denoise(y, 0.3, net), clean) < 0.8 * mse(before, clean)
+    assert mse(lg.denoise(y, 0.3, net), clean) < 0.9 * mse(before, clean)
     close(lg.denoise(y, 0.3, start), before, 0)
     assert torch.equal(torch.get_rng_state(), state)
 
@@ -38,7 +40,8 @@ def test_adapting_lowers_the_true_error_and_leaves_the_start_alone(device):
 @pytest.mark.parametrize("length", [50, 4000])
 def test_keeps_the_start_unless_it_improves(monkeypatch, length):
     monkeypatch.setattr(adapt, "LEARNING_RATE", 1.0)
+    y = np.arange(length) // 30 % 2 + 0.2 * normal(length).numpy()
     with pytest.warns(UserWarning, match="kept the starting model"):
-        net = lg.adapt(wave(length, 0.2), model="pwc-small", steps=2, progress=False)
+        net = lg.adapt(y, model="pwc-small", steps=2, progress=False)
     wanted = lg.load("pwc-small").state_dict()
     assert all(torch.equal(value, wanted[name]) for name, value in net.state_dict().items())

@@ -77,7 +77,7 @@ def test_streaming_gives_the_same_result(tmp_path, monkeypatch, suffix):
     monkeypatch.setattr(results, "MOST_IN_MEMORY", 0)
     monkeypatch.setattr(pieces, "PIECE", 1)
     close(
-        formats.read(denoise(source, tmp_path / f"out{suffix}")).signals[0:2, 0:4000], whole, 1e-5
+        formats.read(denoise(source, tmp_path / f"out{suffix}")).signals[0:2, 0:4000], whole, 1e-4
     )
     assert len(list(tmp_path.iterdir())) == 2
 

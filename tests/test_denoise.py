@@ -41,6 +41,7 @@ def test_gaps_are_filled_better_than_by_lines():
     )
 
 
+@pytest.mark.filterwarnings("ignore:the residual is")
 @pytest.mark.parametrize("size", [10, 30, 300, 1e5])
 @pytest.mark.parametrize("width", [1, 3])
 def test_outliers_do_not_ring(size, width):
@@ -92,6 +93,7 @@ SIGNALS = {
     "trend": lambda t: 1e3 * t + 1e-2 * t**2,
     "tone": lambda t: 40 * np.sin(2.2 * t),
     "outliers": lambda t: 1e3 * (t % 97 == 0),
+    "bursts": lambda t: normal(len(t), seed=5).numpy() * (t % 2000 > 700),
     "gaps": lambda t: np.where(t % 50 < 20, np.nan, np.sin(t / 9)),
     "lone samples": lambda t: np.where(t % 2, np.nan, np.sin(t / 90)),
 }

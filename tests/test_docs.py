@@ -26,7 +26,10 @@ def test_page(page, tmp_path, monkeypatch):
 
 def test_the_api_page_has_every_public_name():
     text = (ROOT / "docs/api.md").read_text("utf-8")
-    names = {*lg.__all__, *(n for module in lg.__all__ for n in getattr(getattr(lg, module), "__all__", []))}
+    names = {
+        *lg.__all__,
+        *(n for module in lg.__all__ for n in getattr(getattr(lg, module), "__all__", [])),
+    }
     assert [name for name in names if not re.search(rf"[`.]{name}\b", text)] == []
 
 

@@ -18,8 +18,12 @@ def arguments(name, function):
     """One line an argument, so that adding an option adds a line."""
     for position, parameter in enumerate(inspect.signature(function).parameters.values()):
         if parameter.name not in ("self", "kwargs"):
-            place = "keyword" if parameter.kind >= parameter.KEYWORD_ONLY else f"position {position}"
-            default = "" if parameter.default is parameter.empty else f" = {parameter.default!r:.60}"
+            place = (
+                "keyword" if parameter.kind >= parameter.KEYWORD_ONLY else f"position {position}"
+            )
+            default = (
+                "" if parameter.default is parameter.empty else f" = {parameter.default!r:.60}"
+            )
             yield f"{name}({parameter.name}{default}) {place}"
 
 
@@ -37,7 +41,11 @@ def members(name, thing):
             for key, value in vars(owner).items():
                 if key == "__init__" and not dataclasses.is_dataclass(thing):
                     yield from arguments(name, value)
-                elif key[0] != "_" and key != "extra_repr" and not name.startswith("lgtorch_training"):
+                elif (
+                    key[0] != "_"
+                    and key != "extra_repr"
+                    and not name.startswith("lgtorch_training")
+                ):
                     yield f"{name}.{key}"
                     if inspect.isroutine(getattr(owner, key)) and callable(getattr(owner, key)):
                         yield from arguments(f"{name}.{key}", getattr(owner, key))

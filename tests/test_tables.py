@@ -34,6 +34,8 @@ FORMS = {
     "quoted decimal commas": table('"{t}","{v}"', decimal=","),
     "titles": table(head="Run 7, bench 2\n\nRate,4\n\ntime,volts\n"),
     "units row": table(head="time,volts\ns,V\n"),
+    "dashes for units": table(head="time,volts\n-,-\n"),
+    "serial numbers": table("day {i}:00\t{v}", "when\tS/N 2002437012345 20024370 20024370\n"),
     "blank rows": table("{t},{v}\n,"),
     "footer": table(tail="Total,99\nend of file\n"),
     "windows": table(newline="\r\n"),

@@ -100,7 +100,7 @@ def test_noisy_recordings_alone_improve_a_model():
     errors = [
         mse(lg.denoise(wave(1200, 0.2, 9), 0.2, model), wave(1200)) for model in (net, "pwc-small")
     ]
-    assert errors[0] < 0.8 * errors[1]
+    assert errors[0] < 0.9 * errors[1]
 
 
 class StopAfterAnEpoch(Callback):

@@ -12,12 +12,20 @@ ROOT = Path(__file__).parent.parent
 
 def test_the_wheel_is_complete_and_works_away_from_the_checkout(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
-    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "runs", "build", "*.egg-info"))
+    shutil.copytree(
+        ROOT,
+        source,
+        ignore=shutil.ignore_patterns(".*", "__pycache__", "runs", "build", "*.egg-info"),
+    )
     build = f"from setuptools import build_meta; build_meta.build_wheel({str(tmp_path)!r})"
     subprocess.run([sys.executable, "-c", build], cwd=source, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(site)
-    for folder, installed in {"lgtorch": "lgtorch", "training": "lgtorch_training", "configs": "lgtorch_training/configs"}.items():
+    for folder, installed in {
+        "lgtorch": "lgtorch",
+        "training": "lgtorch_training",
+        "configs": "lgtorch_training/configs",
+    }.items():
         for path in (source / folder).rglob("*"):
             assert (site / installed / path.relative_to(source / folder)).exists(), path
 
@@ -28,5 +36,10 @@ assert lgtorch.__file__.startswith({str(site)!r})
 assert lgtorch_training.cli.presets()["pwc"].startswith({str(site)!r})
 lgtorch.cli.run(["denoise", "in.npy", "-o", "out.npy"])
 """
-    subprocess.run([sys.executable, "-c", use], cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)}, check=True)
+    subprocess.run(
+        [sys.executable, "-c", use],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(site)},
+        check=True,
+    )
     assert np.load(tmp_path / "out.npy").shape == (50,)

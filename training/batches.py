@@ -30,10 +30,14 @@ class Batch(NamedTuple):
 
 
 class Batches(Dataset[Batch]):
-    """Item ``i`` is ``make(stage, rng)``, with ``rng`` seeded by ``(seed, stage, i)``."""
+    """Item ``i`` is ``make(stage, i, rng)``, with ``rng`` seeded by ``(seed, stage, i)``."""
 
     def __init__(
-        self, make: Callable[[str, np.random.Generator], Batch], seed: int, stage: str, count: int
+        self,
+        make: Callable[[str, int, np.random.Generator], Batch],
+        seed: int,
+        stage: str,
+        count: int,
     ) -> None:
         self.make, self.seed, self.stage, self.count = make, seed, stage, count
         self._kept: dict[int, Batch] = {}
@@ -46,7 +50,7 @@ class Batches(Dataset[Batch]):
             return self._kept[index]
         # The constant keeps these streams apart from any that a user seeds with a plain number.
         rng = np.random.default_rng([self.seed, STAGES.index(self.stage), index, 0x6C67])
-        batch = self.make(self.stage, rng)
+        batch = self.make(self.stage, index, rng)
         if self.stage != "train":  # the same every epoch, and the oracle is slow
             self._kept[index] = batch
         return batch

@@ -45,7 +45,7 @@ class SeededData(LightningDataModule):
         self.workers = check_count(workers, "workers", 0)
         self.seed = check_count(seed, "seed", 0)
 
-    def make_batch(self, stage: str, rng: Generator) -> Batch:
+    def make_batch(self, stage: str, index: int, rng: Generator) -> Batch:
         raise NotImplementedError
 
     def dataset(self, stage: str) -> Batches:
@@ -106,7 +106,7 @@ class SignalData(CleanData):
         super().__init__(**kwargs)
         self.signals, self.open_share = signals, check_share(open_share, "open_share")
 
-    def make_batch(self, stage: str, rng: Generator) -> Batch:
+    def make_batch(self, stage: str, index: int, rng: Generator) -> Batch:
         clean, codes = self.signals.draw(self.batch_size, rng)
         batch = self.corrupt(clean.numpy(), rng)
         if stage == "train":
@@ -120,14 +120,17 @@ class MixtureData(CleanData):
 
     Args:
         length: samples in a signal. Each signal has deviation 1.
+        plain_batches: how many batches at the start of training are simpler, with no background.
     """
 
-    def __init__(self, *, length: int = 1024, **kwargs: Any) -> None:
+    def __init__(self, *, length: int = 1024, plain_batches: int = 0, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.length = check_count(length, "length", 64)
+        self.plain_batches = check_count(plain_batches, "plain_batches", 0)
 
-    def make_batch(self, stage: str, rng: Generator) -> Batch:
-        clean = np.stack([draw_mixture(self.length, rng) for _ in range(self.batch_size)])
+    def make_batch(self, stage: str, index: int, rng: Generator) -> Batch:
+        plain = stage == "train" and index < self.plain_batches
+        clean = np.stack([draw_mixture(self.length, rng, plain) for _ in range(self.batch_size)])
         # Now and then a nearly clean signal, which has to come through unharmed.
         scale = np.where(rng.random(len(clean)) < 0.1, 0.05, 1.0)
         return self.corrupt(clean, rng, scale)

@@ -15,15 +15,20 @@ from scipy.signal import fftconvolve
 Array = NDArray[np.floating]
 
 
-def draw_mixture(length: int, rng: Generator) -> Array:
-    """One signal of mean 0 and deviation 1: a main part, and up to two weaker ones."""
-    parts, odds = zip(*_PARTS, strict=True)
+def draw_mixture(length: int, rng: Generator, plain: bool) -> Array:
+    """One signal of mean 0 and deviation 1: a main part, and up to two weaker ones.
+
+    Unless it is ``plain``, it leans to tones and beats, and often has a background.
+    """
+    parts, odds = list(_PARTS), [pair[0 if plain else 1] for pair in _PARTS.values()]
     count = rng.choice([1, 2, 3], p=[0.5, 0.35, 0.15])
     chosen = rng.choice(len(parts), count, p=np.array(odds) / sum(odds))
     signal = _standardise(parts[chosen[0]](length, rng))
     for index in chosen[1:]:
         signal += _between(0.03, 1, rng) * _standardise(parts[index](length, rng))
     signal = _standardise(signal)
+    if not plain and rng.random() < 0.65:
+        signal = _standardise(signal + _between(0.01, 0.2, rng) * _background(length, rng))
     if rng.random() < 0.04:  # a saturated sensor
         signal = _standardise(np.minimum(signal, rng.uniform(0.3, 2)))
     return signal[:: rng.choice([-1, 1], p=[0.3, 0.7])] * rng.choice([-1, 1])
@@ -124,6 +129,19 @@ def _coloured_noise(length: int, rng: Generator) -> Array:
     return np.fft.irfft(spectrum)[:length] * _envelope(length, rng)
 
 
+def _background(length: int, rng: Generator) -> Array:
+    """What a real recording holds beside its subject: a steady coloured floor, and perhaps hum.
+
+    A model that never saw one would take it for noise even where it can be told apart.
+    """
+    frequency = np.fft.rfftfreq(2 * length)
+    gain = (1 + (frequency / _between(0.01, 0.25, rng)) ** 2) ** -_between(0.4, 2, rng)
+    floor = np.fft.irfft(np.fft.rfft(rng.normal(size=2 * length)) * gain)[:length]
+    floor *= np.exp(_between(0.02, 0.7, rng) * _wander(length, _between(100, 1000, rng), rng))
+    hum = np.sin(2 * np.pi * (_between(0.03, 0.4, rng) * np.arange(length) + rng.random()))
+    return _standardise(floor) + (rng.random() < 0.35) * _between(0.15, 1.5, rng) * hum
+
+
 def _tone(length: int, rng: Generator) -> Array:
     """Harmonics of a wavering pitch."""
     pitch = _between(1 / 400, 1 / 6, rng)
@@ -192,13 +210,14 @@ def _beats(length: int, rng: Generator) -> Array:
     return heights @ np.interp(np.arange(length) - times[:, None], grid, beat)
 
 
-_PARTS = [
-    (_steps, 4),
-    (_pieces, 1.5),
-    (_smooth, 3),
-    (_coloured_noise, 3),
-    (_tone, 4),
-    (_sweep, 1.5),
-    (_pulses, 3),
-    (_beats, 3),
-]
+# Each part's odds in a plain mixture, and in any other.
+_PARTS = {
+    _steps: (4, 3),
+    _pieces: (1.5, 1),
+    _smooth: (3, 2),
+    _coloured_noise: (3, 3.5),
+    _tone: (4, 5),
+    _sweep: (1.5, 1),
+    _pulses: (3, 2.5),
+    _beats: (3, 5),
+}

@@ -129,7 +129,7 @@ class RecordingData(_FolderData, CleanData):
     def noise_scale(self, signal: np.ndarray) -> float:
         return float(np.nanstd(signal)) if self.relative else 1.0
 
-    def make_batch(self, stage: str, rng: Generator) -> Batch:
+    def make_batch(self, stage: str, index: int, rng: Generator) -> Batch:
         windows = []
         for _ in range(self.batch_size):
             speed = self.stretch ** rng.uniform(-1, 1) if stage == "train" else 1
@@ -173,7 +173,7 @@ class NoisyRecordingData(_FolderData):
     def noise_scale(self, signal: np.ndarray) -> float:
         return self.sigma or noise_level(signal)
 
-    def make_batch(self, stage: str, rng: Generator) -> Batch:
+    def make_batch(self, stage: str, index: int, rng: Generator) -> Batch:
         tracks = [self.library.window(stage, self.length, 0.5, rng) for _ in range(self.batch_size)]
         noisy = np.stack([track.values / track.scale for track in tracks])
         noisy -= np.nanmean(noisy, 1, keepdims=True)

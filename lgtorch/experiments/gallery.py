@@ -28,7 +28,7 @@ def dictionaries(run: Run) -> None:
         figure = Figure(figsize=(10, 4.5), layout="constrained")
         left, right = figure.subplots(1, 2)
         peak = dictionary.abs().max().item()
-        left.imshow(dictionary, cmap="RdBu_r", vmin=-peak, vmax=peak)
+        left.imshow(dictionary.numpy(), cmap="RdBu_r", vmin=-peak, vmax=peak)
         left.set(title=f"{name.replace('_', '-')} dictionary", xlabel="atom", ylabel="sample")
         left.set(xticks=range(dictionary.shape[1]), yticks=range(len(dictionary)))
         _draw_graph(graph, right)

@@ -65,14 +65,14 @@ def split_clocks(columns: Sequence[Column]) -> tuple[list[Column], list[Column]]
         assert column.values is not None
         name = column.name.casefold()
         steps = np.diff(column.values[np.isfinite(column.values)].astype(float))
-        one_way = len(steps) > 0 and (np.all(steps >= 0) or np.all(steps <= 0)) and np.any(steps)
+        one_way = bool(np.all(steps >= 0) != np.all(steps <= 0))
         clock = bool(_CLOCK.fullmatch(name))
         # The last candidate is a signal, however steadily it rises.
-        if one_way and (signals or column is not numeric[-1]):
+        if len(steps) and (signals or column is not numeric[-1]):
             usual = np.median(steps)
             regular = len(steps) > 3 and np.mean(np.abs(steps - usual) < 1e-3 * abs(usual)) > 0.9
             leading = column.number == 0 and np.mean(steps != 0) > 0.9
-            clock = clock or regular or leading or bool(_MENTIONS_TIME.search(name))
+            clock = clock or regular or (one_way and bool(leading or _MENTIONS_TIME.search(name)))
         (clocks if clock else signals).append(column)
     return signals, clocks
 

@@ -96,7 +96,8 @@ def detect(lines: Sequence[str], options: Options) -> Dialect:
         raise ValueError(f"--separator must be one character, tab or space; got {separator!r}")
 
     def digits(dialect: Dialect) -> int:
-        cells = (cell for line in data for cell in dialect.split(line) if dialect.is_number(cell))
+        rows = map(dialect.split, data[len(data) // 5 :])  # titles may hold long serial numbers
+        cells = (cell for row in rows for cell in row if dialect.is_number(cell))
         return sum(sum(map(str.isdigit, cell)) for cell in cells)
 
     usual = [mark for mark in "\t;|," if 2 * sum(mark in line for line in data) > len(data)]

@@ -60,6 +60,8 @@ def find_layout(lines: Sequence[str], dialect: Dialect, skip: int) -> Layout:
             if named:
                 headers = [*headers, cells] if after_header and width > 1 else [cells]
             first, after_header = stop, named
+        elif after_header and width > 1 and set(cells_or_empty) <= {"", "-"}:  # no units
+            first = stop
         elif NUMBER not in own and TEXT in found:
             if not any(map(str.isdigit, lines[start])) or not headers:  # else a date with a gap
                 first = stop

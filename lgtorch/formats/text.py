@@ -3,6 +3,7 @@
 import codecs
 import math
 import re
+import unicodedata
 from dataclasses import dataclass
 
 _MARKS = (
@@ -16,7 +17,7 @@ MISSING = frozenset(
     {"", "nan", "-nan", "na", "n/a", "n.a.", "null", "none", "nil", "<na>", "\\n", "missing"}
     | {"-", "--", "–", "—", ".", "?", "#n/a", "#nv", "#div/0!", "#num!", "#value!"}
 )
-_TIDY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_TIDY = str.maketrans({"−": "-", "–": "-", "’": "'"})
 _NUMBER = {
     decimal: re.compile(
         rf"[+-]?(\d+|[1-9]\d{{0,2}}([{group} ']\d{{3}})+|(?=[{decimal}]\d))([{decimal}]\d*)?"
@@ -77,7 +78,7 @@ def to_number(cell: str, decimal: str) -> float | None:
     cell = cell.strip().lower()
     if cell in MISSING:
         return math.nan
-    cell = cell.translate(_TIDY).strip("'\ufeff\u200b\x1a\0 ")
+    cell = unicodedata.normalize("NFKC", cell).translate(_TIDY).strip("'\ufeff\u200b\x1a\0 ")
     if _NUMBER[decimal].fullmatch(cell):
         return float(cell.translate(_PLAIN[decimal]))
     return None if cell else math.nan

@@ -1,6 +1,7 @@
 """Measuring the noise in a signal, and checking what was taken for noise."""
 
 import math
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -17,6 +18,9 @@ TRIMMED_VARIANCE = (
     1 - TRIM * math.exp(-(TRIM**2) / 2) / math.erf(TRIM / 2**0.5) * (2 / math.pi) ** 0.5
 )
 TAPS, STRIDE = 32, 4
+QUIET_BLOCK = 24  # independent values
+# In standard errors: the lowest of many estimates would otherwise win by luck.
+CAUTION = 6
 TREND_LAG = 32
 
 
@@ -25,7 +29,8 @@ def estimate_sigma(y: Tensor | ArrayLike) -> Tensor | np.ndarray:
 
     White noise is equally strong behind every filter of norm 1, and a signal can only add to it.
     So we measure a trimmed deviation behind differences, which steps disturb least, and behind
-    narrow bands, which tones miss, and take the lowest that the signal's length lets us trust.
+    narrow bands, which tones miss. We do so throughout and in the pauses, and take the lowest
+    that its number of samples lets us trust.
     NaN samples and stuck stretches are left out. Quantised samples never get less than the
     rounding error of their step. Of a long signal, 131,072 samples spread along it are used.
 
@@ -63,11 +68,26 @@ def noise_level(signal: np.ndarray) -> float:
         if len(bands) >= TAPS:
             outputs += [(band, 2.0, len(band) * STRIDE / 10) for band in bands.T]
 
+    outputs += [
+        (quiet, gain, count * len(quiet) / len(output))
+        for output, gain, count in outputs
+        for quiet in _quiet_parts(output, round(QUIET_BLOCK * len(output) / count))
+    ]
     levels = [
         (_trimmed(output, 0.75 * gain * step / size), count) for output, gain, count in outputs
     ]
-    level, _ = min(levels, key=lambda pair: pair[0] * (1 + 3 / pair[1] ** 0.5))
+    level, _ = min(levels, key=lambda pair: pair[0] * math.exp(CAUTION / pair[1] ** 0.5))
     return max(float(level * size), rounding)
+
+
+def _quiet_parts(values: np.ndarray, size: int) -> Iterator[np.ndarray]:
+    """The blocks with the quietest neighbours. Choosing by their own power would bias them."""
+    blocks = values[: len(values) // size * size].reshape(-1, size)
+    power = np.square(blocks).mean(1)
+    order = 1 + np.argsort(power[:-2] + power[2:], kind="stable")
+    for share in (4, 16):
+        if len(order) >= 8 * share:
+            yield blocks[order[: len(order) // share]].ravel()
 
 
 def _trimmed(values: np.ndarray, always_kept: float) -> float:
