@@ -105,6 +105,7 @@ def can_inspect(values: Tensor) -> bool:
         and not torch.compiler.is_compiling()
         and not torch.jit.is_tracing()
         and not torch._C._functorch.is_functorch_wrapped_tensor(values)
+        and not torch._C._functorch.is_legacy_batchedtensor(values)
     )
 
 

@@ -93,6 +93,36 @@ def test_network(twins, threads, boundary, name, length):
     close(*twins(lambda: net(y, 0.7, mask=mask, boundary=boundary)), 2e-4)
 
 
+def gradients(net, y, order=1, **options):
+    with torch.enable_grad():
+        inputs = [y.clone().requires_grad_(), torch.tensor(0.7, requires_grad=True)]
+        loss = (net(*inputs, **options) * normal(*y.shape, seed=2).float()).sum()
+        if order == 2:
+            loss = torch.autograd.grad(loss, inputs[0], create_graph=True)[0].square().sum()
+        return torch.autograd.grad(loss, [*inputs, *net.parameters()], materialize_grads=True)
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+@pytest.mark.parametrize("name", ["default", "plain", "everything", "residual", "slopes"])
+@pytest.mark.parametrize(("count", "length"), [(5, 3), (4, 77), (1, 5000)])
+def test_network_gradients(twins, threads, boundary, name, count, length):
+    net = shaken(lg.UnrolledADMM(lg.dictionaries.dct(7, 9).float(), 4, **ARCHITECTURES[name]))
+    y = 3 * normal(count, length).float()
+    for mask in (None, torch.arange(length).expand_as(y) % 11 < 8):
+        fused, plain = twins(lambda mask=mask: gradients(net, y, mask=mask, boundary=boundary))
+        for one, other in zip(fused, plain, strict=True):
+            assert (one - other).norm() <= 5e-3 * other.norm() + 1e-3
+
+
+def test_second_derivatives_and_jacobians(twins):
+    net = shaken(lg.UnrolledADMM(lg.dictionaries.dct(4).float(), 2, confidence=True))
+    y = normal(2, 20).float()
+    for one, other in zip(*twins(lambda: gradients(net, y, order=2)), strict=True):
+        close(one, other, 1e-3)
+    jacobian = torch.autograd.functional.jacobian
+    close(*twins(lambda: jacobian(lambda y: net(y, 0.7), y, vectorize=True)), 1e-4)
+
+
 @pytest.mark.parametrize("name", lg.inference.models.shipped())
 def test_shipped_models(twins, name):
     y = lg.signals.PiecewiseConstant().sample(5).signal.flatten() + 0.2 * normal(1000)

@@ -11,7 +11,7 @@ from torch import Tensor
 from ..checks import can_inspect, check_choice
 
 
-def suit(*tensors: Tensor, large: bool) -> bool:
+def suit(*tensors: Tensor, large: bool, differentiable: bool = False) -> bool:
     """Whether a kernel should stand in for torch on ``tensors``.
 
     Loading numba takes half a second, which a job that is not ``large`` would not earn back.
@@ -19,7 +19,7 @@ def suit(*tensors: Tensor, large: bool) -> bool:
     """
     if torch.compiler.is_compiling() or not all(map(can_inspect, tensors)):
         return False
-    if torch.is_grad_enabled() and any(tensor.requires_grad for tensor in tensors):
+    if not differentiable and torch.is_grad_enabled() and any(t.requires_grad for t in tensors):
         return False
     if torch.autograd.forward_ad._current_level >= 0:
         return False

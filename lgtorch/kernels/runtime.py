@@ -1,6 +1,7 @@
 """Compiling kernels, and sharing their work among threads."""
 
 import math
+import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -8,9 +9,28 @@ from typing import Any
 import numba
 import numpy as np
 import torch
+from numba.core import event
 from numpy.typing import DTypeLike
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+
+
+class _Notice(event.Listener):
+    """Tells a person at a terminal, once, what the pause is for."""
+
+    given = False
+
+    def on_start(self, happening: Any) -> None:
+        ours = str(happening.data["dispatcher"].py_func.__module__).startswith("lgtorch.")
+        if ours and not self.given and sys.stderr and sys.stderr.isatty():
+            self.given = True
+            print("lgtorch: compiling a CPU kernel, which is kept for next time", file=sys.stderr)
+
+    def on_end(self, happening: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -1,57 +1,119 @@
-"""Handing a stack of layers to the fused CPU kernel, where it applies."""
+"""Handing a stack of layers to the fused CPU kernels, where they apply."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from .. import kernels
+from ..checks import can_inspect, full_precision
 from ..pursuits.iteration import State
 from .layer import ADMMLayer
 from .steps import LEAST_CONFIDENCE, LOUDEST, TRANSFER_GAIN, ThresholdStep
 
-LARGE = 5000  # samples
+# In samples. A gradient is seldom wanted only once, so there the kernels pay sooner.
+LARGE, LARGE_WITH_GRADIENT = 10_000, 2000
 
 
 def run_fused(layers: Sequence[nn.Module], state: State, reach: int) -> Tensor | None:
     """The stack's estimate, or ``None`` if torch has to compute it."""
-    if torch.compiler.is_compiling() or state.y.dtype != torch.float32:
+    if torch.compiler.is_compiling() or state.y.dtype != torch.float32 or not _are_stock(layers):
         return None
-    if not all(map(_is_stock, layers)):
+    inputs = [state.y, state.dictionary, *nn.ModuleList(layers).parameters()]
+    learning = torch.is_grad_enabled() and any(tensor.requires_grad for tensor in inputs)
+    large = state.y.numel() >= (LARGE_WITH_GRADIENT if learning else LARGE)
+    if not kernels.suit(*inputs, large=large, differentiable=True):
         return None
-    parameters = [parameter for layer in layers for parameter in layer.parameters()]
-    if not kernels.suit(state.y, state.dictionary, *parameters, large=state.y.numel() >= LARGE):
-        return None
-    from ..kernels.network import Weights, denoise_rows
+    from ..kernels.network import Options, Stack
 
-    weights = [Weights.pack(**_fold(layer, state)) for layer in layers]
-    return denoise_rows(state.y, state.observed, weights, state.geometry.boundary, reach)
+    matrices, options = [], []
+    for index, layer in enumerate(layers):
+        assert isinstance(layer, ADMMLayer) and isinstance(layer.step, ThresholdStep)
+        matrices.append(_fold(layer, layer.step, state))
+        options.append(
+            Options(
+                hop=layer.step.hop * layer.dilation,
+                dilation=layer.dilation,
+                dilation_before=options[-1].dilation if options else 0,
+                residual=layer.step.residual,
+                last=index == len(layers) - 1,
+                loudest=LOUDEST if layer.step.residual else 1e30,
+                least_confidence=LEAST_CONFIDENCE,
+            )
+        )
+    stack = Stack(state.y, state.observed, matrices, options, state.geometry.boundary, reach)
+    folded = [matrix for own in matrices for matrix in own.values()]
+    return _Fused.apply(stack, nn.Sequential(*layers), state, len(inputs), *inputs, *folded)
 
 
-def _is_stock(layer: nn.Module) -> bool:
-    """The kernel would bypass a subclass's methods, and hooks."""
-    return (
-        type(layer) is ADMMLayer
-        and type(layer.step) is ThresholdStep
-        and layer.agreement == "consensus"
-        and layer.step.threshold == "smooth"
-        and not any(part._forward_hooks or part._forward_pre_hooks for part in (layer, layer.step))
-    )
+class _Fused(torch.autograd.Function):
+    """The kernels give the gradients of the folded matrices, which autograd takes further.
+
+    For a second derivative, or a batch of gradients, the plain layers are run after all.
+    """
+
+    @staticmethod
+    def forward(
+        ctx: Any, stack: Any, plain: nn.Module, state: State, count: int, *tensors: Any
+    ) -> Tensor:
+        ctx.problem = stack, plain, state
+        ctx.save_for_backward(*tensors[:count])
+        return stack.estimate()
+
+    @staticmethod
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
+        (stack, plain, state), inputs = ctx.problem, ctx.saved_tensors
+        higher, found = torch.is_grad_enabled(), []
+        if can_inspect(gradients[0]) and not higher:
+            of_y, of_matrices = stack.gradients(gradients[0])
+            found = [
+                of_y,
+                *[None] * (len(inputs) - 1),
+                *(g for own in of_matrices for g in own.values()),
+            ]
+        else:
+            with torch.enable_grad(), full_precision(state.y.device):
+                # Aliases, or a gradient that runs from one input to another would count twice.
+                y, dictionary, *values = inputs = [
+                    t.view_as(t) if t.requires_grad else t.detach().requires_grad_() for t in inputs
+                ]
+                parameters = dict(zip(dict(plain.named_parameters()), values, strict=True))
+                first = replace(state, y=y, dictionary=dictionary)
+                estimate = torch.func.functional_call(plain, parameters, first).estimate()
+            found += torch.autograd.grad(
+                estimate, inputs, gradients, create_graph=higher, allow_unused=True
+            )
+        return (None,) * 4 + (*found, *[None] * (len(ctx.needs_input_grad) - 4 - len(found)))
 
 
-def _fold(layer: nn.Module, state: State) -> dict:
+def _are_stock(layers: Sequence[nn.Module]) -> bool:
+    """The kernels would bypass a subclass's methods, and hooks; and they share one workspace."""
+    shapes = set()
+    for index, layer in enumerate(layers):
+        if type(layer) is not ADMMLayer or type(step := layer.step) is not ThresholdStep:
+            return False
+        hooks = "forward_hooks", "forward_pre_hooks", "backward_hooks", "backward_pre_hooks"
+        if (
+            (layer.agreement, step.threshold) != ("consensus", "smooth")
+            or (layer.initial_rho is None) != (index == len(layers) - 1)
+            or any(getattr(part, f"_{kind}") for part in (layer, step) for kind in hooks)
+        ):
+            return False
+        shapes.add((step.residual, *(parameter.shape for parameter in step.parameters())))
+    return len(shapes) == 1
+
+
+def _fold(layer: ADMMLayer, step: ThresholdStep, state: State) -> dict[str, Tensor | None]:
     """A layer's matrices with its constants multiplied in. Nothing is cached, so none go stale."""
-    assert isinstance(layer, ADMMLayer)
-    step = layer.step
-    assert isinstance(step, ThresholdStep)
     gain, rho = layer.dilation**0.5, layer.rho()
     from_targets, from_codes = step._fit_matrices(state.dictionary)
-    synthesis = state.dictionary / (-gain if step.residual else gain)
     passthrough = None if step.residual else state.passthrough
-    return {
+    matrices = {
         "from_targets": gain * from_targets,
         "from_codes": None if step.residual else from_codes,
-        "transfer": None if step.transfer is None else TRANSFER_GAIN * step.transfer,
+        "transfer": None if step.transfer is None else TRANSFER_GAIN * step.transfer.float(),
         "to_features": step.to_features,
         "feature_bias": step.feature_bias,
         "from_gaps": None if state.observed is None else step.from_gaps,
@@ -59,14 +121,9 @@ def _fold(layer: nn.Module, state: State) -> dict:
         "log_threshold": step.log_threshold,
         "to_confidence": step.to_confidence,
         "passthrough": None if passthrough is None else passthrough.T,
-        "synthesis": synthesis,
+        "synthesis": state.dictionary / (-gain if step.residual else gain),
         "from_passed": passthrough,
-        "hop": step.hop * layer.dilation,
-        "dilation": layer.dilation,
-        "residual": step.residual,
-        "rho": 0.0 if rho is None else rho.item(),
-        "dual_step": 0.0 if layer.dual_step is None else layer.dual_step.item(),
-        "keeps_dual": layer.dual_step is not None,
-        "loudest": LOUDEST if step.residual else float("inf"),
-        "least_confidence": LEAST_CONFIDENCE,
+        "rho": None if rho is None else rho.view(1, 1),
+        "dual_step": None if layer.dual_step is None else layer.dual_step.view(1, 1),
     }
+    return {name: None if matrix is None else matrix.float() for name, matrix in matrices.items()}
