@@ -21,7 +21,6 @@ from threadpoolctl import threadpool_limits
 import lgtorch as lg
 from lgtorch.operators import extract, matrix, q_beta
 
-from .learned import Preset
 from .peers import CNN
 from .report import heading, row
 
@@ -141,10 +140,19 @@ def denoise(device: str) -> None:
 
 
 def training(device: str) -> None:
-    preset = Preset("pwc")
-    nets = lg.load("pwc").to(device), CNN().to(device)
-    ours, theirs = medians(*(partial(next, preset.steps(net)) for net in nets), repeats=60)
-    compare("a training step of `pwc`, 16 × 200 samples", "CNN", ours, theirs)
+    model = lg.signals.PiecewiseConstant()
+    y, sigma = noisy(model, 16, 0.3).to(device), torch.full((16,), 0.3, device=device)
+
+    def step(net: torch.nn.Module, optimizer: torch.optim.Optimizer) -> None:
+        optimizer.zero_grad()
+        (net(y, sigma) - y).square().mean().backward()
+        optimizer.step()
+
+    new = lg.UnrolledADMM(unit(model.dictionary))
+    for label, ours in ("`pwc`", lg.load("pwc")), ("a new 10-layer network", new):
+        nets = ours.to(device), CNN().to(device)
+        steps = (partial(step, net, torch.optim.Adam(net.parameters(), 1e-5)) for net in nets)
+        compare(f"an Adam step of {label}, 16 × 200 samples", "CNN", *medians(*steps, repeats=60))
 
 
 def commands(device: str) -> None:

@@ -129,6 +129,15 @@ def test_shipped_models(twins, name):
     close(*twins(lambda: lg.denoise(y.float(), 0.2, name)), 1e-3)
 
 
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+def test_nan_stays_in_its_row(monkeypatch, boundary):
+    monkeypatch.setenv("LGTORCH_KERNELS", "always")
+    net, y = lg.load("general"), normal(2, 500).float()
+    y[0] = torch.nan
+    with torch.no_grad():
+        close(net(y, 1.0, boundary=boundary)[1], net(y[1], 1.0, boundary=boundary), 1e-5)
+
+
 def test_hooks_are_not_bypassed(monkeypatch):
     monkeypatch.setenv("LGTORCH_KERNELS", "always")
     net, calls = lg.UnrolledADMM(lg.dictionaries.dct(4).float(), 2), []

@@ -8,11 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 from scipy.signal import fftconvolve
 
-Array = NDArray[np.floating]
+Array = np.ndarray
 
 
 def draw_mixture(length: int, rng: Generator, plain: bool) -> Array:

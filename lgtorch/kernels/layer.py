@@ -84,7 +84,7 @@ class Workspace(NamedTuple):
 
 
 @inline
-def scalar(matrix: Matrix) -> float:
+def scalar(matrix: Matrix) -> Any:
     return at(matrix, 0, 0) if len(matrix) else np.float32(0)
 
 
@@ -140,7 +140,7 @@ def restart(w: Weights, o: Options, s: Workspace, count: int, periodic: bool, ba
     """Clear codes and duals, and move features to the patch with the same centre, or ``back``."""
     growth = (len(w.from_targets) - 1) * (o.dilation - o.dilation_before)
     before, spare = count if periodic else count + growth, s.fit[0]
-    for matrix in (s.dual, s.codes, s.codes if o.dilation_before else s.features):
+    for matrix in (s.dual, s.codes, s.fit, s.fit if o.dilation_before else s.features):
         flat = matrix.reshape(-1)
         for index in range(len(flat)):
             flat[index] = 0

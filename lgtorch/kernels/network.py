@@ -70,7 +70,7 @@ class Stack:
         def work(first: int, last: int) -> tuple[np.ndarray, list[Weights]]:
             *spaces, g = (self._workspace(keep=True) for _ in range(len(self.weights) + 1))
             of_y = np.zeros(self.rows.shape, np.float32)
-            sums = [Weights._make(map(np.zeros_like, w)) for w in self.weights]
+            sums: list[Any] = [Weights._make(map(np.zeros_like, w)) for w in self.weights]
             for row, stretch, core, seen in self._run(spaces, first, last):
                 for values in (g.signals, g.dual, g.codes, g.features):
                     values.fill(0)
@@ -86,10 +86,10 @@ class Stack:
                 np.add.at(of_y[row], index, (g.signals[Y] + g.signals[X])[: len(seen)])
             return of_y, sums
 
-        of_ys, sums = zip(*share(len(self.rows) * len(self.stretches), work), strict=True)
+        of_ys, shares = zip(*share(len(self.rows) * len(self.stretches), work), strict=True)
         of_matrices = [
             {
-                name: _unpack(sum(getattr(part[k], name) for part in sums), m)
+                name: _unpack(sum(getattr(part[k], name) for part in shares), m)
                 for name, m in own.items()
             }
             for k, own in enumerate(self.matrices)
@@ -136,7 +136,7 @@ def _pack(matrices: Matrices) -> Weights:
     return Weights(**{name: as_weights(matrix) for name, matrix in matrices.items()})
 
 
-def _unpack(weights: np.ndarray, like: Tensor | None) -> Tensor | None:
+def _unpack(weights: Any, like: Tensor | None) -> Tensor | None:
     return None if like is None else torch.from_numpy(weights.T[: len(like)])
 
 

@@ -39,7 +39,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     numba's own threads are avoided, as they change torch's thread count and kill forked workers.
     Kernels do not allocate, which lets them skip reference counting.
     """
-    options = _OPTIONS | {"nogil": True, "fastmath": {"contract", "reassoc"}}
+    options: dict[str, Any] = _OPTIONS | {"nogil": True, "fastmath": {"contract", "reassoc"}}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install nor the home folder can be written

@@ -28,7 +28,8 @@ def run_fused(layers: Sequence[nn.Module], state: State, reach: int) -> Tensor |
         return None
     from ..kernels.network import Options, Stack
 
-    matrices, options = [], []
+    matrices = []
+    options: list[Options] = []
     for index, layer in enumerate(layers):
         assert isinstance(layer, ADMMLayer) and isinstance(layer.step, ThresholdStep)
         matrices.append(_fold(layer, layer.step, state))
@@ -45,47 +46,41 @@ def run_fused(layers: Sequence[nn.Module], state: State, reach: int) -> Tensor |
         )
     stack = Stack(state.y, state.observed, matrices, options, state.geometry.boundary, reach)
     folded = [matrix for own in matrices for matrix in own.values()]
-    return _Fused.apply(stack, nn.Sequential(*layers), state, len(inputs), *inputs, *folded)
+    return _Fused.apply((stack, nn.Sequential(*layers), state, len(inputs)), *inputs, *folded)
 
 
 class _Fused(torch.autograd.Function):
-    """The kernels give the gradients of the folded matrices, which autograd takes further.
-
-    For a second derivative, or a batch of gradients, the plain layers are run after all.
-    """
+    """The kernels give the gradients of ``y`` and the folded matrices; autograd does the rest."""
 
     @staticmethod
-    def forward(
-        ctx: Any, stack: Any, plain: nn.Module, state: State, count: int, *tensors: Any
-    ) -> Tensor:
-        ctx.problem = stack, plain, state
-        ctx.save_for_backward(*tensors[:count])
-        return stack.estimate()
+    def forward(ctx: Any, problem: tuple, *tensors: Tensor | None) -> Tensor:
+        ctx.stack, ctx.plain, ctx.state, inputs = problem
+        ctx.save_for_backward(*tensors[:inputs])
+        return ctx.stack.estimate()
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
-        (stack, plain, state), inputs = ctx.problem, ctx.saved_tensors
-        higher, found = torch.is_grad_enabled(), []
-        if can_inspect(gradients[0]) and not higher:
-            of_y, of_matrices = stack.gradients(gradients[0])
-            found = [
-                of_y,
-                *[None] * (len(inputs) - 1),
-                *(g for own in of_matrices for g in own.values()),
-            ]
-        else:
-            with torch.enable_grad(), full_precision(state.y.device):
-                # Aliases, or a gradient that runs from one input to another would count twice.
-                y, dictionary, *values = inputs = [
-                    t.view_as(t) if t.requires_grad else t.detach().requires_grad_() for t in inputs
-                ]
-                parameters = dict(zip(dict(plain.named_parameters()), values, strict=True))
-                first = replace(state, y=y, dictionary=dictionary)
-                estimate = torch.func.functional_call(plain, parameters, first).estimate()
-            found += torch.autograd.grad(
-                estimate, inputs, gradients, create_graph=higher, allow_unused=True
-            )
-        return (None,) * 4 + (*found, *[None] * (len(ctx.needs_input_grad) - 4 - len(found)))
+        (gradient,), inputs = gradients, ctx.saved_tensors
+        if torch.is_grad_enabled() or not can_inspect(gradient):
+            of_inputs = _by_autograd(ctx.plain, ctx.state, inputs, gradient)
+            return None, *of_inputs, *[None] * sum(map(len, ctx.stack.matrices))
+        of_y, of_matrices = ctx.stack.gradients(gradient)
+        of_folded = (matrix for own in of_matrices for matrix in own.values())
+        return None, of_y, *[None] * (len(inputs) - 1), *of_folded
+
+
+def _by_autograd(
+    plain: nn.Module, state: State, inputs: Sequence[Tensor], gradient: Tensor
+) -> tuple[Tensor, ...]:
+    """For a second derivative, or a batch of gradients, the plain layers are run after all."""
+    higher = torch.is_grad_enabled()
+    with torch.enable_grad(), full_precision(state.y.device):
+        # Aliases, or a gradient that runs from one input to another would count twice.
+        inputs = [t.view_as(t) if t.requires_grad else t.detach().requires_grad_() for t in inputs]
+        parameters = dict(zip(dict(plain.named_parameters()), inputs[2:], strict=True))
+        first = replace(state, y=inputs[0], dictionary=inputs[1])
+        estimate = torch.func.functional_call(plain, parameters, first).estimate()
+    return torch.autograd.grad(estimate, inputs, gradient, create_graph=higher, allow_unused=True)
 
 
 def _are_stock(layers: Sequence[nn.Module]) -> bool:
