@@ -13,7 +13,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import lgtorch as lg
 from lgtorch_training import MixtureData, RecordingData
-from lgtorch_training.cli import presets, run
+from lgtorch_training.cli import main, presets, run
 
 from .helpers import close, mse, wave
 
@@ -168,8 +168,19 @@ def test_mixtures_have_unit_deviation():
             "lower --data.length",
         ),
         ("test --config pwc", "give --weights"),
+        ("fit", "give --config"),
+        ("fit --config pwc --network.layerz 3", "--network.layerz"),
+        ("fit --config pwc --network.layers 0", "layers must be"),
+        ("fit --config pwc --data.sigma [1,0.1]", "sigma must be"),
+        ("fit --config pwc --trainer.accelerator tpu", "xla"),
     ],
 )
-def test_mistakes_name_their_cause(command, message):
-    with pytest.raises((ValueError, OSError), match=message):
-        train(command)
+def test_mistakes_get_one_short_line(monkeypatch, capsys, command, message):
+    monkeypatch.setattr(sys, "argv", ["lgtorch-train", *command.split()])
+    monkeypatch.setattr(torch, "set_flush_denormal", lambda _: None)
+    with pytest.raises(SystemExit, match="1"):
+        main()
+    line = capsys.readouterr().err.splitlines()[-1]
+    assert line.startswith("lgtorch-train: error:")
+    assert message in line
+    assert len(line) < 300

@@ -21,7 +21,7 @@ def run_folder(trainer: Trainer) -> Path:
 
 
 class SaveModel(Callback):
-    """Writes ``model.safetensors`` into the run's folder when training ends, and says where."""
+    """Writes ``model.safetensors`` into the run's folder when training ends, at ``path``."""
 
     path: Path | None = None
 
@@ -30,7 +30,13 @@ class SaveModel(Callback):
         self.path = run_folder(trainer) / "model.safetensors"
         if trainer.is_global_zero:
             lg.save(pl_module.network, self.path)
-            print(f"The model is in {self.path}")
+
+    def on_exception(
+        self, trainer: Trainer, pl_module: LightningModule, exception: BaseException
+    ) -> None:
+        checkpoint = getattr(trainer.checkpoint_callback, "best_model_path", None)
+        if isinstance(exception, KeyboardInterrupt) and checkpoint and trainer.is_global_zero:
+            print(f"To resume, repeat the command with --ckpt_path {checkpoint}")
 
 
 class Pictures(Callback):

@@ -1,6 +1,8 @@
 """The ``lgtorch-train`` command."""
 
+import argparse
 import logging
+import re
 import sys
 import warnings
 from dataclasses import dataclass
@@ -11,6 +13,7 @@ from typing import Any, Literal
 import torch
 from lightning import LightningDataModule
 from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
+from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from torch import Tensor
 
 import lgtorch as lg
@@ -21,6 +24,9 @@ from .data import SignalData
 from .module import Denoising
 
 DESCRIPTION = "Train and evaluate lgtorch networks. --config takes a YAML file or a preset: {}."
+
+# Batches are cheap to draw, arguments come from ``run``, and a resumed run has its own folder.
+NEEDLESS_ADVICE = "many workers", "args parameter is intended", "dirpath has changed", "LeafSpec"
 
 
 @dataclass
@@ -87,6 +93,11 @@ class TrainingCLI(LightningCLI):
                 thresholds=options.network.learn_thresholds,
             )
 
+    def after_fit(self) -> None:
+        for callback in self.trainer.callbacks:  # type: ignore[attr-defined]
+            if isinstance(callback, SaveModel) and self.trainer.is_global_zero:
+                print(f"The model is in {callback.path}")
+
 
 def presets() -> dict[str, str]:
     files = resources.files(f"{__package__}.configs").iterdir()
@@ -119,8 +130,7 @@ def run(arguments: list[str]) -> TrainingCLI:
         "callbacks": [SaveModel(), Pictures()],
     }
     with warnings.catch_warnings():
-        # Advice that does not suit us: batches are cheap to draw, and arguments come from here.
-        for advice in ("does not have many workers", "args parameter is intended", "LeafSpec"):
+        for advice in NEEDLESS_ADVICE:
             warnings.filterwarnings("ignore", f".*{advice}")
         return TrainingCLI(
             Denoising,
@@ -133,10 +143,23 @@ def run(arguments: list[str]) -> TrainingCLI:
             save_config_kwargs={"overwrite": True},
             parser_kwargs={
                 "prog": "lgtorch-train",
+                "exit_on_error": False,
                 "description": DESCRIPTION.format(", ".join(sorted(presets()))),
             },
             args=find_presets(arguments),
         )
+
+
+def root_cause(error: BaseException) -> str:
+    """The parser buries a constructor's message among the types that it tried."""
+    message = str(error)
+    if listed := re.search(
+        r"Errors:\s+- (.*?)\s+- Expected a <class 'NoneType'>", message, re.DOTALL
+    ):
+        return listed[1]
+    if message.endswith("required: fit.data"):
+        return f"give --config a YAML file or one of {', '.join(sorted(presets()))}"
+    return message
 
 
 def main() -> None:
@@ -145,7 +168,10 @@ def main() -> None:
     advertisements = logging.getLogger("lightning.pytorch.utilities.rank_zero")
     advertisements.addFilter(lambda record: "Tip: " not in record.getMessage())
     with one_line_errors("lgtorch-train"):
-        run(sys.argv[1:])
+        try:
+            run(sys.argv[1:])
+        except (argparse.ArgumentError, MisconfigurationException, ValueError) as error:
+            raise ValueError(root_cause(error)) from error
 
 
 if __name__ == "__main__":

@@ -12,11 +12,12 @@ from ..atomic import check_writable, replacing
 from ..formats.results import denoised
 from ..inference.adapt import STEPS, adapt_to
 from ..inference.denoise import network_on
-from ..inference.models import save, shipped
+from ..inference.models import save
 from ..inference.pieces import Report
 from ..inference.samples import sigma_per_row
 from ..layers import UnrolledADMM
 from .errors import USER_ERRORS, explain, printable, say
+from .options import add_model_options
 
 SUMMARY = "Remove white noise from CSV, TSV, text, NPY, NPZ, WAV or MAT files."
 MOST_LISTED = 12
@@ -33,11 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="OUT",
         help="a file, whose extension sets the format; for several inputs, a folder",
     )
-    add(
-        "--model",
-        default="general",
-        help=f"{', '.join(shipped())}, a model file or a checkpoint (default: general)",
-    )
+    add_model_options(parser)
     add(
         "--sigma",
         type=_level,
@@ -53,7 +50,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--plot", type=Path, metavar="PNG", help="draw the input, the result and the residual")
     add("--adapt", action="store_true", help="first tune the model to the file, for about a minute")
     add("--save-model", type=Path, metavar="FILE", help="keep the model that --adapt made")
-    add("--boundary", choices=["open", "periodic"], default="open", help="default: open")
     add("--device", help="where to compute, such as cuda (default: cpu)")
     add("--overwrite", action="store_true", help="allow the output to replace the input")
 

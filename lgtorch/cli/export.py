@@ -6,7 +6,8 @@ import warnings
 from pathlib import Path
 
 from ..inference.export import export, shortest_input
-from ..inference.models import load, shipped
+from ..inference.models import load
+from .options import add_model_options
 
 SUMMARY = "Write a model as a torch.export or ONNX program that runs without lgtorch."
 
@@ -14,12 +15,7 @@ SUMMARY = "Write a model as a torch.export or ONNX program that runs without lgt
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("-o", "--output", required=True, type=Path, metavar="OUT", help="a .pt2 or .onnx file")
-    add(
-        "--model",
-        default="general",
-        help=f"{', '.join(shipped())}, a model file or a checkpoint (default: general)",
-    )
-    add("--boundary", choices=["open", "periodic"], default="open", help="default: open")
+    add_model_options(parser)
 
 
 def run(options: argparse.Namespace) -> None:

@@ -9,10 +9,15 @@ SUMMARY = "Redraw the paper's experiments as PNG and CSV files."
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
-        "-o", "--output", type=Path, default=Path("figures"), metavar="OUT", help="default: figures"
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("figures"),
+        metavar="OUT",
+        help="a folder (default: figures)",
     )
     add("--quick", action="store_true", help="use few signals instead of the paper's counts")
-    add("--seed", type=int, default=0, help="default: 0")
+    add("--seed", type=int, default=0, help="of the signals and the noise (default: 0)")
 
 
 def run(options: argparse.Namespace) -> None:

@@ -82,7 +82,7 @@ class Stack:
                     )  # fmt: skip
                     if self.carries[k] and len(sums[k - 1].dual_step):
                         sums[k - 1].dual_step[0, 0] += of_dual_step
-                index = np.arange(seen.start, seen.stop) % of_y.shape[1]
+                index = np.arange(seen.start, seen.stop) % self.rows.shape[1]
                 np.add.at(of_y[row], index, (g.signals[Y] + g.signals[X])[: len(seen)])
             return of_y, sums
 
