@@ -7,7 +7,7 @@ import torch
 from scipy.signal import lfilter
 
 import lgtorch as lg
-from lgtorch.inference import pieces
+from lgtorch.inference import pieces, tones
 
 from .helpers import close, mse, normal, wave
 
@@ -49,6 +49,17 @@ def test_outliers_do_not_ring(size, width):
     beside = (np.convolve(spikes, np.ones(11), "same") > 0) & ~spikes
     assert np.abs(lg.denoise(size * spikes, 1.0)[~spikes]).max() < 1
     assert np.std(lg.denoise(size * spikes + normal(4000).numpy(), 1.0)[beside]) < 0.7
+
+
+def test_a_faint_tone_is_given_back_unless_sigma_is_given(device, monkeypatch):
+    tone, y = 0.2 * np.sin(np.arange(20_000)), normal(20_000).numpy()
+    assert np.array_equal(
+        lg.denoise(y, None, "pwc-small"), lg.denoise(y, lg.estimate_sigma(y), "pwc-small")
+    )
+    whole = lg.denoise(torch.tensor(y + tone, device=device), None, "pwc-small").cpu().numpy()
+    assert mse(whole, tone) < mse(lg.denoise(y + tone, 1.0, "pwc-small"), tone) - 0.7 * np.var(tone)
+    monkeypatch.setattr(tones, "SCAN", 3000)
+    close(lg.denoise(y + tone, None, "pwc-small", device=device), whole, 1e-6)
 
 
 def test_warns_of_coloured_noise():

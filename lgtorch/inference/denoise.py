@@ -42,7 +42,8 @@ def denoise(  # type: ignore[misc]
 
     Args:
         y: the signals, of any length and in any units. Integers come back as floats.
-        sigma: the noise's deviation, one number or one a signal. By default it is estimated.
+        sigma: the noise's deviation, one number or one a signal. By default it is estimated,
+            and steady tones that the network took for noise are given back.
         model: a shipped model's name, a model file, a checkpoint, or a network.
         boundary: ``"periodic"`` if the signal's end continues at its start.
         device: where to compute; pieces are moved there one by one. By default where the network
@@ -78,6 +79,9 @@ def denoise(  # type: ignore[misc]
 class _TensorOut:
     def __init__(self, like: Tensor) -> None:
         self.tensor = torch.empty(like.shape, dtype=like.dtype, device=like.device)
+
+    def __getitem__(self, index: Any) -> Tensor:
+        return self.tensor[index]
 
     def __setitem__(self, index: Any, values: np.ndarray) -> None:
         self.tensor[index] = torch.from_numpy(values).to(self.tensor.dtype)

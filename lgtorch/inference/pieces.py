@@ -11,6 +11,7 @@ from ..geometry import Boundary, pieces, with_margins
 from ..layers import UnrolledADMM
 from .noise import ResidualCheck, noise_level, steep_slope
 from .samples import Samples, excerpt, observed_from, read
+from .tones import restore_tones
 
 PIECE = 1 << 17  # samples, over all the signals that go through together
 # float32 rounds a sample this many σ from the centre by σ/100. Beyond it we use float64.
@@ -37,7 +38,8 @@ def denoise_into(
     """Write the denoised ``samples`` to ``out[rows, start:stop]``.
 
     Pieces overlap by the network's reach, so the result is that of the whole signal. Only σ and
-    the slope of a steep trend are global, and they are measured first.
+    the slope of a steep trend are global, and they are measured first. Without ``sigmas``, faint
+    tones are restored last.
     """
     count, length = samples.shape
     levels, slopes = np.zeros(count), np.zeros(count)
@@ -67,6 +69,8 @@ def denoise_into(
             filled[rows] += gaps.sum(1)
             check.add(rows, (noisy - result) / np.where(levels > 0, levels, np.inf)[rows, None])
             advance(noisy.size)
+    for row in range(count if sigmas is None else 0):
+        restore_tones(out, samples, row, levels[row])
     return Report(levels, filled, [check.doubt(row) for row in range(count)])
 
 
