@@ -2,7 +2,7 @@
 weights: general
 model:
   loss: sure
-  learning_rate: 0.002
+  learning_rate: 0.005
 data:
   class_path: lgtorch_training.NoisyRecordingData
   init_args:

@@ -18,9 +18,9 @@ from .optimizer import optimizer_for
 from .samples import Samples, as_rows, excerpt, read, sigma_per_row
 from .sure import sure
 
-STEPS = 300
+STEPS = 400
 BATCH, WINDOW = 4, 768
-LEARNING_RATE = 2e-3
+LEARNING_RATE = 8e-3
 SHORTEST = 256
 # Enough of a long recording to learn from. Every sixth stretch is held out to judge the result.
 MOST_STRETCHES, HELD_OUT = 240, 6
