@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import time
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -68,22 +67,20 @@ def ion_channel(data: Path, model: str) -> None:
 
 
 def gaps_and_adapting(data: Path, model: str, rng: np.random.Generator) -> None:
-    columns = ["", "in gaps, dB over linear interpolation", "adapted, dB over `general`", "seconds"]
+    columns = ["", "in gaps, dB over linear interpolation", "adapted, dB over `general`"]
     heading("ECG at noise 0.2; the gaps are 1 to 15 samples long", columns)
     for path in sorted(data.glob("ecg/test/*")):
         clean = standardised(read(path))[0]
-        noisy, time_axis = clean + rng.normal(0, 0.2, clean.shape), np.arange(len(clean))
+        noisy, time = clean + rng.normal(0, 0.2, clean.shape), np.arange(len(clean))
         gaps = np.zeros(len(clean), bool)
         for first in rng.integers(len(clean), size=len(clean) // 200):
             gaps[first : first + rng.integers(1, 16)] = True
         filled = lg.denoise(np.where(gaps, np.nan, noisy), model=model)
-        lines = np.interp(time_axis, time_axis[~gaps], noisy[~gaps])
-        start = time.perf_counter()
+        lines = np.interp(time, time[~gaps], noisy[~gaps])
         adapted = lg.adapt(noisy, model=model, progress=False)
-        seconds = time.perf_counter() - start
         in_gaps = (np.mean((estimate - clean)[gaps] ** 2) for estimate in (lines, filled))
         tuned = (np.mean((lg.denoise(noisy, model=net) - clean) ** 2) for net in (model, adapted))
-        row(path.name, f"{decibels(*in_gaps):.2f}", f"{decibels(*tuned):.2f}", f"{seconds:.0f}")
+        row(path.name, f"{decibels(*in_gaps):.2f}", f"{decibels(*tuned):.2f}")
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 """The errors of the pwc, signature and ecg models, beside their limits and their peers.
 
-The first run trains the learned peers, which takes about an hour.
+The first run trains the learned peers, which takes about 45 minutes.
 """
 
 import argparse

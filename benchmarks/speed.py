@@ -193,8 +193,14 @@ def commands(device: str) -> None:
             print(f"- compiling for `lg.{name}`: {2 * times[1] - times[0] - times[2]:.0f} s")
 
 
+def adapt(device: str) -> None:
+    y, start = noisy(lg.signals.PiecewiseConstant(), 500, 0.3).flatten(), time.perf_counter()
+    lg.adapt(y, device=device, progress=False)
+    print(f"- `lg.adapt`, 100,000 samples: {time.perf_counter() - start:.0f} s")
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (omp, admm, qomp, denoise, training, commands)}
+    parts = {part.__name__: part for part in (omp, admm, qomp, denoise, training, commands, adapt)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--device", default="cpu", help="of ours and the CNN, such as cuda")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)

@@ -19,10 +19,10 @@ data:
     relative: false
     sigma: [0.025, 0.35]
     stretch: 1.35
-    vary_share: 0.5
+    vary_share: 0.6
     gap_share: 0.1
     batch_size: 6
     batches: 500
     val_batches: 16
 trainer:
-  max_epochs: 18
+  max_epochs: 12

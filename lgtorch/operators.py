@@ -16,7 +16,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .checks import as_dictionary, as_real, as_signals
+from .checks import as_dictionary, as_real, as_signals, check_count
 from .coding.omp import omp
 from .coding.subsets import best_subset_error
 from .dictionaries import unit_atoms
@@ -44,7 +44,7 @@ MOST_ENTRIES = 50_000_000
 
 def extract(y: Tensor, patch_size: int, *, boundary: Boundary = "periodic") -> Tensor:
     """``R_i y`` for every ``i``: ``(..., N) -> (..., P, n)``."""
-    y = as_signals(y)
+    y, patch_size = as_signals(y), check_count(patch_size, "patch_size")
     return to_rows(Geometry(patch_size, boundary).extract(y.reshape(-1, y.shape[-1])), y.shape[:-1])
 
 
@@ -130,7 +130,9 @@ def kernel_basis(dictionary: Tensor, support: Tensor, *, boundary: Boundary = "p
         raise ValueError(f"support must be one (P, m), got {tuple(support.shape)}")
     precise = dictionary.double()
     dense = matrix(
-        lambda y: support_residual(y, precise, support, boundary=boundary), (length,), like=precise
+        lambda y: support_residual(y, dictionary, support, boundary=boundary),
+        (length,),
+        like=precise,
     )
     _, values, vectors = torch.linalg.svd(dense, full_matrices=False)
     return vectors[values <= rank_tolerance(dictionary)].T.to(dictionary.dtype)
@@ -153,18 +155,23 @@ def in_model(
     """Whether every patch of ``y`` is a combination of at most ``sparsity`` atoms, ``(...)``.
 
     OMP can miss an exact code, so patches that it fails on are tried against every support. That
-    is refused if there are more than a million.
+    is refused if there are more than a million. "Is" means to 100 rounding errors of a signal's
+    largest patch; integers are exact.
     """
-    y = as_signals(y)
-    tolerance = max(rank_tolerance(y), rank_tolerance(as_dictionary(dictionary)))
+    sparsity, dictionary = check_count(sparsity, "sparsity", 0), as_dictionary(dictionary)
+    y = as_signals(y) if as_signals(y) is y else y.double()
+    tolerance = max(1e-12, *(100 * torch.finfo(part.dtype).eps for part in (y, dictionary)))
     patches = extract(y.double(), len(dictionary), boundary=boundary)
     atoms = unit_atoms(dictionary.double())[0]
     errors = (patches - omp(patches, atoms, sparsity) @ atoms.T).norm(dim=-1)
     bounds = tolerance * patches.norm(dim=-1).amax(-1, keepdim=True)
-    doubtful = errors > bounds
-    if doubtful.any():
-        errors[doubtful] = best_subset_error(patches[doubtful], atoms, sparsity)
-    return (errors <= bounds).all(-1)
+    inside = torch.ones(y.shape[:-1], dtype=torch.bool, device=y.device)
+    for index in np.ndindex(inside.shape):
+        doubtful = patches[index][errors[index] > bounds[index]]
+        parts = doubtful.split(64) if len(doubtful) else ()
+        fits = (best_subset_error(part, atoms, sparsity) <= bounds[index] for part in parts)
+        inside[index] = all(map(torch.all, fits))
+    return inside
 
 
 def _patches(codes: Tensor, dictionary: Tensor) -> Tensor:

@@ -162,3 +162,15 @@ def test_half_precision(device, dtype):
     ):
         assert result.dtype == dtype
         close(result, wanted, 0.03)
+
+
+def test_warns_of_channels_last_and_of_long_gaps():
+    with pytest.warns(UserWarning, match="transpose"):
+        lg.denoise(normal(100, 2))
+    y = wave(500, 0.1)
+    y[-65:] = np.nan
+    with (
+        pytest.warns(UserWarning, match="filled 65"),
+        pytest.warns(UserWarning, match="over 64 samples"),
+    ):
+        lg.denoise(y)

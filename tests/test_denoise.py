@@ -29,10 +29,11 @@ def test_pieces_give_the_whole_signal_result(monkeypatch, device, boundary, mode
     close(lg.denoise(y, None, model, boundary=boundary, device=device), whole, 1e-4)
 
 
-def test_gaps_are_filled_better_than_by_lines():
+@pytest.mark.parametrize("sigma", [0.1, 0.001])
+def test_gaps_are_filled_better_than_by_lines(sigma):
     time = np.arange(4000)
     clean = np.sin(time / 6) + np.sin(time / 31)
-    y, gaps = clean + 0.1 * normal(4000).numpy(), time % 100 > 89
+    y, gaps = clean + sigma * normal(4000).numpy(), time % 100 > 89
     with pytest.warns(UserWarning, match="filled 400"):
         filled = lg.denoise(np.where(gaps, np.nan, y))
     assert (

@@ -84,3 +84,9 @@ def test_an_exact_fit_leaves_no_stray_atoms(device, dtype):
 def test_bad_arguments(arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         lg.omp(*arguments)
+
+
+def test_error_bound_under_an_offset():
+    patches, dictionary = (100 + 0.05 * normal(500, 20)).float(), lg.dictionaries.heaviside(20)
+    codes = lg.omp(patches, dictionary, max_error=0.1)
+    assert (patches - codes.double() @ dictionary.T).norm(dim=1).max() < 0.101

@@ -63,3 +63,15 @@ def test_in_model(device):
 def test_a_huge_matrix_is_refused():
     with pytest.raises(ValueError, match="too large"):
         operators.matrix(lambda y: operators.extract(y, 20), (5000,), like=normal(1))
+
+
+def test_float32_rounding_is_not_rank():
+    D, support = torch.tensor([[0.1, 0.3], [0.7, 2.1]]), torch.ones(3, 2, dtype=torch.bool)
+    assert operators.kernel_basis(D, support, boundary="open").shape == (4, 1)
+
+
+def test_integers_are_exact():
+    y, D = torch.tensor([30000, 30001] * 4, dtype=torch.int16), lg.dictionaries.heaviside(4)
+    assert not operators.in_model(y, D, 1)
+    graph = lg.graphs.dependency_graph(torch.tensor([[4], [2], [1]]), 1)
+    close(graph[(0,)][(0,)]["transfer"], [[0.5]])

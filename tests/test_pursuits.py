@@ -89,3 +89,8 @@ def test_graph_search_keeps_a_clean_signal(device, model, boundary):
 def test_graph_search_refuses_a_dictionary_without_a_graph():
     with pytest.raises(ValueError, match="no dependency graph"):
         lg.graph_search(normal(30), normal(10, 12), 2, 0.1)
+
+
+def test_qomp_keeps_small_codes_in_float32():
+    y = torch.tensor([1000.0, 1000.2]).repeat_interleave(8)
+    assert (lg.qomp(y, lg.dictionaries.heaviside(4), 2).signal - y).abs().max() < 0.02

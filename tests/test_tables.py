@@ -136,3 +136,16 @@ def test_the_size_limit(tmp_path):
         file.truncate(513 << 20)
     with pytest.raises(ValueError, match="limit for text is 512 MiB"):
         formats.read(tmp_path / "big.csv")
+
+
+def test_labels_are_left_alone_and_unchanged_cells_keep_their_text(tmp_path):
+    content = table("{t},1234567890123456789,{v}", "time,device,volts\n")
+    assert read(tmp_path, content).names == ["volts"]
+    recording = read(tmp_path, content, columns=["device"])
+    formats.write(recording, recording.signals, tmp_path / "out.csv")
+    assert (tmp_path / "out.csv").read_text() == content
+
+
+def test_signals_in_rows_are_not_misread(tmp_path):
+    with pytest.raises(ValueError, match="signals must be its columns"):
+        read(tmp_path, 2 * (",".join(map(str, VALUES)) + "\n"))

@@ -112,8 +112,9 @@ def test_a_resumed_run_equals_an_unbroken_one():
     command = f"fit --config pwc {TINY} --trainer.max_epochs=3 --trainer.default_root_dir="
     unbroken = train(command + "a").model.network
     stopped = train(command + f"b --trainer.callbacks+={__name__}.StopAfterAnEpoch").model.network
-    (checkpoint,) = Path("b").rglob("*.ckpt")
-    assert same_weights(train(command + f"b --ckpt_path {checkpoint}").model.network, unbroken)
+    with pytest.raises(ValueError, match="has layers=2, and not 3"):
+        train(command + "b --ckpt_path last --network.layers=3")
+    assert same_weights(train(command + "b --ckpt_path last").model.network, unbroken)
     assert not same_weights(stopped, unbroken)
 
 
@@ -168,6 +169,8 @@ def test_mixtures_have_unit_deviation():
             "lower --data.length",
         ),
         ("test --config pwc", "give --weights"),
+        ("fit --config pwc --ckpt_path last", "no checkpoint 'last'"),
+        ("--config pwc fit", "put --config after fit"),
         ("fit", "give --config"),
         ("fit --config pwc --network.layerz 3", "--network.layerz"),
         ("fit --config pwc --network.layers 0", "layers must be"),

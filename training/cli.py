@@ -5,6 +5,7 @@ import logging
 import re
 import sys
 import warnings
+import zipfile
 from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
@@ -23,7 +24,10 @@ from .callbacks import Pictures, SaveModel
 from .data import SignalData
 from .module import Denoising
 
-DESCRIPTION = "Train and evaluate lgtorch networks. --config takes a YAML file or a preset: {}."
+DESCRIPTION = (
+    "Train and evaluate lgtorch networks, as in: lgtorch-train fit --config recordings "
+    "--data.folder FOLDER. --config takes a YAML file or a preset: {}."
+)
 
 # Batches are cheap to draw, arguments come from ``run``, and a resumed run has its own folder.
 NEEDLESS_ADVICE = "many workers", "args parameter is intended", "dirpath has changed", "LeafSpec"
@@ -76,8 +80,8 @@ class TrainingCLI(LightningCLI):
 
     def before_instantiate_classes(self) -> None:
         options = self.config[str(self.subcommand)]
-        if options.ckpt_path not in (None, "last"):
-            lg.load(Path(options.ckpt_path))  # refuses URLs, and all but tensors and plain values
+        if options.ckpt_path:
+            options.ckpt_path = find_checkpoint(options.ckpt_path, options.trainer.default_root_dir)
         elif self.subcommand != "fit" and not options.weights:
             raise ValueError(f"{self.subcommand} needs a trained network: give --weights")
         options.weights_only = True
@@ -92,11 +96,35 @@ class TrainingCLI(LightningCLI):
                 rho=options.network.learn_rho,
                 thresholds=options.network.learn_thresholds,
             )
+        if options.ckpt_path:
+            saved, wanted = lg.load(Path(options.ckpt_path)).config, self.model.network.config
+            if keys := [key for key in wanted if saved.get(key) != wanted[key]]:
+                raise ValueError(
+                    f"the checkpoint's network has {keys[0]}={saved.get(keys[0])}, and not "
+                    f"{wanted[keys[0]]}; use its run's config.yaml as --config"
+                )
 
     def after_fit(self) -> None:
         for callback in self.trainer.callbacks:  # type: ignore[attr-defined]
             if isinstance(callback, SaveModel) and self.trainer.is_global_zero:
                 print(f"The model is in {callback.path}")
+
+
+def find_checkpoint(name: str, root: str) -> str:
+    """A local file that ``lg.load`` accepts, and so holds only tensors and plain values."""
+    found = (
+        sorted(Path(root).glob("**/*.ckpt"), key=lambda path: path.stat().st_mtime)
+        if name == "last"
+        else [Path(name)]
+    )
+    if not found or not found[-1].is_file():
+        raise FileNotFoundError(
+            f"there is no checkpoint '{name}'; a run keeps one in its checkpoints folder"
+        )
+    lg.load(found[-1])
+    if not zipfile.is_zipfile(found[-1]):
+        raise ValueError(f"{name} is a model file and not a checkpoint; give it as --weights")
+    return str(found[-1])
 
 
 def presets() -> dict[str, str]:
@@ -157,6 +185,8 @@ def root_cause(error: BaseException) -> str:
         r"Errors:\s+- (.*?)\s+- Expected a <class 'NoneType'>", message, re.DOTALL
     ):
         return listed[1]
+    if "before subcommand" in message:
+        return "put --config after fit, validate, test or predict"
     if message.endswith("required: fit.data"):
         return f"give --config a YAML file or one of {', '.join(sorted(presets()))}"
     return message

@@ -71,14 +71,19 @@ class CleanData(SeededData):
     """Clean signals, to which noise is added.
 
     Args:
-        sigma: the lowest and highest noise level; it is log-uniform between them.
+        sigma: the lowest and highest noise level; it is log-uniform between them. Or one level.
         gap_share: the share of signals that get gaps to fill.
     """
 
     def __init__(
-        self, *, sigma: tuple[float, float] = (0.05, 1.0), gap_share: float = 0.0, **kwargs: Any
+        self,
+        *,
+        sigma: tuple[float, float] | float = (0.05, 1.0),
+        gap_share: float = 0.0,
+        **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
+        sigma = (sigma, sigma) if isinstance(sigma, float | int) else sigma
         if not 0 < sigma[0] <= sigma[1] < math.inf:
             raise ValueError(f"sigma must be [lowest, highest], both positive; got {list(sigma)}")
         self.sigma, self.gap_share = sigma, check_share(gap_share, "gap_share")

@@ -11,12 +11,14 @@ from lgtorch.atomic import replacing
 from lgtorch.cli.errors import USER_ERRORS, explain, printable, say
 from lgtorch.formats.results import denoised
 
+from .recordings import Columns, reading
+
 
 class Job(NamedTuple):
     source: Path
     target: Path
     sigma: float | None
-    columns: list[str]
+    options: formats.Options
 
 
 class PredictionData(LightningDataModule):
@@ -34,14 +36,14 @@ class PredictionData(LightningDataModule):
         folder: str,
         output: str,
         *,
-        columns: list[str] | None = None,
+        columns: Columns = None,
         sigma: float | None = None,
     ) -> None:
         super().__init__()
         files, self.output = formats.find_recordings(Path(folder)), Path(output)
         if self.output.exists() and self.output.samefile(folder):
             raise ValueError("the results would replace the recordings; choose another output")
-        self.jobs = [Job(path, self.output / path.name, sigma, columns or []) for path in files]
+        self.jobs = [Job(path, self.output / path.name, sigma, reading(columns)) for path in files]
 
     def predict_dataloader(self) -> DataLoader[Job]:
         self.output.mkdir(parents=True, exist_ok=True)
@@ -51,7 +53,7 @@ class PredictionData(LightningDataModule):
 def denoise_file(job: Job, net: UnrolledADMM) -> bool:
     """Whether it worked. A bad file is reported, and does not stop the rest."""
     try:
-        recording = formats.read(job.source, formats.Options(job.columns))
+        recording = formats.read(job.source, job.options)
         work = denoised(recording, net, job.sigma, "open", job.target.parent, progress=False)
         with work as (result, report), replacing(job.target) as scratch:
             notes = formats.write(recording, result, scratch)

@@ -18,6 +18,13 @@ from .batches import Batch
 from .data import CleanData, SeededData, as_float, check_share
 from .mixture import vary
 
+Columns = int | str | list[int | str] | None
+
+
+def reading(columns: Columns) -> formats.Options:
+    listed = [] if columns is None else columns if isinstance(columns, list) else [columns]
+    return formats.Options([str(column) for column in listed])
+
 
 class Track(NamedTuple):
     """One signal of a file, NaN in its gaps, with the scale of its noise."""
@@ -29,11 +36,11 @@ class Track(NamedTuple):
 class Library:
     """A folder's signals, split by file so that no recording is on both sides."""
 
-    def __init__(self, folder: str | None, columns: list[str] | None, val_share: float) -> None:
+    def __init__(self, folder: str | None, columns: Columns, val_share: float) -> None:
         if folder is None:
             raise ValueError("give the folder of recordings: --data.folder FOLDER")
         self.files = formats.find_recordings(Path(folder))
-        self.options = formats.Options(columns or ())
+        self.options = reading(columns)
         self.val_share = check_share(val_share, "val_share")
         self.tracks: dict[str, list[Track]] = {}
 
@@ -102,7 +109,8 @@ class RecordingData(_FolderData, CleanData):
         length: samples in a window.
         val_share: the share of the files kept for validation. A lone file is all for training.
         relative: whether ``sigma`` is in units of each signal's deviation, or in the files' own.
-        stretch: training windows are sped up or slowed down by up to this factor.
+        stretch: some of the varied windows are also sped up or slowed down, by up to this factor.
+            The rest keep the frequencies that a model should know, such as that of mains hum.
         vary_share: the share of training windows that are filtered at random, perhaps turned upside
             down, and given a faint background. It keeps a few files from being learned by heart.
     """
@@ -111,7 +119,7 @@ class RecordingData(_FolderData, CleanData):
         self,
         folder: str | None = None,
         *,
-        columns: list[str] | None = None,
+        columns: Columns = None,
         length: int = 512,
         val_share: float = 0.1,
         relative: bool = True,
@@ -132,12 +140,13 @@ class RecordingData(_FolderData, CleanData):
     def make_batch(self, stage: str, index: int, rng: Generator) -> Batch:
         windows = []
         for _ in range(self.batch_size):
-            speed = self.stretch ** rng.uniform(-1, 1) if stage == "train" else 1
+            varied = stage == "train" and rng.random() < self.vary_share
+            speed = self.stretch ** rng.uniform(-1, 1) if varied and rng.random() < 0.4 else 1
             values, scale = self.library.window(stage, round(speed * self.length), 0, rng)
             if len(values) != self.length:
                 times = np.linspace(0, len(values) - 1, self.length)
                 values = map_coordinates(values, [times], order=3, mode="nearest")
-            if stage == "train" and rng.random() < self.vary_share:
+            if varied:
                 values = vary(values, rng)
             windows.append((values - values.mean()) / scale)
         return self.corrupt(np.stack(windows), rng)
@@ -158,7 +167,7 @@ class NoisyRecordingData(_FolderData):
         self,
         folder: str | None = None,
         *,
-        columns: list[str] | None = None,
+        columns: Columns = None,
         length: int = 512,
         val_share: float = 0.1,
         sigma: float | None = None,

@@ -37,7 +37,7 @@ def babel(dictionary: Tensor, sparsity: int) -> float:
 def spark(dictionary: Tensor) -> float:
     """``σ(D)``: the fewest atoms that are linearly dependent, or infinity if none are."""
     atoms, tolerance = normalized(dictionary), rank_tolerance(as_dictionary(dictionary))
-    size, count = atoms.shape
+    count = atoms.shape[1]
     rank = int(torch.linalg.matrix_rank(atoms, atol=tolerance, rtol=0))
     if rank == count:
         return math.inf
@@ -45,9 +45,9 @@ def spark(dictionary: Tensor) -> float:
         return 1
     if 1 - coherence(atoms) < 1e-6 and any_dependent(atoms, 2, tolerance):
         return 2
-    check_enumerable(sum(math.comb(count, k) for k in range(1, min(size, rank) + 1)), "supports")
     if not any_dependent(atoms, rank, tolerance):  # the usual case, settled by one size
         return rank + 1
+    check_enumerable(sum(math.comb(count, k) for k in range(2, rank)), "supports")
     return next(k for k in range(2, rank + 1) if any_dependent(atoms, k, tolerance))
 
 

@@ -23,8 +23,8 @@ from .subspaces import model_subspaces
 def allowed_supports(dictionary: Tensor, sparsity: int, length: int) -> list[Support]:
     """``T``: every support that a patch has in a minimal code of a periodic signal of the model.
 
-    The search is exponential, and refuses beyond 2,000 candidate supports, or once it holds 20,000
-    subspaces of partial signals.
+    The search is exponential, and refuses at once if candidate supports² × length is above two
+    million; also later, should it come to hold 20,000 subspaces of partial signals.
     """
     # The model is shift invariant, so the first patch shows every support. A subspace counts if
     # its signals use each atom of that support, as one of them then uses them all.

@@ -26,15 +26,15 @@ def lpa_risk(
     dictionary = as_dictionary(dictionary)
     length = signal_length(dictionary, support, boundary)
 
-    def risk(one: Tensor) -> Tensor:
+    def risk(one: Tensor) -> float:
         def lpa(y: Tensor) -> Tensor:
             outside = support_residual(y, dictionary, one, boundary=boundary)
             return y - average(outside, boundary=boundary)
 
-        return matrix(lpa, (length,), like=dictionary).square().sum()
+        return matrix(lpa, (length,), like=dictionary).square().sum().item()
 
     risks = [risk(one) for one in support.reshape(-1, *support.shape[-2:])]
-    return sigma**2 * torch.stack(risks).reshape(support.shape[:-2])
+    return sigma**2 * dictionary.new_tensor(risks).reshape(support.shape[:-2])
 
 
 def segment_risk(patch_size: int, length: int) -> float:

@@ -11,11 +11,13 @@ import numpy as np
 from torch import Tensor
 
 from ..checks import as_dictionary, check_count
+from ..coding.subsets import check_enumerable
 from ..graphs.dependency import Support, independent_supports
 from ..pursuits.oracle import rank_tolerance
 from .classical import normalized
 
 MOST_SUBSPACES = 20_000
+MOST_PAIRS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ def model_subspaces(
     tolerance, size = 10 * rank_tolerance(as_dictionary(dictionary)), len(atoms)
     check_count(length, "length", size)
     supports = independent_supports(dictionary, sparsity)
+    check_enumerable(len(supports) ** 2 * length, "pairs of supports", MOST_PAIRS)
     inverses = np.zeros((len(supports), sparsity, size))
     for index, support in enumerate(supports):
         inverses[index, : len(support)] = np.linalg.pinv(atoms[:, support])

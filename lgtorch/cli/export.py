@@ -26,4 +26,4 @@ def run(options: argparse.Namespace) -> None:
         warnings.simplefilter("ignore")
         export(net, options.output, options.boundary)
     print(f"wrote {options.output}: float32 y (batch, length), sigma (batch,) -> denoised")
-    print(f"  length must be at least {shortest_input(net)}")
+    print(f"  its ends are {options.boundary}, and length must be at least {shortest_input(net)}")

@@ -46,7 +46,9 @@ def omp(
     tensor([0., 3., 0.])
     """
     patches = as_real(patches, "patches")
-    atoms, norms = unit_atoms(as_dictionary(dictionary, patches))
+    # The error is found as a difference of energies, which float32 loses under an offset.
+    precise = patches if max_error is None else patches.double()
+    atoms, norms = unit_atoms(as_dictionary(dictionary, precise))
     size, count = atoms.shape
     if patches.shape[-1:] != (size,):
         raise ValueError(

@@ -15,7 +15,7 @@ def check_enumerable(count: int, what: str, limit: int = MOST_SUBSETS) -> None:
     if count > limit:
         raise ValueError(
             f"this would go through {count:,} {what}, and the limit is {limit:,}; "
-            "use fewer atoms or a lower sparsity"
+            "use fewer atoms, a lower sparsity or a shorter signal"
         )
 
 

@@ -24,6 +24,7 @@ from .run import Row, Run, curves
 COLOURS = {
     "LPA": "tab:red",
     "Q-OMP": "tab:orange",
+    "Q-OMP (literal)": "tab:brown",
     "ADMM": "tab:blue",
     "graph search": "tab:purple",
     "learned": "tab:green",
@@ -56,6 +57,8 @@ class Setting:
         results = {"LPA": lpa(y, dictionary, sparsity)}
         if isinstance(model, Signature):
             results["Q-OMP"] = qomp(y, dictionary, sparsity)
+            literal = qomp(y, dictionary, sparsity, literal=True)
+            yield "Q-OMP (literal)", literal.signal, literal.codes
         results["ADMM"] = admm(y, dictionary, sparsity)
         for name, result in results.items():
             yield name, result.signal, result.codes

@@ -121,7 +121,7 @@ def uneven(label: str, readings: Sequence[np.ndarray]) -> list[str]:
         counts.append(np.count_nonzero(np.abs(steps - usual) > abs(usual) / 4) if usual else 0)
     if not counts or min(counts) == 0:
         return []
-    return [f"uneven time steps in {label} ({min(counts)}); the samples are taken as evenly spaced"]
+    return [f"uneven time steps in {label}, {min(counts)} of them; they are treated as even"]
 
 
 def _as_days(values: np.ndarray) -> np.ndarray:

@@ -52,7 +52,17 @@ def read_table(path: Path, options: Options) -> Recording:
     for number in range(max([table.layout.width, *map(len, headers)])):
         names = [header[number] for header in headers if number < len(header)] or [""]
         columns.append(Column(number, names[0], values.get(number), names[1:]))
+    if options.axis not in (None, 0) or (
+        len(values) > max(16, 4 * len(starts)) and not options.columns
+    ):
+        raise ValueError(
+            f"it has {len(starts)} rows of {len(values)} numbers, and a table's signals must be "
+            "its columns; transpose it, or save it as NPY"
+        )
     chosen, notes, warnings = choose(columns, options.columns)
+    measured = [str(column.number) for column in chosen if not _is_label(values[column.number])]
+    if measured and not options.columns:
+        chosen, notes, warnings = choose(columns, measured)
     for column in chosen:
         if column.number in words:
             line, cell = words[column.number]
@@ -74,6 +84,12 @@ def read_table(path: Path, options: Options) -> Recording:
 
     names = [column.label for column in chosen]
     return Recording(path, "text", signals, names, signals.dtype, write, notes, warnings)
+
+
+def _is_label(values: np.ndarray) -> bool:
+    """Whole numbers that hardly ever change: an identifier, a setting or a class."""
+    known = values[np.isfinite(values)]
+    return bool(np.all(known % 1 == 0) and np.count_nonzero(np.diff(known)) < 0.02 * len(known))
 
 
 def _read_cells(
@@ -126,12 +142,18 @@ def _read_cells(
     return starts[:end], arrays, {c: word for c, word in words.items() if word[0] <= last}, times
 
 
-def _format(values: np.ndarray, before: np.ndarray | None, decimal: str) -> Iterator[str]:
-    """With eight digits, or as many as show a ten-thousandth of what was removed."""
-    removed = 0.0 if before is None else float(np.nanmax(np.abs(values - before)))
+def _format(values: np.ndarray, before: np.ndarray, decimal: str) -> Iterator[str]:
+    """With eight digits, or as many as show a ten-thousandth of what was removed.
+
+    A value that has not changed gets no text, so that its cell stays as it was.
+    """
+    removed = float(np.nanmax(np.abs(values - before)))
     digits = math.log10(1 + float(np.abs(values).max()) / removed) + 6 if removed else math.inf
     form = f".{max(8, int(digits))}g" if digits < 16 else ""
-    return (format(value, form).replace(".", decimal) for value in values)
+    return (
+        "" if new == old else format(new, form).replace(".", decimal)
+        for new, old in zip(values, before, strict=True)
+    )
 
 
 def _write_back(
@@ -147,7 +169,8 @@ def _write_back(
     for start, stop, cells in dialect.rows(table.lines):
         record = "".join(table.lines[start:stop])
         cells = cells or dialect.split(record)
-        changes = dict(zip(columns, map(next, texts), strict=True)) if start in data else {}
+        pairs = zip(columns, map(next, texts), strict=True) if start in data else []
+        changes = {column: text for column, text in pairs if text}
         for column, cell in enumerate(cells):
             if column not in changes and is_formula(cell):
                 changes[column] = "'" + cell.lstrip()

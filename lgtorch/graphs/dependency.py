@@ -48,8 +48,8 @@ def dependency_graph(
     An edge has a ``transfer`` where both sides have ``k`` atoms and span the same ``k`` dimensions.
     ``transfer_only`` keeps just those edges and their nodes.
     """
-    nodes = independent_supports(dictionary, sparsity)
-    tolerance = rank_tolerance(as_dictionary(dictionary))
+    dictionary = as_dictionary(dictionary)
+    nodes, tolerance = independent_supports(dictionary, sparsity), rank_tolerance(dictionary)
     atoms, norms = (part.numpy() for part in unit_atoms(dictionary.detach().cpu().double()))
     sizes = np.array([len(node) for node in nodes])
     padded = np.zeros((len(nodes), len(atoms), sparsity))

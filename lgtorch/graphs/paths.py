@@ -16,6 +16,7 @@ from ..pursuits.oracle import oracle
 from .dependency import Support
 
 MOST_ADDITIONS = 100_000_000
+LONGEST = 10_000  # the counts have digits in proportion to the length, so memory is quadratic
 
 
 class PathCounts:
@@ -24,6 +25,7 @@ class PathCounts:
     def __init__(self, graph: nx.DiGraph, length: int) -> None:
         self.graph, self.length = graph, check_count(length, "length")
         check_enumerable(len(graph) * len(graph.edges) * length, "additions", MOST_ADDITIONS)
+        check_enumerable(length, "patches", LONGEST)
         self.ways = {start: self._towards(start) for start in graph}
         self.closed = {start: ways[length][start] for start, ways in self.ways.items()}
         if graph.has_edge((), ()):
@@ -62,7 +64,7 @@ class PathCounts:
 def count_paths(graph: nx.DiGraph, length: int) -> int:
     """``|C_G(P)|``: the closed paths of ``length`` patches, but for the one that is all empty.
 
-    Rotations count apart. Nodes × edges × length is limited to 100 million.
+    Rotations count apart. Nodes × edges × length is limited to 100 million, and length to 10,000.
     """
     return PathCounts(graph, length).total
 
@@ -97,6 +99,7 @@ def is_realizable(dictionary: Tensor, path: Sequence[Support]) -> bool:
 
 def path_signal(dictionary: Tensor, path: Sequence[Support], *, seed: int = 0) -> Tensor:
     """A random signal ``(N,)`` in ``ker A_S``, with a mean square of 1."""
+    dictionary = as_dictionary(dictionary)
     if not is_realizable(dictionary, path):
         raise ValueError("the path is not realizable: only the zero signal follows it")
     noise = torch.from_numpy(np.random.default_rng(seed).normal(size=len(path))).to(dictionary)

@@ -56,6 +56,9 @@ def denoise(  # type: ignore[misc]
     True
     """
     rows, shape = as_rows(y)
+    if len(shape) > 1 and shape[-1] <= 16 and shape[-2] >= 8 * shape[-1]:
+        advice = "time is the last axis, so transpose (samples, channels)"
+        warnings.warn(f"y is {shape}, signals of {shape[-1]} samples; {advice}", stacklevel=2)
     sigmas = sigma_per_row(sigma, shape)
     Geometry(1, boundary)
     if device is None and isinstance(y, Tensor) and not isinstance(model, UnrolledADMM):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import torch
 from ..geometry import Boundary, pieces, with_margins
 from ..layers import UnrolledADMM
 from .noise import ResidualCheck, noise_level, steep_slope
+from .prediction import correction, error_filter
 from .samples import Samples, excerpt, observed_from, read
 from .tones import restore_tones
 
@@ -49,6 +51,11 @@ def denoise_into(
         if net.passthrough and boundary == "open":
             slopes[row] = steep_slope(part)
 
+    @lru_cache(1)
+    def predictor(row: int) -> np.ndarray | None:
+        part = excerpt(samples, row)
+        return error_filter(part - slopes[row] * np.arange(len(part)))
+
     stretches = pieces(length, max(PIECE, 8 * net.reach))
     whole = len(stretches) == 1
     filled, check = np.zeros(count, int), ResidualCheck(count)
@@ -64,6 +71,12 @@ def denoise_into(
             trend = slopes[rows, None] * np.arange(len(seen))
             change = _change(net, block - trend, levels[rows, None], boundary if whole else "open")
             gaps = np.isnan(noisy)
+            for row in np.flatnonzero(gaps.any(1) & net.config.get("residual", False)):
+                if (taps := predictor(first + row)) is not None:
+                    estimate = np.nan_to_num(block[row] - trend[row]) + change[row]
+                    change[row] += correction(
+                        estimate, np.isnan(block[row]), taps, levels[first + row]
+                    )
             result = np.where(gaps, trend[:, core], noisy) + change[:, core]
             out[rows, start:stop] = result
             filled[rows] += gaps.sum(1)

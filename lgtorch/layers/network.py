@@ -39,14 +39,19 @@ class UnrolledADMM(nn.Module):
     """ADMM iterations as layers that share one dictionary: ``net(y, sigma)`` denoises ``y``.
 
     The layers work on ``y/σ``, so one network serves every noise level. ``ThresholdStep`` has the
-    equations, and explains ``threshold``, ``features``, ``transfer``, ``confidence``, ``residual``
-    and ``gaps``.
+    equations.
 
     Args:
         dictionary: the starting ``D``, ``(n, m)``.
         layers: how many iterations.
         agreement: ``"consensus"``, or the paper's ``"pairwise"``.
         boundary: ``"periodic"`` or ``"open"``; a call can override it.
+        threshold: ``"smooth"``, ``"soft"`` or ``"hard"``.
+        features: how many features let neighbours move the thresholds; 0 for none.
+        transfer: whether neighbours' codes are mixed in.
+        confidence: whether patches learn how much to count in the average.
+        residual: subtract what the threshold removes, so that loud signals of any shape survive.
+        gaps: whether the features see which samples are missing.
         passthrough: 1 lets each patch's mean pass uncoded, so that an offset changes nothing;
             2 its slope too; 0 nothing. By default 1, and 0 with pairwise agreement.
         hops: each layer's distance to its neighbours; repeated as needed.

@@ -23,7 +23,8 @@ def lpa(
     """Code each patch on its own, and average: ``x = (1/n) Σ R_iᵀ D α_i``.
 
     The codes come from OMP, or from least squares on a known ``support``. On a known support this
-    is the paper's linear map ``M_A``, whose powers converge to the oracle.
+    is the paper's linear map ``M_A``, whose powers converge to the oracle if ``y`` is periodic.
+    With open ends, a sample is divided by its number of patches instead of ``n``.
 
     Args:
         y: ``(..., N)``.
@@ -43,7 +44,11 @@ def lpa(
     with full_precision(y.device):
         if support is not None:
             check_support(support, atoms, problem.count)
-            support = support.expand(*problem.batch, -1, -1).reshape(-1, *support.shape[-2:])
+            try:
+                support = support.expand(*problem.batch, -1, -1).reshape(-1, *support.shape[-2:])
+            except RuntimeError:
+                shapes = f"support {tuple(support.shape)} and y {tuple(y.shape)}"
+                raise ValueError(f"{shapes} differ in their batch shapes") from None
             inverses = problem.pseudoinverses(support)
 
         def code(rows: Tensor) -> Tensor:

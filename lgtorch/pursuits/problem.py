@@ -9,7 +9,7 @@ from ..checks import as_dictionary, as_signals, check_finite
 from ..coding.omp import as_sparsity
 from ..dictionaries import unit_atoms
 from ..geometry import Boundary, Geometry, apply, to_columns, to_rows
-from .oracle import oracle
+from .oracle import oracle, rank_tolerance
 
 
 @dataclass(frozen=True)
@@ -52,8 +52,10 @@ class Problem:
 
     def pseudoinverses(self, support: Tensor) -> Tensor:
         """``D_S⁺`` for a support ``(B, P, m)``, as ``(B, P, m, n)`` with zero rows off it."""
+        tolerance = max(map(rank_tolerance, (self.atoms, as_dictionary(self.dictionary))))
         distinct, index = support.flatten(0, 1).unique(dim=0, return_inverse=True)
-        inverses = torch.linalg.pinv(self.atoms * distinct[:, None, :]) * distinct[..., None]
+        inverses = torch.linalg.pinv(self.atoms * distinct[:, None, :], atol=tolerance, rtol=0)
+        inverses = inverses * distinct[..., None]
         return inverses[index.view(support.shape[:2])]
 
     def fit(self, rows: Tensor, pseudoinverses: Tensor) -> Tensor:

@@ -12,6 +12,7 @@ from .problem import Problem, Result
 
 # One early wrong atom spoils a budget of exactly sN. Given more steps, its value falls to zero.
 SPARE = 1.25
+MOST_DENSE_ENTRIES = 250_000_000
 
 
 def qomp(
@@ -80,7 +81,7 @@ def _pursue(
     blocks = normal_operator(impulses, atoms, beta)
     squares = blocks[..., 0].diagonal()
     scores = allowed * torch.where(squares > 0, squares.rsqrt(), 0)[:, None, None]
-    floors = eps**0.75 * (correlations.abs() * scores).amax((0, 2))
+    floors = max(1e-12, 8 * eps) * (correlations.abs() * scores).amax((0, 2))
 
     if kernels.suit(y, atoms, large=correlations.numel() >= 500):
         from ..kernels.qomp import pursue_rows
@@ -88,7 +89,7 @@ def _pursue(
         codes = pursue_rows(correlations, scores, floors, budgets, atoms, beta, blocks)
     else:
         codes = _pursue_densely(correlations, scores, floors, budgets, atoms, beta)
-    return codes * (codes.abs() > eps**0.5 * codes.abs().amax((0, 2), keepdim=True))
+    return codes * (codes.abs() > max(1e-8, 100 * eps) * codes.abs().amax((0, 2), keepdim=True))
 
 
 def _pursue_densely(
@@ -103,6 +104,11 @@ def _pursue_densely(
     ``k``-th orthonormal one, so memory grows with the square of the budget."""
     count, batch, length = correlations.shape
     steps = min(int(budgets.max()) if batch else 0, count * length)
+    if batch * steps**2 > MOST_DENSE_ENTRIES:
+        raise ValueError(
+            f"{batch} signals of {steps:,} atoms each need too much memory in plain torch; "
+            "use fewer signals, or the CPU's kernel"
+        )
     correlations, scores = (
         part.transpose(0, 1).flatten(1).clone() for part in (correlations, scores)
     )

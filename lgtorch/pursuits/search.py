@@ -13,7 +13,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..checks import as_sigma
+from ..checks import as_dictionary, as_sigma
 from ..coding.subsets import columns, subsets
 from ..geometry import Boundary, to_columns
 from .oracle import sweep_for
@@ -22,6 +22,7 @@ from .problem import Problem, Result
 # Tracks are held as dense signals: one for each atom and position, less the duplicates.
 MOST_ENTRIES = 100_000_000
 MOST_MOVES = 1000
+MOST_CONTINUATIONS = 50_000  # supports to try, for the one that continues an atom
 # A track must explain this many σ². It is a low bar: the sparsity rules out most false tracks.
 PRICE = 4.5
 CUTS = 2
@@ -59,7 +60,7 @@ def graph_search(
                 f"{count} atoms × {patches}² samples is above graph_search's limit of "
                 f"{MOST_ENTRIES:,}; cut the signal into pieces"
             )
-        tracks = Tracks(dictionary, patches)
+        tracks = Tracks(as_dictionary(dictionary), patches)
         rows = problem.rows.cpu().double().numpy()
         sigmas = as_sigma(sigma, problem.y.double())[:, 0].tolist()
         budgets = np.full((len(rows), patches), steps)
@@ -200,6 +201,8 @@ def _follow(source: Tensor, target: Tensor, atoms: Tensor, tolerance: float) -> 
     codes = atoms.new_zeros(count, count)
     pending = source.norm(dim=0) > tolerance
     for size in range(1, min(4, len(target)) + 1):
+        if not pending.any() or math.comb(count, size) > MOST_CONTINUATIONS:
+            break
         likeness = torch.full((count,), -1.0).double()
         for index in subsets(count, size, atoms.device):
             chosen = columns(target, index)
@@ -211,8 +214,8 @@ def _follow(source: Tensor, target: Tensor, atoms: Tensor, tolerance: float) -> 
                 likeness[atom], codes[atom] = score[atom], 0
                 codes[atom, index[best[atom]]] = weights[best[atom], :, atom]
         pending &= likeness < 0
-        if not pending.any():
-            return codes.numpy()
+    if not pending.any():
+        return codes.numpy()
     raise ValueError(
         f"no few atoms continue atom {int(pending.nonzero()[0])} into the next patch, so this "
         "dictionary has no dependency graph to search; use lg.admm"

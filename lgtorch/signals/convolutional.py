@@ -39,7 +39,9 @@ class Convolutional(SignalModel):
             random = np.random.default_rng(seed).normal(size=shape)
             self.waveforms = unit_atoms(torch.from_numpy(random))[0]
         else:
-            self.waveforms = as_dictionary(torch.as_tensor(waveforms, dtype=torch.float64))
+            self.waveforms = as_dictionary(
+                torch.as_tensor(waveforms, dtype=torch.float64, device="cpu")
+            )
         self.dictionary = convolutional(self.waveforms)
         self.length = check_count(length, "length", 2 * len(self.waveforms) - 1)
         self.sparsity = check_count(sparsity, "sparsity")

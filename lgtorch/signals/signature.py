@@ -44,7 +44,7 @@ class Signature(SignalModel):
         weights: Weights = "normal",
     ) -> None:
         check_choice(weights, "weights", get_args(Weights))
-        self.base = torch.as_tensor(base, dtype=torch.float64)
+        self.base = torch.as_tensor(base, dtype=torch.float64, device="cpu")
         self.dictionary = signature(self.base, patch_size)
         self.length = check_periods(length, len(self.base))
         self.sparsities = check_sparsities(sparsity, min(self.dictionary.shape), "sparsity")
