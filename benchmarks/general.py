@@ -90,11 +90,10 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=2026)
     options = parser.parse_args()
     warnings.filterwarnings("ignore", "filled|.*the residual is")
-    rng = np.random.default_rng(options.seed)
-    against_wavelets(options.data, options.model, rng)
+    against_wavelets(options.data, options.model, np.random.default_rng(options.seed))
     if options.data:
         ion_channel(options.data, options.model)
-        gaps_and_adapting(options.data, options.model, rng)
+        gaps_and_adapting(options.data, options.model, np.random.default_rng(options.seed))
 
 
 if __name__ == "__main__":

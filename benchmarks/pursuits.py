@@ -1,6 +1,7 @@
 """The pursuits with their default settings, beside the oracle and the Bayes limit."""
 
 import argparse
+from functools import partial
 
 import numpy as np
 import torch
@@ -15,7 +16,8 @@ SIGNALS = 400
 
 
 def with_noise(clean: Tensor, sigma: float, seed: int) -> Tensor:
-    return clean + torch.from_numpy(np.random.default_rng([seed, 1]).normal(0, sigma, clean.shape))
+    noise = np.random.default_rng([seed, 1]).normal(0, sigma, clean.shape)
+    return (clean + torch.from_numpy(noise)).float()
 
 
 def error(estimate: Tensor, clean: Tensor) -> float:
@@ -59,12 +61,30 @@ def under_strong_noise(seed: int) -> None:
         )
 
 
+def recovery(seed: int) -> None:
+    heading("Noiseless signature signals recovered exactly", ["", "s = 4", "s = 5", "s = 6"])
+    methods = {
+        "LPA": lg.lpa,
+        "Q-OMP, β = 1": lg.qomp,
+        "Q-OMP, β = 1, the paper's budget": partial(lg.qomp, literal=True),
+    }
+    for label, pursuit in methods.items():
+        rates = []
+        for sparsity in (4, 5, 6):
+            model = Signature(sparsity=sparsity, weights="uniform")
+            clean, codes, _ = model.sample(SIGNALS, seed=seed)
+            errors = pursuit(clean, model.dictionary, sparsity).codes - codes
+            rates.append((errors.abs().amax((1, 2)) < 1e-6).float().mean())
+        row(label, *(f"{rate:.0%}" for rate in rates))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=2026)
     seed = parser.parse_args().seed
     near_the_oracle(seed)
     under_strong_noise(seed)
+    recovery(seed)
 
 
 if __name__ == "__main__":

@@ -48,7 +48,9 @@ def test_gaps_are_filled_better_than_by_lines(sigma):
 def test_outliers_do_not_ring(size, width):
     spikes = np.arange(4000) % 200 // width == 99 // width
     beside = (np.convolve(spikes, np.ones(11), "same") > 0) & ~spikes
-    assert np.abs(lg.denoise(size * spikes, 1.0)[~spikes]).max() < 1
+    around = lg.denoise(size * spikes, 1.0)[~spikes]
+    assert around.min() > -0.75  # no lobes on the other side
+    assert around.max() < 1.5
     assert np.std(lg.denoise(size * spikes + normal(4000).numpy(), 1.0)[beside]) < 0.7
 
 

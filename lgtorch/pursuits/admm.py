@@ -16,7 +16,8 @@ from .iteration import Consensus, Pairwise, State, iterate, omp_step
 from .problem import Problem, Result
 from .schedule import RISING, Schedule, expand_schedule
 
-ITERATIONS = 2000
+# At most: signals stop once they have converged. A faster rise of ρ freezes some wrong supports.
+ITERATIONS = 12_000
 TOLERANCE = 1e-5
 
 
@@ -60,7 +61,7 @@ def admm(
         dictionary: ``(n, m)``.
         sparsity: ``s``: one number, or one a patch, ``(..., P)``.
         rho: a number; a pair ``(first, last)`` to rise between geometrically; or one an iteration.
-        iterations: 2,000 unless ``rho`` lists them.
+        iterations: up to 12,000, unless ``rho`` lists them.
         tolerance: a signal stops once both residuals are below this. By default 1e-5, but if
             ``iterations`` is given, all of them are run.
         project: end by projecting ``y`` onto ``ker A_S`` for the support that was found.
