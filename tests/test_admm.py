@@ -77,3 +77,15 @@ def test_reports_when_it_has_not_converged(device, capsys):
 def test_bad_rho(rho):
     with pytest.raises(ValueError, match="rho"):
         lg.admm(normal(30), unit(5, 7), 2, rho=rho, iterations=4)
+
+
+def test_a_stuck_signal_starts_again_from_qomp():
+    model = lg.signals.Signature(sparsity=4, weights="uniform")
+    clean, _, support = model.sample(2000, seed=12)
+    y = clean + 0.1 * normal(*clean.shape)
+    wrong = (lg.lpa(y, model.dictionary, 4).support != support).sum((1, 2))
+    y, clean = (part[wrong.topk(12).indices] for part in (y, clean))
+    once = lg.admm(y, model.dictionary, 4, iterations=12_000, tolerance=1e-5)
+    twice = lg.admm(y, model.dictionary, torch.full((12, 100), 4))
+    assert twice.converged.sum() > once.converged.sum()
+    assert mse(twice.signal, clean) < mse(once.signal, clean) / 2

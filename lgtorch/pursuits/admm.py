@@ -1,7 +1,7 @@
 """The paper's ADMM pursuit."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import torch
@@ -10,15 +10,18 @@ from torch import Tensor
 from .. import kernels
 from ..checks import can_inspect, full_precision
 from ..coding.omp import ROUNDING
-from ..geometry import Boundary
+from ..geometry import Boundary, to_columns
 from ..progress import progress_bar
 from .iteration import Consensus, Pairwise, State, iterate, omp_step
 from .problem import Problem, Result
+from .qomp import qomp
 from .schedule import RISING, Schedule, expand_schedule
 
 # At most: signals stop once they have converged. A faster rise of ρ freezes some wrong supports.
 ITERATIONS = 12_000
 TOLERANCE = 1e-5
+STUCK = 1e-3
+LONGEST_FOR_RESTART = 500  # Q-OMP's time grows with the square of the length
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,9 @@ def admm(
     are normalised first, so their norms do not matter. Under strong noise, or with more atoms
     allowed than a patch needs, it sticks in wrong supports; ``graph_search`` does better there.
 
+    With the default ``rho`` and ``iterations``, a periodic signal of up to 500 samples on the CPU
+    whose patches still disagree is run again from Q-OMP's codes, and that run counts if they agree.
+
     Args:
         y: ``(..., N)``.
         dictionary: ``(n, m)``.
@@ -85,18 +91,22 @@ def admm(
         size = problem.geometry.extract(problem.rows.detach()).square().sum((0, 2)).sqrt()
         size = torch.where(size > 0, size, 1)
 
-        work = codes.numel() * len(schedule)
-        if kernels.suit(problem.rows, problem.atoms, large=work >= 1e6):
-            from ..kernels.admm import solve
+        solve = partial(_solve, steps=steps, schedule=schedule)
+        codes, history = solve(state, codes, limits, stop_below * size, advance)
 
-            codes, history = solve(
-                problem.geometry, problem.rows, problem.atoms, codes, steps, limits,
-                schedule, stop_below * size, ROUNDING, advance,
-            )  # fmt: skip
-        else:
-            state = Pairwise().start(state, codes)
-            iterates = _iterates(state, partial(omp_step, steps=steps, limits=limits), schedule)
-            codes, history = _run(iterates, stop_below * size, advance)
+        stuck = history[0, :, -1] > STUCK * size
+        suits = problem.geometry.periodic and y.shape[-1] <= LONGEST_FOR_RESTART and can_inspect(y)
+        if rho is RISING and iterations is None and suits and stuck.any():
+            again = replace(state, y=problem.rows[stuck])
+            own = None if limits is None else limits.view(len(stuck), -1)[stuck]
+            first = to_columns(qomp(again.y, problem.atoms, steps if own is None else own).codes)
+            own = None if own is None else own.flatten()
+            newer, later = solve(again, first, own, stop_below * size[stuck], lambda _: None)
+            later = later[..., torch.arange(history.shape[-1]).clamp(max=later.shape[-1] - 1)]
+            agreed = later[0, :, -1] < STUCK * size[stuck]
+            rows = stuck.nonzero()[agreed, 0]
+            codes = codes.index_copy(1, rows, newer[:, agreed])
+            history = history.index_copy(1, rows, later[:, agreed])
         result = problem.finish(codes, project)
 
     taken = (history.amax(0) >= stop_below * size[:, None]).sum(-1) + 1
@@ -105,6 +115,28 @@ def admm(
     taken = taken.clamp(max=history.shape[-1]).reshape(problem.batch)
     residuals, dual_residuals = history.to(result.signal.dtype)
     return ADMMResult(result.signal, result.codes, residuals, dual_residuals, taken, converged)
+
+
+def _solve(
+    state: State,
+    codes: Tensor,
+    limits: Tensor | None,
+    stop_below: Tensor,
+    advance: Callable[[float], object],
+    *,
+    steps: int,
+    schedule: list[float],
+) -> tuple[Tensor, Tensor]:
+    """From ``z = codes``: the last codes, and the residuals ``(2, B, K)``."""
+    if kernels.suit(state.y, state.dictionary, large=codes.numel() * len(schedule) >= 1e6):
+        from ..kernels.admm import solve
+
+        return solve(
+            state.geometry, state.y, state.dictionary, codes, steps, limits,
+            schedule, stop_below, ROUNDING, advance,
+        )  # fmt: skip
+    code_step = partial(omp_step, steps=steps, limits=limits)
+    return _run(_iterates(Pairwise().start(state, codes), code_step, schedule), stop_below, advance)
 
 
 def _iterates(
