@@ -48,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "(default: all that are numeric, but for times, dates and indices)",
     )
     add("--plot", type=Path, metavar="PNG", help="draw the input, the result and the residual")
-    add("--adapt", action="store_true", help="first tune the model to the file, for about a minute")
+    add("--adapt", action="store_true", help="first tune the model to the file, for up to a minute")
     add("--save-model", type=Path, metavar="FILE", help="keep the model that --adapt made")
     add("--device", help="where to compute, such as cuda (default: cpu)")
     add("--overwrite", action="store_true", help="allow the output to replace the input")

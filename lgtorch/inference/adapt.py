@@ -47,7 +47,7 @@ def adapt(
         y: the signals; they may have NaN gaps.
         sigma: the noise's deviation, one number or one a signal. By default it is estimated.
         model: where to start: a name, a file or a network. It is not changed.
-        steps: training steps; the default takes about a minute on two cores.
+        steps: training steps; the default takes up to a minute on two cores.
         device: where to train.
         seed: of the random windows. torch's own random state is not touched.
         progress: show a progress bar.

@@ -1,9 +1,11 @@
 """Compiling kernels, and sharing their work among threads."""
 
 import math
+import os
 import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 from typing import Any
 
 import numba
@@ -52,17 +54,19 @@ def inline(function: Callable[..., Any]) -> Any:
 
 
 def share(count: int, work: Callable[[int, int], Any], least: int = 1) -> list[Any]:
-    """Call ``work(start, stop)`` on slices of ``range(count)``, one for each of torch's threads.
-
-    The threads last for this call only, so a fork never inherits a dead pool.
-    """
+    """Call ``work(start, stop)`` on slices of ``range(count)``, one for each of torch's threads."""
     threads = max(1, min(torch.get_num_threads(), count // least))
     if threads == 1:
         return [work(0, count)]
     edges = [count * index // threads for index in range(threads + 1)]
-    with ThreadPoolExecutor(threads - 1) as pool:
-        others = pool.map(work, edges[1:-1], edges[2:])
-        return [work(0, edges[1]), *others]
+    others = _pool(os.getpid(), threads - 1).map(work, edges[1:-1], edges[2:])
+    return [work(0, edges[1]), *others]
+
+
+@lru_cache(2)
+def _pool(process: int, threads: int) -> ThreadPoolExecutor:
+    """By ``process``, so that a fork never uses its parent's dead threads."""
+    return ThreadPoolExecutor(threads)
 
 
 def round_up(count: int, multiple: int) -> int:
