@@ -71,7 +71,7 @@ def denoise_into(
             trend = slopes[rows, None] * np.arange(len(seen))
             change = _change(net, block - trend, levels[rows, None], boundary if whole else "open")
             gaps = np.isnan(noisy)
-            for row in np.flatnonzero(gaps.any(1) & net.config.get("residual", False)):
+            for row in np.flatnonzero(gaps.any(1) & net.config.get("residual", False)).tolist():
                 if (taps := predictor(first + row)) is not None:
                     estimate = np.nan_to_num(block[row] - trend[row]) + change[row]
                     change[row] += correction(
