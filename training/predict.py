@@ -18,7 +18,7 @@ class Job(NamedTuple):
     source: Path
     target: Path
     sigma: float | None
-    options: formats.Options
+    columns: Columns
 
 
 class PredictionData(LightningDataModule):
@@ -43,7 +43,7 @@ class PredictionData(LightningDataModule):
         files, self.output = formats.find_recordings(Path(folder)), Path(output)
         if self.output.exists() and self.output.samefile(folder):
             raise ValueError("the results would replace the recordings; choose another output")
-        self.jobs = [Job(path, self.output / path.name, sigma, reading(columns)) for path in files]
+        self.jobs = [Job(path, self.output / path.name, sigma, columns) for path in files]
 
     def predict_dataloader(self) -> DataLoader[Job]:
         self.output.mkdir(parents=True, exist_ok=True)
@@ -53,7 +53,7 @@ class PredictionData(LightningDataModule):
 def denoise_file(job: Job, net: UnrolledADMM) -> bool:
     """Whether it worked. A bad file is reported, and does not stop the rest."""
     try:
-        recording = formats.read(job.source, job.options)
+        recording = formats.read(job.source, reading(job.columns))
         work = denoised(recording, net, job.sigma, "open", job.target.parent, progress=False)
         with work as (result, report), replacing(job.target) as scratch:
             notes = formats.write(recording, result, scratch)
