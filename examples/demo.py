@@ -1,4 +1,4 @@
-"""Train a small network for half a minute, denoise with it, and save a picture."""
+"""Train a small network briefly, denoise with it, and save a picture."""
 
 import warnings
 
