@@ -42,9 +42,10 @@ def correction(
         return change
     products = np.correlate(taps, taps, "full")
     bands = np.zeros((min(reach + 1, len(places)), len(places)))
+    by_distance = np.append(products[reach:], 0)
     for offset, band in enumerate(bands):
         distances = places[offset:] - places[: len(places) - offset]
-        band[: len(distances)] = np.append(products[reach:], 0)[distances.clip(max=reach + 1)]
+        band[: len(distances)] = by_distance[distances.clip(max=reach + 1)]
     bands[0] *= 1 + 1e-10
     pull = np.convolve(estimate - estimate[0], products, "same")[places]
     step = -solveh_banded(bands, pull, lower=True) if len(places) > 1 else -pull / bands[0]

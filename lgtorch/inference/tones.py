@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..geometry import pieces, with_margins
+from ..geometry import pieces
 from .samples import EXCERPT_BLOCKS, SCAN, Samples, read
 
 SHORTEST = 1024
@@ -41,8 +41,7 @@ def restore_tones(out: Any, samples: Samples, row: int, sigma: float) -> None:
     taps, earlier = np.fft.fftshift(np.fft.irfft(gains)), np.zeros(size // 2)
     for start, stop in pieces(length, SCAN):
         # What lies before ``start`` has changed in ``out``, so its residual is carried along.
-        seen = with_margins(start, stop, length, size, "open")
-        block = np.concatenate([earlier, residual(start, seen.stop)])
+        block = np.concatenate([earlier, residual(start, min(stop + size, length))])
         earlier = block[stop - start :][: size // 2]
         padded = 1 << (len(block) + size).bit_length()
         tones = np.fft.irfft(np.fft.rfft(block, padded) * np.fft.rfft(taps, padded))
