@@ -1,0 +1,105 @@
+# lightning.pytorch==2.6.6
+seed_everything: 0
+trainer:
+  accelerator: cpu
+  strategy: auto
+  devices: auto
+  num_nodes: 1
+  precision: null
+  logger: null
+  callbacks: null
+  fast_dev_run: false
+  max_epochs: 1
+  min_epochs: null
+  max_steps: -1
+  min_steps: null
+  max_time: null
+  limit_train_batches: null
+  limit_val_batches: null
+  limit_test_batches: null
+  limit_predict_batches: null
+  overfit_batches: 0.0
+  val_check_interval: null
+  check_val_every_n_epoch: 1
+  num_sanity_val_steps: 0
+  log_every_n_steps: null
+  enable_checkpointing: null
+  enable_progress_bar: false
+  enable_model_summary: false
+  accumulate_grad_batches: 1
+  gradient_clip_val: 1.0
+  gradient_clip_algorithm: null
+  deterministic: null
+  benchmark: null
+  inference_mode: true
+  use_distributed_sampler: true
+  profiler: null
+  detect_anomaly: false
+  barebones: false
+  plugins: null
+  sync_batchnorm: false
+  reload_dataloaders_every_n_epochs: 0
+  default_root_dir: runs
+  enable_autolog_hparams: true
+  model_registry: null
+model:
+  loss: decibels
+  learning_rate: 0.01
+data:
+  class_path: lgtorch_training.RecordingData
+  init_args:
+    folder: data
+    columns: null
+    length: 512
+    val_share: 0.1
+    relative: true
+    stretch: 1.2
+    vary_share: 0.3
+    sigma:
+    - 0.03
+    - 1.0
+    gap_share: 0.1
+    batch_size: 2
+    batches: 2
+    val_batches: 1
+    workers: 0
+    seed: 0
+weights: null
+dictionary:
+  kind: auto
+  patch_size: 24
+  atoms: null
+network:
+  layers: 2
+  agreement: consensus
+  boundary: open
+  threshold: smooth
+  features: 16
+  transfer: true
+  confidence: true
+  residual: true
+  gaps: true
+  passthrough: null
+  hops:
+  - 1
+  - 3
+  - 9
+  - 3
+  - 3
+  - 9
+  - 27
+  - 3
+  dilations:
+  - 1
+  - 1
+  - 1
+  - 3
+  - 8
+  - 3
+  - 1
+  - 1
+  learn_dictionary: true
+  learn_rho: true
+  learn_thresholds: true
+ckpt_path: null
+weights_only: true
