@@ -12,7 +12,7 @@ from jsonargparse import ArgumentParser
 from torch import nn
 
 import lgtorch as lg
-from lgtorch.inference.optimizer import Soap, rate_factor
+from lgtorch.learning.optimizer import Soap, rate_factor
 from lgtorch_training import Denoising
 from lgtorch_training.cli import presets
 from lgtorch_training.data import CleanData

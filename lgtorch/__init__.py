@@ -10,14 +10,14 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from . import dictionaries, layers
-from .coding.omp import omp
-from .inference.adapt import adapt
-from .inference.denoise import denoise
-from .inference.models import load, save
-from .inference.noise import estimate_sigma
+from .denoising.denoise import denoise
 from .layers import UnrolledADMM
+from .learning.adapt import adapt
+from .models.files import load, save
+from .noise.white import estimate_sigma
 from .pursuits.admm import ADMMResult, admm
 from .pursuits.lpa import lpa
+from .pursuits.omp import omp
 from .pursuits.oracle import oracle
 from .pursuits.problem import Result
 from .pursuits.qomp import qomp

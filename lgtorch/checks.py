@@ -86,6 +86,17 @@ def check_count(value: object, name: str, minimum: int = 1) -> int:
     return int(value)
 
 
+def check_sparsity(sparsity: object, dictionary: Tensor) -> int:
+    steps = check_count(sparsity, "sparsity", 0)
+    if steps > min(dictionary.shape):
+        size, count = dictionary.shape
+        raise ValueError(
+            f"sparsity is {steps}, but a {size} × {count} dictionary has at most "
+            f"{min(size, count)} independent atoms"
+        )
+    return steps
+
+
 def check_choice(value: object, name: str, choices: Sequence[object]) -> None:
     if value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")

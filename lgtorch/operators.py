@@ -16,13 +16,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .checks import as_dictionary, as_real, as_signals, check_count
-from .coding.omp import omp
-from .coding.subsets import best_subset_error
+from .checks import as_dictionary, as_real, as_signals, check_count, check_finite, check_sparsity
+from .core.geometry import Boundary, Geometry, to_columns, to_rows
+from .core.greedy import pursue
+from .core.subsets import best_subset_error
+from .core.supports import check_support, pseudoinverses, rank_tolerance, sweep_for
 from .dictionaries import unit_atoms
-from .geometry import Boundary, Geometry, to_columns, to_rows
-from .pursuits.oracle import check_support, rank_tolerance, sweep_for
-from .pursuits.problem import Problem
 
 __all__ = [
     "average",
@@ -89,13 +88,15 @@ def support_residual(
     y: Tensor, dictionary: Tensor, support: Tensor, *, boundary: Boundary = "periodic"
 ) -> Tensor:
     """``A_S y``: what each patch holds outside the span of its support, ``(..., P, n)``."""
-    problem = Problem(y, dictionary, boundary)
-    check_support(support, problem.atoms, problem.count)
-    inverses = problem.pseudoinverses(support.reshape(-1, *support.shape[-2:]))
-    outside = torch.eye(len(dictionary)).to(inverses) - problem.atoms @ inverses
-    patches = extract(problem.y, len(dictionary), boundary=boundary).to(outside.dtype)
+    y = as_signals(y)
+    check_finite(y, "y")
+    atoms = unit_atoms(as_dictionary(dictionary, y))[0]
+    patches = extract(y, len(atoms), boundary=boundary).to(atoms.dtype)
+    check_support(support, atoms, patches.shape[-2])
+    inverses = pseudoinverses(atoms, dictionary, support.reshape(-1, *support.shape[-2:]))
+    outside = torch.eye(len(atoms)).to(inverses) - atoms @ inverses
     outside = outside.reshape(*support.shape[:-1], *outside.shape[-2:])
-    return torch.einsum("...ij,...j->...i", outside, patches).to(problem.y.dtype)
+    return torch.einsum("...ij,...j->...i", outside, patches).to(y.dtype)
 
 
 def l0_inf(codes: Tensor) -> Tensor:
@@ -158,12 +159,15 @@ def in_model(
     is refused if there are more than a million. "Is" means to 100 rounding errors of a signal's
     largest patch; integers are exact.
     """
-    sparsity, dictionary = check_count(sparsity, "sparsity", 0), as_dictionary(dictionary)
+    dictionary = as_dictionary(dictionary)
+    sparsity = check_sparsity(sparsity, dictionary)
     y = as_signals(y) if as_signals(y) is y else y.double()
     tolerance = max(1e-12, *(100 * torch.finfo(part.dtype).eps for part in (y, dictionary)))
     patches = extract(y.double(), len(dictionary), boundary=boundary)
-    atoms = unit_atoms(dictionary.double())[0]
-    errors = (patches - omp(patches, atoms, sparsity) @ atoms.T).norm(dim=-1)
+    check_finite(y, "the data")
+    atoms = unit_atoms(as_dictionary(dictionary, patches))[0]
+    codes = pursue(patches.flatten(0, -2) @ atoms, atoms.T @ atoms, sparsity, None, None)
+    errors = (patches - (codes @ atoms.T).view_as(patches)).norm(dim=-1)
     bounds = tolerance * patches.norm(dim=-1).amax(-1, keepdim=True)
     inside = torch.ones(y.shape[:-1], dtype=torch.bool, device=y.device)
     for index in np.ndindex(inside.shape):

@@ -3,8 +3,8 @@ import pytest
 import torch
 
 import lgtorch as lg
-from lgtorch.inference import adapt
-from lgtorch.inference.sure import sure
+from lgtorch.learning import adapt
+from lgtorch.learning.sure import sure
 
 from .helpers import close, mse, normal, wave
 

@@ -8,8 +8,8 @@ from scipy.io import loadmat, savemat, wavfile
 import lgtorch as lg
 from lgtorch import formats
 from lgtorch.cli import run
+from lgtorch.denoising import pieces
 from lgtorch.formats import results
-from lgtorch.inference import pieces
 
 from .helpers import close, wave
 

@@ -7,7 +7,7 @@ import torch
 from scipy.signal import lfilter
 
 import lgtorch as lg
-from lgtorch.inference import pieces, tones
+from lgtorch.denoising import pieces, tones
 
 from .helpers import close, mse, normal, wave
 

@@ -3,7 +3,7 @@ import torch
 
 import lgtorch as lg
 from lgtorch.cli import run
-from lgtorch.inference.export import shortest_input
+from lgtorch.models.export import shortest_input
 
 from .helpers import ARCHITECTURES, close, normal, shaken, unit
 

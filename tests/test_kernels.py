@@ -123,7 +123,7 @@ def test_second_derivatives_and_jacobians(twins):
     close(*twins(lambda: jacobian(lambda y: net(y, 0.7), y, vectorize=True)), 1e-4)
 
 
-@pytest.mark.parametrize("name", lg.inference.models.shipped())
+@pytest.mark.parametrize("name", lg.models.shipped())
 def test_shipped_models(twins, name):
     y = lg.signals.PiecewiseConstant().sample(5).signal.flatten() + 0.2 * normal(1000)
     close(*twins(lambda: lg.denoise(y.float(), 0.2, name)), 1e-3)

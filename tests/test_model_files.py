@@ -9,7 +9,7 @@ import torch
 from safetensors.torch import save_file
 
 import lgtorch as lg
-from lgtorch.inference.models import shipped
+from lgtorch.models.files import shipped
 
 from .helpers import ARCHITECTURES, close, normal, shaken, unit
 

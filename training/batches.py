@@ -12,7 +12,7 @@ from lightning import Trainer
 from torch import Tensor
 from torch.utils.data import Dataset, DistributedSampler
 
-from lgtorch.geometry import Boundary
+from lgtorch.core.geometry import Boundary
 
 STAGES = ("train", "val", "test")
 

@@ -9,9 +9,8 @@ from torch import Tensor
 
 from lgtorch import UnrolledADMM
 from lgtorch.checks import check_choice
-from lgtorch.inference.models import ENTRY, describe
-from lgtorch.inference.optimizer import optimizer_for
-from lgtorch.inference.sure import sure
+from lgtorch.learning import optimizer_for, sure
+from lgtorch.models import ENTRY, describe
 
 from .batches import Batch
 from .predict import Job, denoise_file

@@ -11,8 +11,8 @@ from scipy.ndimage import map_coordinates
 
 from lgtorch import formats
 from lgtorch.checks import check_count
-from lgtorch.inference.noise import noise_level
-from lgtorch.inference.samples import excerpt, read
+from lgtorch.noise.white import noise_level
+from lgtorch.samples import excerpt, read
 
 from .batches import Batch
 from .data import CleanData, SeededData, as_float, check_share

@@ -6,9 +6,9 @@ import torch
 from torch import Tensor
 
 from ..checks import as_dictionary, check_count
-from ..coding.subsets import check_enumerable, columns, subsets
+from ..core.subsets import check_enumerable, columns, subsets
+from ..core.supports import rank_tolerance
 from ..dictionaries import unit_atoms
-from ..pursuits.oracle import rank_tolerance
 
 
 def normalized(dictionary: Tensor) -> Tensor:

@@ -13,9 +13,9 @@ import torch
 from torch import Tensor
 
 from ..checks import as_dictionary
-from ..coding.subsets import check_enumerable, columns
+from ..core.subsets import check_enumerable, columns
+from ..core.supports import rank_tolerance
 from ..graphs.dependency import Support
-from ..pursuits.oracle import rank_tolerance
 from .classical import any_dependent, distortion, normalized, overlaps
 from .subspaces import model_subspaces
 

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from ..checks import as_dictionary, check_count
-from ..geometry import Boundary
+from ..core.geometry import Boundary
 from ..operators import average, kernel_dimension, matrix, signal_length, support_residual
 
 

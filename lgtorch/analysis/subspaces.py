@@ -11,9 +11,9 @@ import numpy as np
 from torch import Tensor
 
 from ..checks import as_dictionary, check_count
-from ..coding.subsets import check_enumerable
+from ..core.subsets import check_enumerable
+from ..core.supports import rank_tolerance
 from ..graphs.dependency import Support, independent_supports
-from ..pursuits.oracle import rank_tolerance
 from .classical import normalized
 
 MOST_SUBSPACES = 20_000

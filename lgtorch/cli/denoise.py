@@ -9,13 +9,13 @@ from pathlib import Path
 
 from .. import formats
 from ..atomic import check_writable, replacing
+from ..denoising.pieces import Report
 from ..formats.results import denoised
-from ..inference.adapt import STEPS, adapt_to
-from ..inference.denoise import network_on
-from ..inference.models import save
-from ..inference.pieces import Report
-from ..inference.samples import sigma_per_row
 from ..layers import UnrolledADMM
+from ..learning.adapt import STEPS, adapt_to
+from ..models import network_on
+from ..models.files import save
+from ..samples import sigma_per_row
 from .errors import USER_ERRORS, explain, printable, say
 from .options import add_model_options
 

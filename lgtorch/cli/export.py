@@ -5,8 +5,8 @@ import logging
 import warnings
 from pathlib import Path
 
-from ..inference.export import export, shortest_input
-from ..inference.models import load
+from ..models.export import export, shortest_input
+from ..models.files import load
 from .options import add_model_options
 
 SUMMARY = "Write a model as a torch.export or ONNX program that runs without lgtorch."

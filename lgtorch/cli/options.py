@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..inference.models import shipped
+from ..models.files import shipped
 
 
 def add_model_options(parser: argparse.ArgumentParser) -> None:

@@ -12,7 +12,7 @@ import torch
 from matplotlib.figure import Figure
 from torch import Tensor
 
-from ..inference.denoise import denoise
+from ..denoising.denoise import denoise
 from ..pursuits.admm import admm
 from ..pursuits.lpa import lpa
 from ..pursuits.oracle import oracle

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ..atomic import PathLike
-from ..inference.samples import Samples
+from ..samples import Samples
 from . import arrays, audio, table
 from .recording import Options, Recording
 

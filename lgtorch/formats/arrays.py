@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.format import open_memmap
 
-from ..inference.samples import Samples, float_dtype
+from ..samples import Samples, float_dtype
 from .columns import Column, choose
 from .recording import Options, Recording, blocks, check_size
 

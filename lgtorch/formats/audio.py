@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..inference.samples import Samples
+from ..samples import Samples
 from .columns import Column, find
 from .recording import Options, Recording, blocks
 

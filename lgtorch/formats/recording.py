@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..geometry import pieces
-from ..inference.samples import Samples
+from ..core.geometry import pieces
+from ..samples import Samples
 
 
 @dataclass(frozen=True)

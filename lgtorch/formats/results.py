@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..geometry import Boundary
-from ..inference.pieces import Report, denoise_into
-from ..inference.samples import Samples, sigma_per_row
+from ..core.geometry import Boundary
+from ..denoising.pieces import Report, denoise_into
 from ..layers import UnrolledADMM
 from ..progress import progress_bar
+from ..samples import Samples, sigma_per_row
 from .arrays import OnDisk
 from .recording import Recording
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..inference.samples import Samples
+from ..samples import Samples
 from .arrays import squeezed
 from .columns import Column, choose, read_times, uneven
 from .dialect import ONE_COLUMN, WHITESPACE, Dialect, detect

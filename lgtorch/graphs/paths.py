@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from ..checks import as_dictionary, check_count
-from ..coding.subsets import check_enumerable
+from ..core.subsets import check_enumerable
 from ..operators import kernel_dimension
 from ..pursuits.oracle import oracle
 from .dependency import Support

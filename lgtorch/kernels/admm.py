@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..geometry import Geometry, apply, pieces
+from ..core.geometry import Geometry, apply, pieces
 from .blocks import ROWS, Matrix, as_weights, four_zeros, multiply, store_four, times
 from .omp import Workspace, pursue
 from .runtime import inline, kernel, padded, round_up, share, zeros

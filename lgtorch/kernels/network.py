@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..geometry import Boundary, pieces, with_margins
+from ..core.geometry import Boundary, pieces, with_margins
 from .blocks import as_weights
 from .layer import TRUST, Options, Weights, Workspace, X, Y, hand_on, layer
 from .layer_gradient import layer_gradient

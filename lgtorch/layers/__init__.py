@@ -11,7 +11,7 @@
 torch.Size([2, 50])
 """
 
-from ..pursuits.iteration import State
+from ..core.iteration import State
 from .layer import ADMMLayer, start
 from .network import Trace
 from .network import UnrolledADMM as UnrolledADMM

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from .. import kernels
 from ..checks import can_inspect, full_precision
-from ..pursuits.iteration import State
+from ..core.iteration import State
 from .layer import ADMMLayer
 from .steps import LEAST_CONFIDENCE, LOUDEST, TRANSFER_GAIN, ThresholdStep
 

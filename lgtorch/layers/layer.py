@@ -8,10 +8,10 @@ import torch
 from torch import Tensor, nn
 
 from ..checks import as_dictionary, as_signals, check_choice, check_count, full_precision
+from ..core.gaps import interpolate_gaps
+from ..core.geometry import Boundary, Geometry
+from ..core.iteration import Consensus, Pairwise, State, iterate
 from ..dictionaries import unit_atoms
-from ..gaps import interpolate_gaps
-from ..geometry import Boundary, Geometry
-from ..pursuits.iteration import Consensus, Pairwise, State, iterate
 
 AgreementName = Literal["consensus", "pairwise"]
 

@@ -9,10 +9,10 @@ import torch
 from torch import Tensor, nn
 
 from ..checks import as_dictionary, as_signals, check_count, full_precision
-from ..coding.omp import as_sparsity
+from ..core.geometry import Boundary, Geometry, extend, to_rows
+from ..core.iteration import Consensus, Pairwise, State
 from ..dictionaries import unit_atoms
-from ..geometry import Boundary, Geometry, extend, to_rows
-from ..pursuits.iteration import Consensus, Pairwise, State
+from ..pursuits.omp import as_sparsity
 from ..pursuits.schedule import RISING, Schedule, expand_schedule
 from .fused import run_fused
 from .layer import ADMMLayer, AgreementName, polynomials, start, without

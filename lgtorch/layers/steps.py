@@ -7,9 +7,9 @@ import torch
 from torch import Tensor, nn
 
 from ..checks import check_choice, check_count
-from ..coding.omp import as_sparsity
-from ..geometry import apply
-from ..pursuits.iteration import State, omp_step
+from ..core.geometry import apply
+from ..core.iteration import State
+from ..pursuits.omp import as_sparsity, omp_step
 
 Threshold = Literal["smooth", "soft", "hard"]
 

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from ..checks import as_sigma, working_dtype
-from ..gaps import interpolate_gaps
+from ..core.gaps import interpolate_gaps
 
 
 class NoiseUnits:

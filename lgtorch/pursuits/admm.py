@@ -9,10 +9,11 @@ from torch import Tensor
 
 from .. import kernels
 from ..checks import can_inspect, full_precision
-from ..coding.omp import ROUNDING
-from ..geometry import Boundary, to_columns
+from ..core.geometry import Boundary, to_columns
+from ..core.greedy import ROUNDING
+from ..core.iteration import Consensus, Pairwise, State, iterate
 from ..progress import progress_bar
-from .iteration import Consensus, Pairwise, State, iterate, omp_step
+from .omp import omp_step
 from .problem import Problem, Result
 from .qomp import qomp
 from .schedule import RISING, Schedule, expand_schedule

@@ -3,9 +3,9 @@
 from torch import Tensor
 
 from ..checks import check_count, full_precision
-from ..coding.omp import omp
-from ..geometry import Boundary, apply, to_columns, to_rows
-from .oracle import check_support
+from ..core.geometry import Boundary, apply, to_columns, to_rows
+from ..core.supports import check_support, pseudoinverses
+from .omp import omp
 from .problem import Problem, Result
 
 
@@ -49,7 +49,7 @@ def lpa(
             except RuntimeError:
                 shapes = f"support {tuple(support.shape)} and y {tuple(y.shape)}"
                 raise ValueError(f"{shapes} differ in their batch shapes") from None
-            inverses = problem.pseudoinverses(support)
+            inverses = pseudoinverses(problem.atoms, dictionary, support)
 
         def code(rows: Tensor) -> Tensor:
             if support is not None:

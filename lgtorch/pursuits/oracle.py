@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 
 from ..checks import as_dictionary, as_signals, check_finite
-from ..dictionaries import unit_atoms
-from ..geometry import Boundary, Geometry
-from .sweep import Sweep
+from ..core.geometry import Boundary, Geometry
+from ..core.supports import check_support, sweep_for
+from ..core.sweep import Sweep
 
 
 def oracle(
@@ -44,31 +44,6 @@ def oracle(
         ) from None
     supports = np.broadcast_to(support.cpu().numpy(), (*batch, *support.shape[-2:]))
     return _Projection.apply(y.expand(*batch, -1), sweep_for(dictionary), supports)
-
-
-def check_support(support: Tensor, dictionary: Tensor, patches: int | None = None) -> None:
-    if not isinstance(support, Tensor) or support.dtype != torch.bool:
-        raise TypeError("support must be a boolean tensor, such as codes != 0")
-    rows = "P" if patches is None else patches
-    if (
-        support.ndim < 2
-        or support.shape[-1] != dictionary.shape[1]
-        or patches not in (None, support.shape[-2])
-    ):
-        raise ValueError(
-            f"support must be (..., {rows}, {dictionary.shape[1]}), a row a patch; "
-            f"got {tuple(support.shape)}"
-        )
-
-
-def rank_tolerance(dictionary: Tensor) -> float:
-    """Singular values up to this are rounding: 4e-10 in float64, and 7e-5 in float32."""
-    return torch.finfo(dictionary.dtype).eps ** 0.6
-
-
-def sweep_for(dictionary: Tensor) -> Sweep:
-    atoms = unit_atoms(dictionary.detach().cpu().double())[0]
-    return Sweep(atoms.numpy(), rank_tolerance(dictionary))
 
 
 class _Projection(torch.autograd.Function):

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-import torch
 from torch import Tensor
 
 from ..checks import as_dictionary, as_signals, check_finite
-from ..coding.omp import as_sparsity
+from ..core.geometry import Boundary, Geometry, apply, to_columns, to_rows
+from ..core.supports import pseudoinverses
 from ..dictionaries import unit_atoms
-from ..geometry import Boundary, Geometry, apply, to_columns, to_rows
-from .oracle import oracle, rank_tolerance
+from .omp import as_sparsity
+from .oracle import oracle
 
 
 @dataclass(frozen=True)
@@ -44,21 +44,13 @@ class Problem:
         if project:
             support = to_rows(codes != 0, (len(self.rows),))
             signal = oracle(self.rows, self.dictionary, support, boundary=self.geometry.boundary)
-            codes = self.fit(signal, self.pseudoinverses(support))
+            codes = self.fit(signal, pseudoinverses(self.atoms, self.dictionary, support))
         else:
             signal = self.geometry.average(apply(self.atoms, codes))
         codes = to_rows(codes, self.batch) / self.norms
         return Result(signal.reshape(self.y.shape).to(self.y.dtype), codes.to(self.y.dtype))
 
-    def pseudoinverses(self, support: Tensor) -> Tensor:
-        """``D_S⁺`` for a support ``(B, P, m)``, as ``(B, P, m, n)`` with zero rows off it."""
-        tolerance = max(map(rank_tolerance, (self.atoms, as_dictionary(self.dictionary))))
-        distinct, index = support.flatten(0, 1).unique(dim=0, return_inverse=True)
-        inverses = torch.linalg.pinv(self.atoms * distinct[:, None, :], atol=tolerance, rtol=0)
-        inverses = inverses * distinct[..., None]
-        return inverses[index.view(support.shape[:2])]
-
-    def fit(self, rows: Tensor, pseudoinverses: Tensor) -> Tensor:
+    def fit(self, rows: Tensor, inverses: Tensor) -> Tensor:
         """The least squares codes of each patch of ``rows``."""
         patches = to_rows(self.geometry.extract(rows), (len(rows),))
-        return to_columns((pseudoinverses * patches[..., None, :]).sum(-1))
+        return to_columns((inverses * patches[..., None, :]).sum(-1))

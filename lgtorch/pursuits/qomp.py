@@ -7,7 +7,7 @@ from torch import Tensor
 
 from .. import kernels
 from ..checks import can_inspect
-from ..geometry import Geometry, apply
+from ..core.geometry import Geometry, apply
 from .problem import Problem, Result
 
 # One early wrong atom spoils a budget of exactly sN. Given more steps, its value falls to zero.

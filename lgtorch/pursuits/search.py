@@ -14,9 +14,9 @@ import torch
 from torch import Tensor
 
 from ..checks import as_dictionary, as_sigma
-from ..coding.subsets import columns, subsets
-from ..geometry import Boundary, to_columns
-from .oracle import sweep_for
+from ..core.geometry import Boundary, to_columns
+from ..core.subsets import columns, subsets
+from ..core.supports import sweep_for
 from .problem import Problem, Result
 
 # Tracks are held as dense signals: one for each atom and position, less the duplicates.

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from ..checks import as_dictionary, check_count
+from ..core.geometry import Geometry, to_rows
 from ..dictionaries import convolutional, unit_atoms
-from ..geometry import Geometry, to_rows
 from .model import SignalModel
 
 

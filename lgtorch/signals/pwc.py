@@ -8,8 +8,8 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from ..checks import check_count
+from ..core.geometry import Geometry, to_rows
 from ..dictionaries import heaviside
-from ..geometry import Geometry, to_rows
 from .model import SignalModel
 
 # The Bayes estimator takes N³ operations a signal.

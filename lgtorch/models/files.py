@@ -19,7 +19,7 @@ from ..layers import UnrolledADMM
 
 FORMAT = 1
 ENTRY = "lgtorch"
-WEIGHTS = Path(__file__).parent.parent / "weights"
+WEIGHTS = Path(__file__).parent / "weights"
 
 
 def shipped() -> list[str]:

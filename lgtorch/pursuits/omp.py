@@ -1,6 +1,6 @@
 """Orthogonal matching pursuit on batches of patches."""
 
-import math
+from dataclasses import replace
 
 import torch
 from torch import Tensor
@@ -9,15 +9,15 @@ from .. import kernels
 from ..checks import (
     as_dictionary,
     as_real,
-    can_inspect,
     check_count,
     check_finite,
+    check_sparsity,
     full_precision,
 )
+from ..core.geometry import apply
+from ..core.greedy import ROUNDING, pursue
+from ..core.iteration import State
 from ..dictionaries import unit_atoms
-
-# In units of the machine epsilon, relative to a patch's largest correlation.
-ROUNDING = 32
 
 
 def omp(
@@ -87,15 +87,9 @@ def as_sparsity(
                 f"sparsity has shape {tuple(limits.shape)}; give one number, or one a patch: "
                 f"shape {tuple(shape)}"
             ) from None
-    steps = check_count(
-        sparsity.item() if isinstance(sparsity, Tensor) else sparsity, "sparsity", 0
+    steps = check_sparsity(
+        sparsity.item() if isinstance(sparsity, Tensor) else sparsity, dictionary
     )
-    if steps > min(dictionary.shape):
-        size, count = dictionary.shape
-        raise ValueError(
-            f"sparsity is {steps}, but a {size} × {count} dictionary has at most "
-            f"{min(size, count)} independent atoms"
-        )
     return steps, limits
 
 
@@ -115,53 +109,13 @@ def code_rows(
     check_finite(rows, "the data")
     with full_precision(rows.device):
         excess = None if max_error is None else rows.square().sum(1) - max_error**2
-        return _pursue(rows @ atoms, atoms.T @ atoms, steps, limits, excess) / norms
+        return pursue(rows @ atoms, atoms.T @ atoms, steps, limits, excess) / norms
 
 
-def _pursue(
-    correlations: Tensor, gram: Tensor, steps: int, limits: Tensor | None, excess: Tensor | None
-) -> Tensor:
-    """OMP from ``Dᵀp`` and ``DᵀD`` alone, by Gram-Schmidt on the chosen atoms.
-
-    ``excess`` is how much of each patch's energy has to be explained before it may stop.
-    """
-    rounding = ROUNDING * torch.finfo(gram.dtype).eps
-    floor = rounding * correlations.detach().abs().amax(1, keepdim=True)
-    codes = torch.zeros_like(correlations)
-    active = torch.ones_like(floor, dtype=torch.bool)
-    chosen: list[Tensor] = []
-    directions: list[Tensor] = []  # Dᵀq for each orthonormal direction q
-    coordinates: list[Tensor] = []  # qᵀp
-    lengths: list[Tensor] = []  # what was left of each atom after orthogonalising
-
-    for step in range(steps):
-        atom = correlations.abs().argmax(1, keepdim=True)
-        best = correlations.gather(1, atom)
-        direction = gram[atom[:, 0]]
-        for earlier in directions:
-            direction = direction - earlier.gather(1, atom) * earlier
-        square = direction.gather(1, atom)
-        active = active & (best.abs() > floor) & (square > rounding)
-        if limits is not None:
-            active = active & (limits[:, None] > step)
-        if excess is not None:
-            active = active & (excess[:, None] > 0)
-            if can_inspect(active) and not active.any():
-                break
-        length = torch.where(active, square, math.inf).sqrt()  # a stopped patch adds zeros
-        chosen.append(atom)
-        lengths.append(length)
-        directions.append(direction / length)
-        coordinates.append(best / length)
-        correlations = correlations - coordinates[-1] * directions[-1]
-        if excess is not None:
-            excess = excess - coordinates[-1][:, 0].square()
-
-    for step in reversed(range(len(chosen))):
-        value = coordinates[step] / lengths[step]
-        for before in range(step):
-            overlap = directions[before].gather(1, chosen[step])
-            coordinates[before] = coordinates[before] - overlap * value
-        # An early wrong choice ends with a coefficient of rounding size: it is not in the support.
-        codes = codes.scatter_add(1, chosen[step], value * (value.abs() > 4 * floor))
-    return codes
+def omp_step(
+    state: State, dictionary: Tensor, targets: Tensor, *, steps: int, limits: Tensor | None
+) -> State:
+    """The paper's code step: OMP with at most ``steps`` atoms, or ``limits`` patch by patch."""
+    rows = code_rows(targets.flatten(1).T, *unit_atoms(dictionary), steps, limits)
+    codes = rows.T.reshape(dictionary.shape[1], *targets.shape[1:])
+    return replace(state, codes=codes, patches=apply(state.dictionary, codes))

@@ -11,9 +11,7 @@ from typing import Protocol
 import torch
 from torch import Tensor
 
-from ..coding.omp import code_rows
-from ..dictionaries import unit_atoms
-from ..geometry import Geometry, apply
+from .geometry import Geometry, apply
 
 
 @dataclass(frozen=True)
@@ -152,15 +150,6 @@ class Consensus:
         trust = 1.0 if state.observed is None else state.observed
         x = (trust * state.y + rho * average) / (trust + rho)
         return replace(state, x=x, agreed=state.geometry.extract(x))
-
-
-def omp_step(
-    state: State, dictionary: Tensor, targets: Tensor, *, steps: int, limits: Tensor | None
-) -> State:
-    """The paper's code step: OMP with at most ``steps`` atoms, or ``limits`` patch by patch."""
-    rows = code_rows(targets.flatten(1).T, *unit_atoms(dictionary), steps, limits)
-    codes = rows.T.reshape(dictionary.shape[1], *targets.shape[1:])
-    return replace(state, codes=codes, patches=apply(state.dictionary, codes))
 
 
 def _identity(dictionary: Tensor) -> Tensor:

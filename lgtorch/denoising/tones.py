@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..geometry import pieces
-from .samples import EXCERPT_BLOCKS, SCAN, Samples, read
+from ..core.geometry import pieces
+from ..samples import EXCERPT_BLOCKS, SCAN, Samples, read
 
 SHORTEST = 1024
 # In cycles a sample. Slower tones are the business of the network's coarse layers.

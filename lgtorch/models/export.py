@@ -12,7 +12,7 @@ from torch.overrides import TorchFunctionMode
 
 from ..atomic import PathLike, check_writable, replacing
 from ..checks import check_choice
-from ..geometry import Boundary
+from ..core.geometry import Boundary
 from ..layers import ADMMLayer, UnrolledADMM
 
 

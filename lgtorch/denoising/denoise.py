@@ -1,8 +1,6 @@
 """The one call that most users need."""
 
-import copy
 import warnings
-from functools import cache
 from typing import Any, overload
 
 import numpy as np
@@ -10,16 +8,12 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from ..atomic import PathLike
-from ..geometry import Boundary, Geometry
+from ..core.geometry import Boundary, Geometry
 from ..layers import UnrolledADMM
+from ..models import Device, Model, network_on
 from ..progress import progress_bar
-from .models import load, shipped
+from ..samples import as_rows, float_dtype, sigma_per_row
 from .pieces import denoise_into
-from .samples import as_rows, float_dtype, sigma_per_row
-
-Model = PathLike | UnrolledADMM
-Device = str | torch.device | None
 
 
 @overload
@@ -88,28 +82,3 @@ class _TensorOut:
 
     def __setitem__(self, index: Any, values: np.ndarray) -> None:
         self.tensor[index] = torch.from_numpy(values).to(self.tensor.dtype)
-
-
-def network_on(model: Model, device: Device) -> UnrolledADMM:
-    """The model as a network on ``device``. It may be shared, so copy it before changing it."""
-    if isinstance(model, torch.nn.Module):
-        if not isinstance(model, UnrolledADMM):
-            raise TypeError(f"model must be an UnrolledADMM, got {type(model).__name__}")
-        net = model
-    else:
-        net = _shipped(model) if model in shipped() else load(model)
-    if device is None:
-        return net
-    try:
-        probe = torch.zeros(1, device=device)
-        probe.cpu()
-    except (RuntimeError, AssertionError, ImportError) as error:
-        cause = str(error).partition("\n")[0][:120]
-        raise ValueError(f"cannot compute on device '{device}': {cause}") from None
-    return net if net.atoms.device == probe.device else copy.deepcopy(net).to(probe.device)
-
-
-@cache
-def _shipped(name: str) -> UnrolledADMM:
-    with torch.inference_mode(False):
-        return load(name)

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import torch
 
-from ..geometry import Boundary, pieces, with_margins
+from ..core.geometry import Boundary, pieces, with_margins
 from ..layers import UnrolledADMM
-from .noise import ResidualCheck, noise_level, steep_slope
+from ..noise.white import noise_level, steep_slope
+from ..samples import Samples, excerpt, observed_from, read
 from .prediction import correction, error_filter
-from .samples import Samples, excerpt, observed_from, read
+from .report import ResidualCheck
 from .tones import restore_tones
 
 PIECE = 1 << 17  # samples, over all the signals that go through together

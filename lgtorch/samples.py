@@ -8,7 +8,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from ..checks import as_sigma, as_signals, check_signal_shape
+from .checks import as_sigma, as_signals, check_signal_shape
 
 EXCERPT_BLOCKS, BLOCK = 64, 2048
 SCAN = 1 << 20

@@ -11,11 +11,11 @@ from torch import Tensor
 
 from ..checks import check_count
 from ..layers import UnrolledADMM
+from ..models import Device, Model, network_on
+from ..noise.white import noise_level, steep_slope
 from ..progress import progress_bar
-from .denoise import Device, Model, network_on
-from .noise import noise_level, steep_slope
+from ..samples import Samples, as_rows, excerpt, read, sigma_per_row
 from .optimizer import optimizer_for
-from .samples import Samples, as_rows, excerpt, read, sigma_per_row
 from .sure import sure
 
 STEPS = 400

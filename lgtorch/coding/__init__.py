@@ -1,1 +1,0 @@
-"""Sparse coding of single patches."""

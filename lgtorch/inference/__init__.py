@@ -1,1 +1,0 @@
-"""Using a network: model files, noise estimates, denoising in pieces, adapting and exporting."""

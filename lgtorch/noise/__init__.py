@@ -1,0 +1,1 @@
+"""What the noise is, and how to take it out of the way."""

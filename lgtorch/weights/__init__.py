@@ -1,1 +1,0 @@
-"""The shipped models. ``configs/`` has the preset that trains each."""
