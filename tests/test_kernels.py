@@ -145,3 +145,14 @@ def test_hooks_are_not_bypassed(monkeypatch):
     with torch.no_grad():
         net(normal(50).float(), 1.0)
     assert calls == [1]
+
+
+@pytest.mark.parametrize("name", ["residual", "everything"])
+def test_network_and_gradients_with_a_spectrum_for_each_signal(twins, threads, name):
+    net = shaken(lg.UnrolledADMM(lg.dictionaries.dct(7, 9).float(), 4, **ARCHITECTURES[name]))
+    y, spectrum = 3 * normal(3, 90).float(), (2 * normal(3, 6)).exp()
+    fused, plain = twins(lambda: net(y, 0.7, spectrum=spectrum))
+    close(fused, plain, 2e-4)
+    assert torch.allclose(plain, net(y, 0.7), atol=1e-3) == (name != "residual")
+    for one, other in zip(*twins(lambda: gradients(net, y, spectrum=spectrum)), strict=True):
+        assert (one - other).norm() <= 5e-3 * other.norm() + 1e-3

@@ -32,6 +32,7 @@ class State:
         agreed: what the constraint asks of each patch.
         dual: ``u``, the scaled dual.
         rho: the ``ρ`` that ``u`` is scaled by.
+        spectrum: the noise's power from 0 to half the rate, ``(B, F)``; ``None`` for 1 throughout.
     """
 
     y: Tensor
@@ -47,6 +48,7 @@ class State:
     agreed: Tensor | None = None
     dual: Tensor | None = None
     rho: Tensor | None = None
+    spectrum: Tensor | None = None
 
     def estimate(self) -> Tensor:
         """The average of the patches, ``(B, N)``: the paper's ``D_G Γ``."""

@@ -64,6 +64,7 @@ class Workspace(NamedTuple):
     log_thresholds: Matrix
     news: Matrix
     passed: Matrix
+    precisions: Matrix  # one row: 1/σ² of each atom, in this layer and signal
     halo: int
     keep: int
 
@@ -80,7 +81,7 @@ class Workspace(NamedTuple):
         for rows, columns in (wide, width), (tiles, width if keep else LANES):
             block, ends = zeros((sum(rows), columns), np.float32), itertools.accumulate(rows)
             arrays += [block[end - count : end] for count, end in zip(rows, ends, strict=True)]
-        return cls._make([*arrays, halo, int(keep)])
+        return cls._make([*arrays, zeros((1, atoms), np.float32), halo, int(keep)])
 
 
 @inline
@@ -204,9 +205,9 @@ def overlap_sum(sums: Matrix, first: int, sample: int) -> Any:
 
 
 @inline
-def share(v: Any, log_threshold: Any, residual: bool) -> Any:
+def share(v: Any, precision: Any, log_threshold: Any, residual: bool) -> Any:
     """How much of ``v`` the threshold keeps, or in the residual form removes."""
-    loud, theta_squared = 1 + v * v, exp(log_threshold)
+    loud, theta_squared = 1 + v * v * precision, exp(log_threshold)
     return (theta_squared if residual else loud) / (loud + theta_squared)
 
 
@@ -250,7 +251,9 @@ def _describe(w: Weights, o: Options, s: Workspace, count: int) -> None:
             store_four(s.mixed, row, column, mixed)
         for row in range(len(w.to_features)):
             v = load(s.mixed, row, column)
-            store(s.loudness, row, tile, minimum(log(1 + v * v), o.loudest))
+            store(
+                s.loudness, row, tile, minimum(log(1 + v * v * at(s.precisions, 0, row)), o.loudest)
+            )
         for row in range(len(w.from_gaps)):
             store(s.missing, row, tile, 1 - load(s.signals, TRUST, patch + row * o.dilation))
         for row in range(0, len(s.features), ROWS):
@@ -273,7 +276,8 @@ def _threshold(w: Weights, o: Options, s: Workspace, count: int) -> None:
             store_four(s.log_thresholds, row, tile, sums)
         for row in range(len(w.synthesis)):
             v, log_threshold = load(s.mixed, row, column), load(s.log_thresholds, row, tile)
-            store(s.codes, row, column, v * share(v, log_threshold, o.residual))
+            part = share(v, at(s.precisions, 0, row), log_threshold, o.residual)
+            store(s.codes, row, column, v * part)
 
         for row in range(size):
             x = load(s.signals, X, patch + row * o.dilation)

@@ -5,6 +5,8 @@ its arrays under the same name, at columns ``halo + i``. ``back`` has the layer'
 transposed, and ``sums`` collects their gradients.
 """
 
+from typing import Any
+
 from .blocks import ROWS, Matrix, four, four_zeros, multiply, store_four, times
 from .layer import (
     EXISTS,
@@ -27,7 +29,7 @@ from .layer import (
     sigmoid,
     wrap,
 )
-from .runtime import kernel
+from .runtime import inline, kernel
 from .vector import LANES, at, if_greater, load, maximum, splat, store, total
 
 # Rows of ``g.signals`` that no gradient needs: the average, and the gradient of its numerator.
@@ -82,6 +84,12 @@ def layer_gradient(
     else:
         restart(w, o, g, count, periodic, True)
     return of_dual_step
+
+
+@inline
+def _slope(v: Any, precision: Any) -> Any:
+    """That of the loudness, ``log(1 + v²/σ²)``."""
+    return 2 * v * precision / (1 + v * v * precision)
 
 
 @kernel
@@ -152,10 +160,11 @@ def _threshold(
             store_four(g.codes, row, column, times(later, back.synthesis, row, g.patches, column))
         for row in range(len(w.synthesis)):
             v, of_code = load(s.mixed, row, column), load(g.codes, row, column)
-            part = share(v, load(s.log_thresholds, row, patch), o.residual)
+            precision = at(s.precisions, 0, row)
+            part = share(v, precision, load(s.log_thresholds, row, patch), o.residual)
             of_threshold = of_code * v * part * (1 - part if o.residual else part - 1)
             store(g.log_thresholds, row, column, of_threshold)
-            store(g.mixed, row, column, of_code * part - of_threshold * 2 * v / (1 + v * v))
+            store(g.mixed, row, column, of_code * part - of_threshold * _slope(v, precision))
     if len(sums.dual_step):
         sums.dual_step[0, 0] += total(of_dual_step)
 
@@ -175,7 +184,7 @@ def _describe(back: Weights, o: Options, s: Workspace, g: Workspace, count: int)
         multiply(g.loudness, 0, back.to_features, g.news, column)
         for row in range(back.to_features.shape[1]):
             v, loudness = load(s.mixed, row, column), load(s.loudness, row, patch)
-            slope = if_greater(o.loudest - loudness, 0, 2 * v / (1 + v * v), 0)
+            slope = if_greater(o.loudest - loudness, 0, _slope(v, at(s.precisions, 0, row)), 0)
             summed = load(g.mixed, row, column) + slope * load(g.loudness, row, 0)
             store(g.mixed, row, column, summed)
 

@@ -28,6 +28,7 @@ class Stack:
         y: Tensor,
         observed: Tensor | None,
         matrices: list[Matrices],
+        precisions: list[Tensor | None],
         options: list[Options],
         boundary: Boundary,
         reach: int,
@@ -35,6 +36,10 @@ class Stack:
         self.rows, self.matrices, self.options = y.detach().numpy(), matrices, options
         self.trust = (y.new_ones(()).expand_as(y) if observed is None else observed).numpy()
         self.weights = [_pack(own) for own in matrices]
+        self.precisions = [
+            np.ones((1, len(y)), np.float32) if own is None else own.numpy() for own in precisions
+        ]
+        self.atoms = len(self.weights[0].synthesis)
         # Each layer finishes the dual update of the one before, unless the dilation changes.
         self.carries = [o.dilation == o.dilation_before for o in options]
         self.dual_steps = [
@@ -121,6 +126,7 @@ class Stack:
             for k, space in enumerate(spaces):
                 if k and space.keep:
                     hand_on(spaces[k - 1], space)
+                space.precisions[0, : self.atoms] = self.precisions[k][:, row]
                 layer(
                     self.weights[k],
                     self.options[k],

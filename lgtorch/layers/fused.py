@@ -28,11 +28,14 @@ def run_fused(layers: Sequence[nn.Module], state: State, reach: int) -> Tensor |
         return None
     from ..kernels.network import Options, Stack
 
-    matrices = []
+    matrices, precisions = [], []
     options: list[Options] = []
     for index, layer in enumerate(layers):
         assert isinstance(layer, ADMMLayer) and isinstance(layer.step, ThresholdStep)
         matrices.append(_fold(layer, layer.step, state))
+        analysis = matrices[-1]["from_targets"]
+        assert analysis is not None
+        precisions.append(layer.step._precisions(analysis, state.spectrum, layer.dilation))
         options.append(
             Options(
                 hop=layer.step.hop * layer.dilation,
@@ -44,7 +47,9 @@ def run_fused(layers: Sequence[nn.Module], state: State, reach: int) -> Tensor |
                 least_confidence=LEAST_CONFIDENCE,
             )
         )
-    stack = Stack(state.y, state.observed, matrices, options, state.geometry.boundary, reach)
+    stack = Stack(
+        state.y, state.observed, matrices, precisions, options, state.geometry.boundary, reach
+    )
     folded = [matrix for own in matrices for matrix in own.values()]
     return _Fused.apply((stack, nn.Sequential(*layers), state, len(inputs)), *inputs, *folded)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import torch
@@ -218,6 +218,7 @@ class UnrolledADMM(nn.Module):
         *,
         mask: Tensor | None = None,
         boundary: Boundary | None = None,
+        spectrum: Tensor | None = None,
     ) -> Tensor:
         """Denoise ``y``, ``(..., N)``.
 
@@ -226,10 +227,13 @@ class UnrolledADMM(nn.Module):
             sigma: the noise's deviation: one number, or one a signal. The exact mode needs none.
             mask: shaped like ``y``, ``False`` where a sample is missing and is to be filled.
             boundary: overrides the network's own.
+            spectrum: of coloured noise, ``(F,)`` or ``(..., F)``: its power at even steps from 0 to
+                half the rate, where white noise of deviation ``sigma`` has 1. Only a ``residual``
+                network uses it.
         """
         units = self._units(y, sigma, mask)
         with full_precision(y.device):
-            state = self._start(units, boundary)
+            state = self._start(units, boundary, spectrum)
             estimate = run_fused(list(self.layers), state, self.reach)
             if estimate is None:
                 for layer in self.layers:
@@ -244,12 +248,13 @@ class UnrolledADMM(nn.Module):
         *,
         mask: Tensor | None = None,
         boundary: Boundary | None = None,
+        spectrum: Tensor | None = None,
     ) -> Trace:
         """As a call, but returns the codes and each layer's estimate too."""
         units = self._units(y, sigma, mask)
         estimates = []
         with full_precision(y.device):
-            state = self._start(units, boundary)
+            state = self._start(units, boundary, spectrum)
             for layer in self.layers:
                 state = layer(state)
                 estimates.append(units.restore(state.estimate()))
@@ -268,13 +273,17 @@ class UnrolledADMM(nn.Module):
             raise ValueError("sigma is needed: net(y, sigma). lg.denoise(y) estimates it for you")
         return NoiseUnits(y, None if self.is_exact else sigma, mask, centre=self.passthrough > 0)
 
-    def _start(self, units: NoiseUnits, boundary: Boundary | None) -> State:
+    def _start(
+        self, units: NoiseUnits, boundary: Boundary | None, spectrum: Tensor | None
+    ) -> State:
         y, mask, boundary = units.y, units.mask, boundary or self.boundary
         missing = self.span - y.shape[-1]
         if boundary == "open" and missing > 0:
             y = extend(y, 0, missing, boundary)
             mask = None if mask is None else extend(mask, 0, missing, boundary)
         state = start(y, self.atoms, boundary=boundary, passthrough=self.passthrough, mask=mask)
+        if spectrum is not None:
+            state = replace(state, spectrum=units.for_each(spectrum))
         if self.is_exact:
             codes = self._layers()[0].step(*Consensus().subproblem(state, None)).codes
             state = Pairwise().start(state, codes)

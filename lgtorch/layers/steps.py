@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Literal, get_args
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor, nn
 
 from ..checks import check_choice, check_count
@@ -18,6 +19,8 @@ TRANSFER_GAIN = 0.3
 # Features stop growing at codes of about 400σ, so that a louder signal looks like a familiar one.
 LOUDEST = 12.0
 LEAST_CONFIDENCE = 1e-4
+# In units of σ². An atom with less noise would look louder than any that training showed.
+LEAST_NOISE = 0.1
 
 
 class OMPStep(nn.Module):
@@ -50,6 +53,10 @@ class ThresholdStep(nn.Module):
         log θ² = τ + F [e]
         a = shrink(v, θ);   p = D a + what passes through
         confidence = sigmoid(G [e])
+
+    If the state has a ``spectrum``, a ``residual`` step gives each atom its own noise level,
+    ``σ_j² = d_jᵀ Σ d_j``, and judges ``v²/σ_j²`` in place of ``v²``. Autograd takes ``σ_j`` for a
+    constant. Other steps do better without, and ignore the spectrum.
 
     Args:
         patch_size: ``n``.
@@ -105,6 +112,22 @@ class ThresholdStep(nn.Module):
         inverse = torch.linalg.inv_ex(dictionary.T @ dictionary + ridge * identity).inverse
         return inverse @ dictionary.T, ridge * inverse
 
+    def _precisions(
+        self, analysis: Tensor, spectrum: Tensor | None, dilation: int
+    ) -> Tensor | None:
+        """``1/σ_j²``, ``(m, B)``: white noise's power behind each atom, over this noise's.
+
+        A dilated patch sees only the low frequencies, as earlier layers have smoothed the rest.
+        """
+        if spectrum is None or not self.residual:
+            return None
+        seen = spectrum[:, : max(1, (spectrum.shape[1] - 1) // dilation) + 1]
+        bins = max(seen.shape[1], 4 * analysis.shape[1])
+        seen = F.interpolate(seen[:, None], bins, mode="linear", align_corners=True)[:, 0]
+        response = torch.fft.rfft(analysis.detach(), 2 * bins - 2).abs().square() + 1e-20
+        noise = response @ seen.detach().T / response.sum(1, keepdim=True)
+        return 1 / noise.clamp(min=LEAST_NOISE)
+
     def forward(self, state: State, dictionary: Tensor, targets: Tensor) -> State:
         geometry, dtype = state.geometry, targets.dtype
         hop = self.hop * geometry.dilation
@@ -119,7 +142,9 @@ class ThresholdStep(nn.Module):
         if self.transfer is not None:
             transfer = TRANSFER_GAIN * self.transfer.to(dtype)
             mixed = apply(transfer, geometry.neighbourhood(fit, hop), add=fit)
-        loudness = torch.addcmul(mixed.new_ones(()), mixed, mixed).log()
+        precisions = self._precisions(from_targets, state.spectrum, geometry.dilation)
+        weighed = mixed if precisions is None else mixed * precisions[..., None]
+        loudness = torch.addcmul(mixed.new_ones(()), mixed, weighed).log()
 
         features, confidence = self._features(state, loudness), None
         log_threshold = self.log_threshold.to(dtype)[..., None]
@@ -131,7 +156,11 @@ class ThresholdStep(nn.Module):
                 confidence = confidence + LEAST_CONFIDENCE
 
         if self.residual:
-            removed = self._removed(mixed, loudness, log_threshold)
+            if precisions is not None and self.threshold != "smooth":
+                level = precisions[..., None].rsqrt()
+                removed = level * self._removed(mixed / level, loudness, log_threshold)
+            else:
+                removed = self._removed(mixed, loudness, log_threshold)
             codes, patches = fit - removed, apply(state.dictionary / -gain, removed, add=targets)
         else:
             codes = self._kept(mixed, loudness, log_threshold)

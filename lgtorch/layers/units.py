@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from ..checks import as_sigma, working_dtype
+from ..checks import as_real, as_sigma, working_dtype
 from ..core.gaps import interpolate_gaps
 
 
@@ -43,6 +43,16 @@ class NoiseUnits:
         scale = torch.maximum(self._sigma, rounding)
         self.scale = torch.where(scale > 0, scale, 1)
         self.y = rows / self.scale
+
+    def for_each(self, spectrum: Tensor) -> Tensor:
+        """A spectrum for every row of ``self.y``, from one for all signals or one for each."""
+        spectrum, batch = as_real(spectrum, "spectrum"), self._shape[:-1]
+        if spectrum.ndim == 0 or spectrum.shape[-1] < 2 or spectrum.shape[:-1] not in ((), batch):
+            raise ValueError(
+                f"spectrum has shape {tuple(spectrum.shape)}; give at least two frequencies, "
+                f"for all signals or for each of {tuple(batch)}"
+            )
+        return spectrum.to(self.y).expand(*batch, -1).reshape(len(self.y), -1)
 
     def restore(self, estimate: Tensor) -> Tensor:
         """An estimate of ``self.y``, as one of the caller's signals."""
