@@ -1,7 +1,6 @@
 """The general model, without σ, against peers that are tuned on the clean signal."""
 
 import argparse
-import math
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,27 +9,14 @@ import numpy as np
 import pywt
 
 import lgtorch as lg
-from lgtorch import formats
 
 from . import peers
+from .noises import read, standardised
+from .peers import decibels
 from .report import heading, row
 
 SIGMAS = (0.05, 0.2, 0.5)
 DONOHO_LENGTH, DONOHO_DRAWS = 2048, 16
-
-
-def decibels(worse: float, better: float) -> float:
-    return 10 * math.log10(worse / better)
-
-
-def standardised(signals: np.ndarray) -> np.ndarray:
-    signals = np.atleast_2d(signals).astype(float)
-    return (signals - signals.mean(1, keepdims=True)) / signals.std(1, keepdims=True)
-
-
-def read(path: Path) -> np.ndarray:
-    signals = formats.read(path).signals
-    return np.asarray(signals[0 : signals.shape[0], 0 : signals.shape[1]], float)
 
 
 def clean_signals(data: Path | None) -> Iterator[tuple[str, np.ndarray]]:
@@ -89,7 +75,7 @@ def main() -> None:
     parser.add_argument("--model", default="general")
     parser.add_argument("--seed", type=int, default=2026)
     options = parser.parse_args()
-    warnings.filterwarnings("ignore", "filled|.*the residual is")
+    warnings.filterwarnings("ignore", "filled|.*(the residual is|there (may be|is|are))")
     against_wavelets(options.data, options.model, np.random.default_rng(options.seed))
     if options.data:
         ion_channel(options.data, options.model)

@@ -1,5 +1,6 @@
 """The denoisers that we compare with. Each classical one is tuned on the clean signal."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 
 import condat_tv
@@ -8,6 +9,7 @@ import pottslab
 import pywt
 import torch
 import torch.nn.functional as F
+from scipy import ndimage, signal
 from torch import Tensor, nn
 
 LEVELS = 6
@@ -15,22 +17,68 @@ WAVELETS = ("haar", "db2", "sym4", "sym8")
 THRESHOLDS = [("hard", k) for k in (2.5, 3, 3.5)] + [("garrote", k) for k in (1.5, 2, 2.5)]
 
 
+def decibels(worse: float, better: float) -> float:
+    return 10 * math.log10(worse / better)
+
+
 def least_error(estimates: Iterable[np.ndarray], clean: np.ndarray) -> float:
     """The mean squared error of the best setting."""
     return min(float(np.mean((estimate - clean) ** 2)) for estimate in estimates)
 
 
-def wavelets(noisy: np.ndarray, sigma: float, periodic: bool = False) -> Iterator[np.ndarray]:
-    """The stationary wavelet transform of ``(B, N)`` signals, thresholded in 24 ways."""
+def wavelets(
+    noisy: np.ndarray, noise: float | np.ndarray, periodic: bool = False
+) -> Iterator[np.ndarray]:
+    """The stationary wavelet transform of ``(B, N)`` signals, thresholded in 24 ways.
+
+    ``noise`` is σ, or the noise itself: each level then gets its own σ, and there are 28 ways.
+    """
     length, margin = noisy.shape[1], 512
     pads = (0, 0), (margin, margin + -length % 2**LEVELS)
-    extended = np.pad(noisy, pads, "wrap" if periodic else "symmetric")
+
+    def transform(values: np.ndarray, wavelet: str) -> list[np.ndarray]:
+        extended = np.pad(values, pads, "wrap" if periodic else "symmetric")
+        return pywt.swt(extended, wavelet, LEVELS, trim_approx=True)
+
     for wavelet in WAVELETS:
-        coarse, *details = pywt.swt(extended, wavelet, LEVELS, trim_approx=True)
-        for mode, factor in THRESHOLDS:
+        coarse, *details = transform(noisy, wavelet)
+        sigmas, thresholds = [noise] * LEVELS, THRESHOLDS
+        if np.ndim(noise):
+            sigmas = [level.std() for level in transform(noise, wavelet)[1:]]
+            thresholds = [*THRESHOLDS, ("garrote", 1)]
+        for mode, factor in thresholds:
             with np.errstate(divide="ignore", invalid="ignore"):
-                kept = [np.nan_to_num(pywt.threshold(d, factor * sigma, mode)) for d in details]
+                kept = [
+                    np.nan_to_num(pywt.threshold(detail, factor * sigma, mode))
+                    for detail, sigma in zip(details, sigmas, strict=True)
+                ]
             yield pywt.iswt([coarse, *kept], wavelet)[:, margin : margin + length]
+
+
+def gates(noisy: np.ndarray, noise: np.ndarray) -> Iterator[np.ndarray]:
+    """A spectral gate that knows the noise's spectrum, in 32 settings."""
+    for size in (64, 256, 1024, 4096):
+        if size > noisy.shape[1]:
+            break
+        spectra, of_noise = (
+            signal.stft(values, nperseg=size, noverlap=3 * size // 4, boundary="even")[2]
+            for values in (noisy, noise)
+        )
+        floor = np.mean(np.abs(of_noise) ** 2, -1, keepdims=True)
+        for frames in (1, 5):
+            power = ndimage.uniform_filter1d(np.abs(spectra) ** 2, frames)
+            for factor in (1, 1.5, 2, 3):
+                kept = spectra * np.maximum(0, 1 - factor * floor / power)
+                yield signal.istft(kept, nperseg=size, noverlap=3 * size // 4)[1][
+                    :, : noisy.shape[1]
+                ]
+
+
+def savitzky_golay(noisy: np.ndarray) -> Iterator[np.ndarray]:
+    """Local polynomials of order 2 and 4, in 14 windows from 5 to 401 samples."""
+    for window in np.geomspace(5, 401, 14).astype(int) | 1:
+        for order in (2, 4):
+            yield signal.savgol_filter(noisy, window, order)
 
 
 def potts(noisy: np.ndarray, sigma: float, periodic: bool = False) -> Iterator[np.ndarray]:

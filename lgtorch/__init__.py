@@ -10,11 +10,11 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from . import dictionaries, layers
-from .denoising.denoise import denoise
+from .denoising import denoise
 from .layers import UnrolledADMM
 from .learning.adapt import adapt
 from .models.files import load, save
-from .noise.white import estimate_sigma
+from .noise import Noise, estimate_noise, estimate_sigma
 from .pursuits.admm import ADMMResult, admm
 from .pursuits.lpa import lpa
 from .pursuits.omp import omp
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "ADMMResult",
+    "Noise",
     "Result",
     "UnrolledADMM",
     "adapt",
@@ -36,6 +37,7 @@ __all__ = [
     "analysis",
     "denoise",
     "dictionaries",
+    "estimate_noise",
     "estimate_sigma",
     "graph_search",
     "graphs",

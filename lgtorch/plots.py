@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 from torch import Tensor
 
+from .noise import Noise
+
 __all__ = ["atoms", "denoising"]
 
 Curve = Callable[[int, int], np.ndarray]
@@ -49,18 +51,26 @@ def denoising(
     *,
     clean: Tensor | ArrayLike | None = None,
     names: Sequence[str] | None = None,
+    noise: Noise | None = None,
 ) -> Figure:
     """The input, the result and the residual of the first four of ``(..., N)`` signals.
 
-    ``names`` are shown as they are, never as Matplotlib markup.
+    ``names`` are shown as they are, never as Matplotlib markup. With ``noise``, from
+    ``estimate_noise``, each signal's spectrum is drawn too, with that of the noise in it.
     """
     before, after = _rows(noisy), _rows(denoised)
     if before.shape != after.shape:
         raise ValueError(f"noisy is {before.shape} and denoised {after.shape}; they must match")
     total, length = before.shape
     count, long = min(total, MOST_SIGNALS), length > MOST_POINTS
-    figure = Figure(figsize=(12, 3.8 * count + 0.3), layout="constrained")
-    grid = figure.subplots(2 * count, 1 + long, height_ratios=[3, 1] * count, squeeze=False)
+    figure = Figure(figsize=(12 + 4 * bool(noise), 3.8 * count + 0.3), layout="constrained")
+    widths = [3 / (1 + long)] * (1 + long) + [1] * bool(noise)
+    cells = figure.add_gridspec(
+        2 * count, len(widths), height_ratios=[3, 1] * count, width_ratios=widths
+    )
+    grid = np.array(
+        [[figure.add_subplot(cells[row, c]) for c in range(1 + long)] for row in range(2 * count)]
+    )
     for row in range(count):
         curves = {"input": _curve(before, row), "denoised": _curve(after, row)}
         if clean is not None:
@@ -75,6 +85,10 @@ def denoising(
         if names is not None:
             axes[0, 0].set_title(names[row][:60], loc="left", parse_math=False)
         axes[1, 0].set_ylabel("residual")
+        if noise:
+            powers = noise.spectrum.reshape(-1, noise.spectrum.shape[-1])
+            spectra = figure.add_subplot(cells[2 * row : 2 * row + 2, -1])
+            _spectra(spectra, curves, length, powers[min(row, len(powers) - 1)])
     grid[0, -1].legend(
         loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderpad=0
     )
@@ -96,6 +110,30 @@ def _panel(axes: np.ndarray, curves: dict[str, Curve], start: int, stop: int) ->
     if stop - start <= MOST_POINTS and len(gaps := np.flatnonzero(np.isnan(noisy(start, stop)))):
         filled = denoised(start, stop)[gaps]
         top.plot(start + gaps, filled, ".", color="tab:red", markersize=3, label="filled", zorder=5)
+
+
+def _spectra(axes: Axes, curves: dict[str, Curve], length: int, noise: np.ndarray) -> None:
+    """Welch's spectra of up to sixteen stretches, on the scale where white noise has σ²."""
+    from scipy.signal import welch
+
+    size, highest = min(length, 8192), noise.max()
+    starts = np.linspace(0, length - size, min(-(-length // size), 16)).astype(int)
+    filled = np.array([curves["denoised"](start, start + size) for start in starts])
+    noisy = np.array([curves["input"](start, start + size) for start in starts])
+    window = int(np.clip(length // 8, min(length, 32), 1024))
+    for label, parts in (("input", np.where(np.isnan(noisy), filled, noisy)), ("denoised", filled)):
+        frequencies, power = welch(parts, nperseg=window, detrend="linear")
+        power = power.mean(0)[1:-1] / 2
+        axes.plot(frequencies[1:-1], power, color=COLOURS[label], linewidth=0.9, label=label)
+        highest = max(highest, power.max(initial=0))
+    places = np.linspace(0, 0.5, len(noise))
+    axes.plot(places, noise, color="tab:red", linestyle="--", label="noise found")
+    if highest > 0:
+        axes.set_yscale("log")
+        axes.set_ylim(noise.min() / 100 or highest / 1e8, 2 * highest)
+    axes.set(xlim=(0, 0.5), xlabel="cycles a sample", ylabel="power")
+    axes.set_title("spectrum", loc="left")
+    axes.legend(frameon=False, loc="upper right")
 
 
 def _draw(axes: Axes, curve: Curve, start: int, stop: int, **style: Any) -> None:

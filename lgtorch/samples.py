@@ -5,12 +5,14 @@ from typing import Any, Protocol
 
 import numpy as np
 import torch
+import torch.nn.functional as F
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from .checks import as_sigma, as_signals, check_signal_shape
+from .checks import as_sigma, as_signals, check_signal_shape, working_dtype
 
-EXCERPT_BLOCKS, BLOCK = 64, 2048
+EXCERPT_BLOCKS, BLOCK = 16, 8192
+AT_ONCE = 1 << 18  # samples, over all the signals that go through together on a CPU
 SCAN = 1 << 20
 
 
@@ -23,19 +25,51 @@ class Samples(Protocol):
     def __getitem__(self, index: Any, /) -> Any: ...
 
 
-def read(samples: Samples, rows: slice, start: int, stop: int) -> np.ndarray:
-    """A float64 copy. Gaps are NaN; infinity is refused."""
+class Stretch:
+    """Samples ``start`` to ``stop`` of other ``Samples``."""
+
+    def __init__(self, samples: Samples, start: int, stop: int) -> None:
+        self.samples, self.start, self.shape = samples, start, (samples.shape[0], stop - start)
+
+    def __getitem__(self, index: tuple[slice, slice]) -> Any:
+        rows, time = index
+        return self.samples[rows, self.start + time.start : self.start + time.stop]
+
+
+def read(samples: Samples, rows: slice, start: int, stop: int) -> Tensor:
+    """A block, not to be written to. Gaps are NaN; infinity is refused.
+
+    A tensor stays on its device. On the CPU the block is float64.
+    """
     block = samples[rows, start:stop]
-    if isinstance(block, Tensor):
-        block = block.cpu().double().numpy()
-    block = np.array(block, dtype=np.float64, order="C")
-    if np.isinf(block).any():
-        row, sample = np.argwhere(np.isinf(block))[0]
+    if not isinstance(block, Tensor):
+        block = torch.from_numpy(np.array(block, dtype=np.float64, order="C"))
+    block = block.to(torch.float64 if block.device.type == "cpu" else working_dtype(block))
+    if block.isinf().any():
+        row, sample = block.isinf().nonzero()[0].tolist()
         raise ValueError(
             f"sample {start + sample} of signal {rows.start + row} is infinite; "
             "set it to NaN to have it filled"
         )
     return block
+
+
+def write(out: Any, rows: slice, start: int, block: Tensor) -> None:
+    values = block.to(out.device) if isinstance(out, Tensor) else block.cpu().numpy()
+    out[rows, start : start + block.shape[1]] = values
+
+
+def room_for(samples: Samples) -> Tensor:
+    """An empty tensor that can hold whatever ``read`` gives."""
+    return read(samples, slice(0, 0), 0, 0).new_empty(samples.shape)
+
+
+def groups(samples: Samples) -> list[slice]:
+    """Rows that go through together."""
+    count, length = samples.shape
+    most = AT_ONCE * (16 if isinstance(samples, Tensor) and samples.device.type != "cpu" else 1)
+    size = max(1, most // max(length, 256))
+    return [slice(first, min(first + size, count)) for first in range(0, count, size)]
 
 
 def observed_from(samples: Samples, row: int, start: int, step: int) -> Iterator[tuple[int, float]]:
@@ -44,22 +78,34 @@ def observed_from(samples: Samples, row: int, start: int, step: int) -> Iterator
     while 0 <= start < length:
         first, last = sorted((start, min(max(start + step * (size - 1), 0), length - 1)))
         block = read(samples, slice(row, row + 1), first, last + 1)[0]
-        for index in np.flatnonzero(~np.isnan(block))[::step][:1]:
-            yield first + int(index), float(block[index])
+        for index in block.isfinite().nonzero()[[0, -1][step < 0] :][:1, 0].tolist():
+            yield first + index, float(block[index])
         start, size = start + step * size, min(2 * size, SCAN)
 
 
-def excerpt(samples: Samples, row: int) -> np.ndarray:
-    """A whole signal, or of a long one evenly spread blocks, with gaps between them."""
-    rows, length = slice(row, row + 1), samples.shape[1]
-    first = next(observed_from(samples, row, 0, 1), None)
-    if first is None:
-        raise ValueError(f"signal {row} is all gaps (NaN), so there is nothing to denoise")
-    if length - first[0] <= EXCERPT_BLOCKS * BLOCK:
-        return read(samples, rows, first[0], length)[0]
-    starts = np.linspace(first[0], length - BLOCK, EXCERPT_BLOCKS).astype(int)
-    gap = np.full(64, np.nan)
-    return np.concatenate([np.r_[read(samples, rows, at, at + BLOCK)[0], gap] for at in starts])
+def excerpt(samples: Samples, rows: slice) -> Tensor:
+    """Whole signals, or of long ones evenly spread blocks, with gaps between them."""
+    length = samples.shape[1]
+    if length <= EXCERPT_BLOCKS * BLOCK:
+        part = read(samples, rows, 0, length)
+    else:
+        part = torch.cat([_spread(samples, row) for row in range(rows.start, rows.stop)])
+    for row in part.isnan().all(1).nonzero()[:1, 0].tolist():
+        raise ValueError(
+            f"signal {rows.start + row} is all gaps (NaN), so there is nothing to denoise"
+        )
+    return part
+
+
+def _spread(samples: Samples, row: int) -> Tensor:
+    """The blocks lie between the first and the last sample that was observed."""
+    length = samples.shape[1]
+    first, _ = next(observed_from(samples, row, 0, 1), (0, 0))
+    last, _ = next(observed_from(samples, row, length - 1, -1), (0, 0))
+    span = max(last + 1 - first, EXCERPT_BLOCKS * BLOCK)
+    starts = min(first, length - span) + np.linspace(0, span - BLOCK, EXCERPT_BLOCKS).astype(int)
+    blocks = (read(samples, slice(row, row + 1), at, at + BLOCK) for at in starts.tolist())
+    return torch.cat([F.pad(block, (0, 64), value=torch.nan) for block in blocks], 1)
 
 
 def as_rows(y: Tensor | ArrayLike) -> tuple[Tensor | np.ndarray, tuple[int, ...]]:
@@ -83,7 +129,7 @@ def float_dtype(dtype: np.dtype) -> np.dtype:
 
 
 def sigma_per_row(sigma: float | Tensor | ArrayLike | None, shape: tuple[int, ...]) -> Any:
-    """``sigma`` as one float64 a signal, or ``None``."""
+    """``sigma`` as a tensor of one float64 a signal, or ``None``."""
     if sigma is None:
         return None
     if not isinstance(sigma, Tensor | int | float):
@@ -93,4 +139,4 @@ def sigma_per_row(sigma: float | Tensor | ArrayLike | None, shape: tuple[int, ..
         sigma = torch.from_numpy(values.astype(np.float64))
     if isinstance(sigma, Tensor):
         sigma = sigma.detach().cpu()
-    return as_sigma(sigma, torch.empty(*shape[:-1], 1, dtype=torch.float64))[:, 0].numpy()
+    return as_sigma(sigma, torch.empty(*shape[:-1], 1, dtype=torch.float64))[:, 0]

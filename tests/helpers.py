@@ -2,6 +2,9 @@
 
 import numpy as np
 import torch
+from scipy.signal import bessel, lfilter
+
+from lgtorch.cli import run
 
 ARCHITECTURES = {
     "default": {},
@@ -48,6 +51,16 @@ def wave(length, sigma=0.0, seed=0):
     return np.sin(time / 25) + (time > length / 2) + sigma * normal(length, seed=seed).numpy()
 
 
+def filtered(length, design=None, seed=0):
+    """Noise of deviation 1 behind a filter ``(b, a)``; by default a Bessel low-pass."""
+    noise = lfilter(*(design or bessel(4, 0.4)), normal(length + 500, seed=seed).numpy())[500:]
+    return noise / noise.std()
+
+
+def decibels(worse, better):
+    return 10 * np.log10(worse / better)
+
+
 def unit(size, atoms, seed=1):
     dictionary = normal(size, atoms, seed=seed)
     return dictionary / dictionary.norm(dim=0)
@@ -55,3 +68,10 @@ def unit(size, atoms, seed=1):
 
 def random_support(patches, atoms, sparsity, seed=0):
     return normal(patches, atoms, seed=seed).argsort(1) < sparsity
+
+
+def status(command):
+    try:
+        return run(command.split())
+    except SystemExit as stop:
+        return stop.code

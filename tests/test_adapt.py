@@ -6,7 +6,7 @@ import lgtorch as lg
 from lgtorch.learning import adapt
 from lgtorch.learning.sure import sure
 
-from .helpers import close, mse, normal, wave
+from .helpers import close, filtered, mse, normal, wave
 
 pytestmark = pytest.mark.filterwarnings("ignore:the residual is")
 
@@ -45,3 +45,10 @@ def test_keeps_the_start_unless_it_improves(monkeypatch, length):
         net = lg.adapt(y, model="pwc-small", steps=2, progress=False)
     wanted = lg.load("pwc-small").state_dict()
     assert all(torch.equal(value, wanted[name]) for name, value in net.state_dict().items())
+
+
+def test_adapting_under_coloured_noise():
+    clean = np.sin(np.arange(9000) / 4)
+    y = clean + 0.2 * filtered(9000)
+    net = lg.adapt(y, model="pwc-small", steps=40, progress=False)
+    assert mse(lg.denoise(y, 0.35, net), clean) < 0.8 * mse(lg.denoise(y, 0.35, "pwc-small"), clean)

@@ -6,7 +6,7 @@ import torch
 
 import lgtorch as lg
 
-from .helpers import close, mse, normal, wave
+from .helpers import close, filtered, mse, normal, wave
 
 MODELS = pytest.mark.parametrize("model", ["general", "pwc", "ecg"])
 pytestmark = pytest.mark.filterwarnings("ignore:.*the residual is")
@@ -174,3 +174,42 @@ def test_warns_of_channels_last_and_of_long_gaps():
         pytest.warns(UserWarning, match="over 64 samples"),
     ):
         lg.denoise(y)
+
+
+OPTIONS = {
+    "none": {},
+    "white": {"noise": "white"},
+    "coloured": {"noise": "coloured", "strength": 1.2},
+    "counts": {"noise": "counts"},
+    "spikes": {"spikes": True},
+    "hum": {"hum": True, "rate": 400},
+}
+EVERY_OPTION = pytest.mark.parametrize("options", OPTIONS.values(), ids=OPTIONS)
+
+
+@EVERY_OPTION
+@pytest.mark.filterwarnings("ignore:there may be")
+def test_constants_short_signals_and_pure_noise_under_every_option(options):
+    for level in (0.0, 3.3):
+        assert np.array_equal(lg.denoise(np.full(300, level), **options), np.full(300, level))
+    for length in (64, 97, 257) if "hum" in options else (1, 2, 3, 8, 17, 33, 97, 257):
+        y = 5 + wave(length, 0.2)
+        assert np.abs(lg.denoise(y, **options) - y).max() < 1
+    assert lg.denoise(10 + normal(2000).numpy(), **options).std() < 0.25
+
+
+@EVERY_OPTION
+@pytest.mark.parametrize(("a", "b"), [(1e-12, 1e-9), (1e12, 0), (1, 1e9)])
+def test_scale_and_offset_under_every_option(options, a, b):
+    clean = 4 + 3 * np.sin(np.arange(1500) / 40)
+    y = clean + 0.1 * np.sqrt(clean) * filtered(1500)
+    close((lg.denoise(a * y + b, **options) - b) / a, lg.denoise(y, **options), 1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:filled|a gap is")
+def test_a_long_signal_that_is_mostly_gaps():
+    y = np.full(300_000, np.nan)
+    y[200_000:203_000] = wave(3000, 0.2)
+    result = lg.denoise(y, spikes=True)
+    assert np.isfinite(result).all()
+    assert mse(result[200_000:203_000], wave(3000)) < 0.2 * 0.2**2

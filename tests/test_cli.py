@@ -7,9 +7,9 @@ import pytest
 
 import lgtorch as lg
 from lgtorch import formats
-from lgtorch.cli import denoise, run
+from lgtorch.cli import denoise
 
-from .helpers import close, mse, wave
+from .helpers import close, mse, status, wave
 
 
 @pytest.fixture(autouse=True)
@@ -17,13 +17,6 @@ def _in_a_folder_with_a_table(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     rows = (f"{t / 10},{'' if t == 50 else round(v, 4)},x\n" for t, v in enumerate(wave(900, 0.2)))
     Path("in.csv").write_text("time,$\\bad{$ volts,note\n" + "".join(rows))
-
-
-def status(command):
-    try:
-        return run(command.split())
-    except SystemExit as stop:
-        return stop.code
 
 
 def test_with_no_options(capsys):

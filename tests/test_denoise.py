@@ -7,9 +7,9 @@ import torch
 from scipy.signal import lfilter
 
 import lgtorch as lg
-from lgtorch.denoising import pieces, tones
+from lgtorch.denoising import blend, pieces
 
-from .helpers import close, mse, normal, wave
+from .helpers import close, filtered, mse, normal, wave
 
 
 def test_removes_most_of_the_noise_without_a_warning():
@@ -24,9 +24,31 @@ def test_removes_most_of_the_noise_without_a_warning():
 def test_pieces_give_the_whole_signal_result(monkeypatch, device, boundary, model):
     y = wave(17 * lg.load(model).reach, 0.2)
     y[len(y) // 3 - 5 : len(y) // 3 + 5] = np.nan
-    whole = lg.denoise(y, None, model, boundary=boundary)
+    whole = lg.denoise(y, 0.2, model, boundary=boundary)
     monkeypatch.setattr(pieces, "PIECE", 1)
-    close(lg.denoise(y, None, model, boundary=boundary, device=device), whole, 1e-4)
+    close(lg.denoise(y, 0.2, model, boundary=boundary, device=device), whole, 1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:filled")
+@pytest.mark.parametrize(
+    ("kind", "boundary"), [("filtered", "periodic"), ("drifting", "open"), ("counts", "open")]
+)
+def test_pieces_give_it_under_real_noise_too(monkeypatch, kind, boundary):
+    time = np.arange(70_144)
+    clean = wave(len(time)) + 0.1 * np.sin(time)
+    y = {
+        "filtered": clean + 0.2 * filtered(len(time)),
+        "drifting": clean + 0.1 * np.exp(np.sin(time / 900)) * normal(len(time)).numpy(),
+        "counts": np.random.default_rng(0).poisson(100 * (clean + 1.2)).astype(float),
+    }[kind]
+    y[34_995:35_005] = np.nan
+    noise = lg.estimate_noise(y)
+    assert {"filtered": "coloured", "drifting": "varies", "counts": "grows"}[kind] in str(noise)
+    whole, calls = lg.denoise(y, None, "pwc-small", noise=noise, boundary=boundary), []
+    monkeypatch.setattr(pieces, "PIECE", 1)
+    monkeypatch.setattr(pieces, "write", lambda *a, old=pieces.write: calls.append(old(*a)))
+    close(lg.denoise(y, None, "pwc-small", noise=noise, boundary=boundary), whole, 2e-4)
+    assert len(calls) == 2
 
 
 @pytest.mark.parametrize("sigma", [0.1, 0.001])
@@ -54,19 +76,33 @@ def test_outliers_do_not_ring(size, width):
     assert np.std(lg.denoise(size * spikes + normal(4000).numpy(), 1.0)[beside]) < 0.7
 
 
-def test_a_faint_tone_is_given_back_unless_sigma_is_given(device, monkeypatch):
+def test_a_faint_tone_is_given_back_unless_sigma_is_given(device):
     tone, y = 0.2 * np.sin(np.arange(20_000)), normal(20_000).numpy()
-    assert np.array_equal(
-        lg.denoise(y, None, "pwc-small"), lg.denoise(y, lg.estimate_sigma(y), "pwc-small")
-    )
-    whole = lg.denoise(torch.tensor(y + tone, device=device), None, "pwc-small").cpu().numpy()
-    assert mse(whole, tone) < mse(lg.denoise(y + tone, 1.0, "pwc-small"), tone) - 0.7 * np.var(tone)
-    monkeypatch.setattr(tones, "SCAN", 3000)
-    close(lg.denoise(y + tone, None, "pwc-small", device=device), whole, 1e-6)
+    blended = lg.denoise(torch.tensor(y + tone, device=device), None, "pwc-small").cpu().numpy()
+    alone = lg.denoise(y + tone, 1.0, "pwc-small")
+    assert mse(blended, tone) < mse(alone, tone) - 0.7 * np.var(tone)
+    with torch.no_grad():
+        close(alone, lg.load("pwc-small")(torch.tensor(y + tone), 1.0, boundary="open"), 1e-4)
 
 
-def test_warns_of_coloured_noise():
-    with pytest.warns(UserWarning, match="far from white"):
+def test_the_blend_costs_little_where_the_network_is_best():
+    clean = np.repeat(normal(100).numpy(), 120)
+    y = clean + 0.2 * normal(12_000).numpy()
+    assert mse(lg.denoise(y), clean) < 1.05 * mse(lg.denoise(y, 0.2), clean)
+
+
+def test_the_weights_are_the_best_on_the_simplex():
+    vectors, linear = normal(30, 4, 6).float(), normal(30, 4).float()
+    gram, weights = vectors @ vectors.mT, torch.distributions.Dirichlet(torch.ones(4) / 3)
+    best, others = blend._on_simplex(gram, linear)[:, None], weights.sample((30, 5000))
+    ours, theirs = (((w @ gram + 2 * linear[:, None]) * w).sum(-1) for w in (best, others))
+    assert (ours <= theirs + 1e-3).all()
+    assert (best >= 0).all()
+    close(best.sum(-1), np.ones((30, 1)), 1e-5)
+
+
+def test_warns_that_sigma_does_not_suit_coloured_noise():
+    with pytest.warns(UserWarning, match="far from white.*without sigma="):
         lg.denoise(wave(4000) + 0.05 * lfilter([1], [1, -0.9], normal(4000).numpy()), 0.3)
 
 

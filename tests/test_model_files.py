@@ -92,3 +92,12 @@ lg.load({str(FORMAT_1 / "checkpoint.ckpt")!r})
 assert "lightning" not in sys.modules
 """
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.parametrize("name", ["noise", "gate"])
+def test_the_helpers_are_model_files_like_the_rest(tmp_path, name):
+    state, net = torch.get_rng_state(), lg.load(name)
+    lg.save(net, tmp_path / "again")
+    again = lg.load(tmp_path / "again").state_dict()
+    assert all(torch.equal(again[key], value) for key, value in net.state_dict().items())
+    assert torch.equal(torch.get_rng_state(), state)

@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 import torch
 from lightning import Callback
+from scipy.signal import welch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import lgtorch as lg
-from lgtorch_training import MixtureData, RecordingData
+from lgtorch_training import MixtureData, RecordingData, noises
 from lgtorch_training.cli import main, presets, run
 
 from .helpers import close, mse, wave
@@ -144,6 +145,24 @@ def test_two_processes_predict_each_file_once():
     for seed in range(3):
         assert done.stdout.count(f"{seed}.npy ->") == 1
         close(np.load(f"out/{seed}.npy"), lg.denoise(wave(1200, 0.2, seed), model="pwc"), 1e-5)
+
+
+def test_predict_takes_the_options_of_denoise():
+    options = "--data.noise=0:400 --data.strength=0.9 --data.hum=true --data.rate=400"
+    train(f"predict --config predict {QUIET} --data.folder=data --data.output=out {options}")
+    y = wave(1200, 0.2)
+    close(np.load("out/0.npy"), lg.denoise(y, noise=y[:400], strength=0.9, hum=True, rate=400))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_training_noises_have_the_spectra_that_they_claim(seed):
+    rng = np.random.default_rng(seed)
+    for _ in range(10):
+        spectrum, _ = noises.draw_spectrum(rng)
+        places, power = welch(noises.shaped(rng.normal(size=40_000), spectrum), nperseg=128)
+        wanted = np.interp(places, noises.GRID, spectrum)
+        assert np.median(power[3:-1] / 2 / wanted[3:-1], axis=0) > 0.9
+        assert power[3:-1].sum() / 2 == pytest.approx(wanted[3:-1].sum(), rel=0.15)
 
 
 def test_recordings_are_split_by_file():

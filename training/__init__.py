@@ -2,13 +2,17 @@
 
 from .callbacks import Pictures, SaveModel
 from .data import MixtureData, SignalData
+from .estimating import NoiseData
+from .gating import GateData
 from .module import Denoising
 from .predict import PredictionData
 from .recordings import NoisyRecordingData, RecordingData
 
 __all__ = [
     "Denoising",
+    "GateData",
     "MixtureData",
+    "NoiseData",
     "NoisyRecordingData",
     "Pictures",
     "PredictionData",

@@ -10,7 +10,7 @@ import lgtorch as lg
 from lgtorch.atomic import replacing
 
 from .batches import Batch
-from .module import Denoising
+from .module import Denoising, Training
 
 
 def run_folder(trainer: Trainer) -> Path:
@@ -26,7 +26,7 @@ class SaveModel(Callback):
     path: Path | None = None
 
     def on_fit_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        assert isinstance(pl_module, Denoising)
+        assert isinstance(pl_module, Training)
         self.path = run_folder(trainer) / "model.safetensors"
         if trainer.is_global_zero:
             lg.save(pl_module.network, self.path)
@@ -54,9 +54,8 @@ class Pictures(Callback):
         if batch_idx or trainer.sanity_checking or not trainer.loggers:
             return
         folder = run_folder(trainer)
-        if not trainer.is_global_zero:
+        if not trainer.is_global_zero or not isinstance(pl_module, Denoising):
             return
-        assert isinstance(pl_module, Denoising)
         clean = None if batch.clean is None else batch.clean[0]
         figures = {
             "atoms": lg.plots.atoms(pl_module.network.dictionary),

@@ -19,9 +19,11 @@ from torch import Tensor
 
 import lgtorch as lg
 from lgtorch.cli.errors import one_line_errors
+from lgtorch.models import as_denoiser
 
 from .callbacks import Pictures, SaveModel
 from .data import SignalData
+from .helper import HelperData
 from .module import Denoising
 
 DESCRIPTION = (
@@ -89,8 +91,10 @@ class TrainingCLI(LightningCLI):
     def after_instantiate_classes(self) -> None:
         options = self.config[str(self.subcommand)]
         source = options.weights or (options.ckpt_path if self.subcommand != "fit" else None)
-        if source:
-            self.model.network = lg.load(source).train()
+        if isinstance(self.datamodule, HelperData):
+            self.model = self.datamodule.module(source, options.model.learning_rate)
+        elif source:
+            self.model.network = as_denoiser(lg.load(source)).train()
             self.model.network.learn(
                 dictionary=options.network.learn_dictionary,
                 rho=options.network.learn_rho,

@@ -22,8 +22,37 @@ ERROR_FLOOR = 0.01
 GAP_WEIGHT = 0.3
 
 
-class Denoising(LightningModule):
-    """Trains a network with SOAP, a warm-up and a cosine decay.
+class Training(LightningModule):
+    """Trains ``network`` with SOAP, a warm-up and a cosine decay."""
+
+    def __init__(self, network: Any, *, learning_rate: float = 0.01) -> None:
+        super().__init__()
+        if not learning_rate > 0:
+            raise ValueError(f"learning_rate must be positive, got {learning_rate}")
+        self.network, self.learning_rate = network.train(), learning_rate
+
+    def configure_optimizers(self) -> OptimizerLRSchedulerConfig:
+        steps = self.trainer.estimated_stepping_batches
+        if not 0 < steps < float("inf"):
+            raise ValueError(
+                "the learning rate decays to the run's end: set max_epochs or max_steps"
+            )
+        optimizer, scheduler = optimizer_for(self.network, self.learning_rate, int(steps))
+        return {
+            "optimizer": optimizer,
+            "lr_scheduler": {"scheduler": scheduler, "interval": "step"},
+        }
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        # No hyperparameters are saved: on resuming they would override the command line unasked.
+        checkpoint[ENTRY] = describe(self.network)
+
+    def report(self, name: str, value: Tensor, size: int) -> None:
+        self.log(name, value, prog_bar=True, batch_size=size, sync_dist=not self.training)
+
+
+class Denoising(Training):
+    """Trains a denoising network with SOAP, a warm-up and a cosine decay.
 
     Errors are logged as ``MSE/σ²``, so the noisy input's is 1.
 
@@ -38,11 +67,9 @@ class Denoising(LightningModule):
     def __init__(
         self, network: UnrolledADMM, *, loss: Loss = "mse", learning_rate: float = 0.01
     ) -> None:
-        super().__init__()
+        super().__init__(network, learning_rate=learning_rate)
         check_choice(loss, "loss", get_args(Loss))
-        if not learning_rate > 0:
-            raise ValueError(f"learning_rate must be positive, got {learning_rate}")
-        self.network, self.loss, self.learning_rate = network.train(), loss, learning_rate
+        self.loss = loss
 
     def forward(self, batch: Batch) -> Tensor:
         return self.network(batch.noisy, batch.sigma, mask=batch.mask, boundary=batch.boundary)
@@ -63,7 +90,7 @@ class Denoising(LightningModule):
 
     def training_step(self, batch: Batch) -> Tensor:
         loss, error = self.objective(batch)
-        self.log("train_error", error, prog_bar=True, batch_size=len(batch.noisy))
+        self.report("train_error", error, len(batch.noisy))
         return loss
 
     def validation_step(self, batch: Batch) -> None:
@@ -86,22 +113,6 @@ class Denoising(LightningModule):
         if total := int(self.trainer.strategy.reduce(failed, reduce_op="sum")):
             raise ValueError(f"{total} of the files could not be denoised; the rest are written")
 
-    def configure_optimizers(self) -> OptimizerLRSchedulerConfig:
-        steps = self.trainer.estimated_stepping_batches
-        if not 0 < steps < float("inf"):
-            raise ValueError(
-                "the learning rate decays to the run's end: set max_epochs or max_steps"
-            )
-        optimizer, scheduler = optimizer_for(self.network, self.learning_rate, int(steps))
-        return {
-            "optimizer": optimizer,
-            "lr_scheduler": {"scheduler": scheduler, "interval": "step"},
-        }
-
-    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        # No hyperparameters are saved: on resuming they would override the command line unasked.
-        checkpoint[ENTRY] = describe(self.network)
-
     def _evaluate(self, batch: Batch, stage: str) -> None:
         if batch.clean is None:
             figures = {"error": self._estimated_error(batch)}
@@ -110,8 +121,7 @@ class Denoising(LightningModule):
         if batch.oracle is not None:
             figures["oracle_error"] = _squared_errors(batch.oracle, batch).mean()
         for name, value in figures.items():
-            size = len(batch.noisy)
-            self.log(f"{stage}_{name}", value, prog_bar=True, batch_size=size, sync_dist=True)
+            self.report(f"{stage}_{name}", value, len(batch.noisy))
 
     def _estimated_error(self, batch: Batch) -> Tensor:
         if batch.probe is None:

@@ -7,9 +7,9 @@ from lightning import LightningDataModule
 from torch.utils.data import DataLoader
 
 from lgtorch import UnrolledADMM, formats
-from lgtorch.atomic import replacing
 from lgtorch.cli.errors import USER_ERRORS, explain, printable, say
-from lgtorch.formats.results import denoised
+from lgtorch.denoising import Settings
+from lgtorch.files import denoised_file, noise_file
 
 from .recordings import Columns, reading
 
@@ -17,7 +17,7 @@ from .recordings import Columns, reading
 class Job(NamedTuple):
     source: Path
     target: Path
-    sigma: float | None
+    settings: Settings
     columns: Columns
 
 
@@ -28,7 +28,12 @@ class PredictionData(LightningDataModule):
         folder: of files that ``lgtorch denoise`` can read.
         output: the folder for the results, which keep their names and forms.
         columns: the columns to denoise in each file; by default every signal.
-        sigma: the deviation of the files' noise; by default estimated for each signal.
+        sigma: the deviation of the files' white noise; by default the noise is measured.
+        noise: white, coloured or counts; a file of the noise alone; or a stretch START:STOP.
+        strength: a factor on the noise's deviation: above 1 removes more.
+        hum: the frequency of mains hum to remove, in Hz; true for 50 or 60.
+        rate: samples a second; by default each file's own.
+        spikes: replace outliers of up to three samples.
     """
 
     def __init__(
@@ -38,12 +43,21 @@ class PredictionData(LightningDataModule):
         *,
         columns: Columns = None,
         sigma: float | None = None,
+        noise: str | None = None,
+        strength: float = 1.0,
+        hum: bool | float | None = None,
+        rate: float | None = None,
+        spikes: bool = False,
     ) -> None:
         super().__init__()
         files, self.output = formats.find_recordings(Path(folder)), Path(output)
         if self.output.exists() and self.output.samefile(folder):
             raise ValueError("the results would replace the recordings; choose another output")
-        self.jobs = [Job(path, self.output / path.name, sigma, columns) for path in files]
+        settings = Settings(sigma, noise, strength, hum, rate, spikes, flags="--data.")
+        self.jobs = [Job(path, self.output / path.name, settings, columns) for path in files]
+        sample = noise_file(noise)
+        if sample and any(job.target.resolve() == sample.resolve() for job in self.jobs):
+            raise ValueError(f"a result would replace {sample}; choose another output")
 
     def predict_dataloader(self) -> DataLoader[Job]:
         self.output.mkdir(parents=True, exist_ok=True)
@@ -53,14 +67,10 @@ class PredictionData(LightningDataModule):
 def denoise_file(job: Job, net: UnrolledADMM) -> bool:
     """Whether it worked. A bad file is reported, and does not stop the rest."""
     try:
-        recording = formats.read(job.source, reading(job.columns))
-        work = denoised(recording, net, job.sigma, "open", job.target.parent, progress=False)
-        with work as (result, report), replacing(job.target) as scratch:
-            notes = formats.write(recording, result, scratch)
+        with denoised_file(job.source, job.target, net, job.settings, reading(job.columns)) as done:
+            remarks = [*done.lines, *done.warnings]
     except USER_ERRORS as error:
         say(f"lgtorch-train: error: {job.source}: {explain(error)}")
         return False
-    filled = [f"filled {report.filled.sum()} missing"] * bool(report.filled.any())
-    remarks = [*filled, *notes, *recording.warnings, *filter(None, report.doubts[:1])]
     print(printable("; ".join([f"{job.source} -> {job.target}", *remarks])), flush=True)
     return True

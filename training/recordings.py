@@ -11,7 +11,7 @@ from scipy.ndimage import map_coordinates
 
 from lgtorch import formats
 from lgtorch.checks import check_count
-from lgtorch.noise.white import noise_level
+from lgtorch.noise import estimate_sigma
 from lgtorch.samples import excerpt, read
 
 from .batches import Batch
@@ -65,8 +65,10 @@ class Library:
             count, available = signals.shape
             if available < length:
                 raise ValueError(f"it has {available} samples; lower --data.length from {length}")
-            scales = [scale(excerpt(signals, row)) for row in range(count)]
-            rows = read(signals, slice(0, count), 0, available)
+            scales = [
+                scale(excerpt(signals, slice(row, row + 1))[0].numpy()) for row in range(count)
+            ]
+            rows = read(signals, slice(0, count), 0, available).numpy()
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from error
         return [Track(row, size) for row, size in zip(rows, scales, strict=True) if size > 0]
@@ -180,7 +182,7 @@ class NoisyRecordingData(_FolderData):
         self.length, self.sigma = check_count(length, "length"), sigma
 
     def noise_scale(self, signal: np.ndarray) -> float:
-        return self.sigma or noise_level(signal)
+        return self.sigma or float(estimate_sigma(signal))
 
     def make_batch(self, stage: str, index: int, rng: Generator) -> Batch:
         tracks = [self.library.window(stage, self.length, 0.5, rng) for _ in range(self.batch_size)]

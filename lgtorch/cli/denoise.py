@@ -6,21 +6,19 @@ import warnings
 from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any, cast
 
 from .. import formats
 from ..atomic import check_writable, replacing
-from ..denoising.pieces import Report
-from ..formats.results import denoised
+from ..denoising import Settings
+from ..files import denoised_file, noise_file
 from ..layers import UnrolledADMM
-from ..learning.adapt import STEPS, adapt_to
-from ..models import network_on
-from ..models.files import save
-from ..samples import sigma_per_row
+from ..learning.adapt import STEPS
+from ..models import network_on, save
 from .errors import USER_ERRORS, explain, printable, say
 from .options import add_model_options
 
-SUMMARY = "Remove white noise from CSV, TSV, text, NPY, NPZ, WAV or MAT files."
-MOST_LISTED = 12
+SUMMARY = "Remove noise from CSV, TSV, text, NPY, NPZ, WAV or MAT files."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,11 +34,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_model_options(parser)
     add(
-        "--sigma",
-        type=_level,
-        help="the noise's deviation in the file's units (default: estimated)",
-    )
-    add(
         "--column",
         action="append",
         default=[],
@@ -52,6 +45,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--save-model", type=Path, metavar="FILE", help="keep the model that --adapt made")
     add("--device", help="where to compute, such as cuda (default: cpu)")
     add("--overwrite", action="store_true", help="allow the output to replace the input")
+
+    add = parser.add_argument_group("the noise, which is otherwise found out").add_argument
+    add(
+        "--noise",
+        metavar="KIND",
+        help="white, coloured or counts; or a file of the noise alone; or a stretch of the input "
+        "that holds only noise, as START:STOP in samples",
+    )
+    add("--strength", type=_level, default=1.0, help="above 1 removes more, and below 1 less")
+    add(
+        "--hum",
+        nargs="?",
+        const=True,
+        type=_level,
+        metavar="HZ",
+        help="remove mains hum and its harmonics (default frequency: 50 or 60, as found)",
+    )
+    add("--rate", type=_level, metavar="HZ", help="samples a second (default: the file's)")
+    add("--spikes", action="store_true", help="replace outliers of up to three samples")
+    add("--sigma", type=_level, help="remove white noise of this deviation, in the file's units")
 
     add = parser.add_argument_group("for a file that is misread or ambiguous").add_argument
     add("--separator", metavar="CHAR", help="between cells: one character, tab or space")
@@ -84,6 +97,16 @@ def _lines(text: str) -> int:
 
 def run(options: argparse.Namespace) -> int:
     many = len(options.inputs) > 1 or options.inputs[0].is_dir()
+    settings = Settings(
+        options.sigma,
+        options.noise,
+        options.strength,
+        options.hum,
+        options.rate,
+        options.spikes,
+        options.boundary,
+        flags="--",
+    )
     jobs = _plan(options, many)
     net = network_on(options.model, options.device)
     if many:
@@ -91,7 +114,7 @@ def run(options: argparse.Namespace) -> int:
     failed = 0
     for source, target in jobs:
         try:
-            _denoise_file(source, target, net, options)
+            _denoise_file(source, target, net, settings, options)
         except USER_ERRORS as error:
             message = explain(error)
             message = (
@@ -130,10 +153,12 @@ def _plan(options: argparse.Namespace, many: bool) -> list[tuple[Path, Path]]:
 
     extras = [path for path in (options.plot, options.save_model) if path]
     targets = Counter(_identity(path) for path in [*extras, *(target for _, target in jobs)])
-    inputs = {_identity(path) for path in sources}
+    inputs, noise = {_identity(path) for path in sources}, noise_file(options.noise)
     for target in [*extras, *(target for _, target in jobs)]:
         if targets[_identity(target)] > 1:
             raise ValueError(f"two outputs would both be {target}")
+        if noise and _identity(target) == _identity(noise):
+            raise ValueError(f"{target} is the sample of the noise; choose another name")
         if _identity(target) in inputs and (target in extras or not options.overwrite):
             advice = "" if target in extras else ", or add --overwrite"
             raise ValueError(f"{target} is an input; choose another name{advice}")
@@ -148,7 +173,7 @@ def _identity(path: Path) -> object:
 
 
 def _denoise_file(
-    source: Path, target: Path, net: UnrolledADMM, options: argparse.Namespace
+    source: Path, target: Path, net: UnrolledADMM, settings: Settings, options: argparse.Namespace
 ) -> None:
     reading = formats.Options(
         options.column,
@@ -158,57 +183,25 @@ def _denoise_file(
         options.skip,
         options.axis,
     )
-    recording = formats.read(source, reading)
-    formats.check_output(recording, target)
-    notes = recording.notes
-    if options.adapt:
-        sigmas = sigma_per_row(options.sigma, recording.signals.shape)
-        net, verdict = adapt_to(recording.signals, sigmas, net, STEPS, 0, progress=True)
-        notes.append(verdict.message)
-
+    steps = STEPS if options.adapt else 0
+    work = denoised_file(source, target, net, settings, reading, adapt_steps=steps, progress=True)
     # No file takes its place until all of them are complete.
     with ExitStack() as stack:
-        scratch = stack.enter_context(replacing(target))
-        work = denoised(
-            recording, net, options.sigma, options.boundary, scratch.parent, progress=True
-        )
-        result, report = stack.enter_context(work)
-        notes += formats.write(recording, result, scratch)
+        done = stack.enter_context(work)
         if options.plot:
             from ..plots import denoising
 
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-                names = [printable(name) for name in recording.names]
-                figure = denoising(recording.signals, result, names=names)  # type: ignore[arg-type]
+                names = [printable(name) for name in done.recording.names]
+                noisy, result = cast(Any, done.recording.signals), cast(Any, done.result)
+                figure = denoising(noisy, result, names=names, noise=done.report.noise)
                 figure.savefig(stack.enter_context(replacing(options.plot)), dpi=110)
         if options.save_model:
-            save(net, stack.enter_context(replacing(options.save_model)))
+            save(done.net, stack.enter_context(replacing(options.save_model)))
 
     print(printable(f"{source} -> {target}"))
-    for line in [*_summary(recording, report, options.sigma is None), *notes]:
+    for line in done.lines:
         print(f"  {printable(line)}")
-    doubts = [
-        f"{name}: {doubt}"
-        for name, doubt in zip(recording.names, report.doubts, strict=True)
-        if doubt
-    ]
-    for warning in [*recording.warnings, *doubts[:MOST_LISTED]]:
+    for warning in done.warnings:
         say(f"lgtorch: warning: {source}: {warning}")
-
-
-def _summary(recording: formats.Recording, report: Report, estimated: bool) -> list[str]:
-    count, length = recording.signals.shape
-    how = " (estimated)" if estimated else ""
-    if count > MOST_LISTED:
-        levels = f"{report.sigmas.min():.4g} to {report.sigmas.max():.4g}"
-        rows = [(f"{count} signals", levels, report.filled.sum())]
-    else:
-        rows = list(
-            zip(recording.names, map("{:.4g}".format, report.sigmas), report.filled, strict=True)
-        )
-    return [
-        f"denoised {name}: {length} samples, sigma {sigma}{how}"
-        + f", filled {gaps} missing" * bool(gaps)
-        for name, sigma, gaps in rows
-    ]

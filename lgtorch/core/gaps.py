@@ -14,3 +14,9 @@ def interpolate_gaps(y: Tensor, observed: Tensor) -> Tensor:
     known = torch.where(observed, y, 0)
     start, end = (known.gather(-1, side.clamp(0, length - 1)) for side in (left, right))
     return start + (end - start) * ((time - left).to(y.dtype) / (right - left).clamp(min=1))
+
+
+def bridged(y: Tensor) -> Tensor:
+    """``interpolate_gaps`` of signals that are NaN in their gaps."""
+    observed = y.isnan().logical_not()
+    return y if observed.all() else interpolate_gaps(y, observed)

@@ -8,12 +8,15 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from ..core.geometry import Boundary, Geometry
+from ..core.geometry import Boundary
 from ..layers import UnrolledADMM
 from ..models import Device, Model, network_on
 from ..progress import progress_bar
-from ..samples import as_rows, float_dtype, sigma_per_row
+from ..samples import as_rows, float_dtype, room_for
+from .disturbances import undisturbed
 from .pieces import denoise_into
+from .report import Report
+from .settings import Settings
 
 
 @overload
@@ -25,23 +28,37 @@ def denoise(  # type: ignore[misc]
     sigma: float | Tensor | ArrayLike | None = None,
     model: Model = "general",
     *,
+    noise: Any = None,
+    strength: float = 1.0,
+    hum: float | bool | None = None,
+    rate: float | None = None,
+    spikes: bool = False,
     boundary: Boundary = "open",
     device: Device = None,
     progress: bool = False,
 ) -> Tensor | np.ndarray:
-    """Remove white noise from signals ``(..., N)``. NumPy in, NumPy out; tensor in, tensor out.
+    """Remove the noise from signals ``(..., N)``. NumPy in, NumPy out; tensor in, tensor out.
 
-    NaN samples are filled, with a warning. Another warning comes if what was removed does not look
-    like white noise. The result has no gradient; for that, call the network from ``lg.load``.
+    NaN samples are filled, with a warning. Whatever may be noise but was left gets a warning that
+    names the option which removes it. The result has no gradient; for that, call the network from
+    ``lg.load``.
 
     Args:
         y: the signals, of any length and in any units. Integers come back as floats.
-        sigma: the noise's deviation, one number or one a signal. By default it is estimated,
-            and steady tones that the network took for noise are given back.
+        sigma: the deviation of white noise, one number or one a signal. The result is then the
+            network's alone. By default the noise is measured, and spectral gates are blended in.
         model: a shipped model's name, a model file, a checkpoint, or a network.
+        noise: by default its spectrum and its level are found, and removed unless they may be the
+            signal. ``"coloured"`` removes them regardless. ``"white"`` removes only a steady white
+            floor, which suits signals that look like noise. ``"counts"`` is for noise that grows
+            with the signal. Or give samples of the noise alone, or a ``Noise``.
+        strength: a factor on the noise's deviation: above 1 removes more.
+        hum: the frequency of mains hum to remove, with its harmonics, in Hz; ``True`` for 50 or 60.
+        rate: samples a second, which ``hum`` needs.
+        spikes: replace outliers of up to three samples.
         boundary: ``"periodic"`` if the signal's end continues at its start.
-        device: where to compute; pieces are moved there one by one. By default where the network
-            is, or for a name or a file where ``y`` is.
+        device: where the network runs; pieces are moved there one by one. By default where the
+            network is, or for a name or a file where ``y`` is.
         progress: show a progress bar.
 
     >>> clean = np.sin(np.arange(2000) / 30)
@@ -53,32 +70,22 @@ def denoise(  # type: ignore[misc]
     if len(shape) > 1 and shape[-1] <= 16 and shape[-2] >= 8 * shape[-1]:
         advice = "time is the last axis, so transpose (samples, channels)"
         warnings.warn(f"y is {shape}, signals of {shape[-1]} samples; {advice}", stacklevel=2)
-    sigmas = sigma_per_row(sigma, shape)
-    Geometry(1, boundary)
+    settings = Settings(sigma, noise, strength, hum, rate, spikes, boundary).for_signals(shape)
     if device is None and isinstance(y, Tensor) and not isinstance(model, UnrolledADMM):
         device = y.device
-    net = network_on(model, device)
-    out: Any = _TensorOut(rows) if isinstance(rows, Tensor) else None
-    out = out or np.empty(rows.shape, float_dtype(np.dtype(rows.dtype)))  # type: ignore[arg-type]
+    net, report = network_on(model, device), Report(rows.shape, settings)
+    out: Any
+    if isinstance(rows, Tensor):
+        out = torch.empty(rows.shape, dtype=rows.dtype, device=rows.device)
+    else:
+        out = np.empty(rows.shape, float_dtype(rows.dtype))
+    samples = undisturbed(rows, settings, report, lambda: room_for(rows))
     with progress_bar(progress, rows.shape[0] * rows.shape[1], "denoising", "samples") as advance:
-        report = denoise_into(out, rows, net, sigmas, boundary, advance)
+        denoise_into(out, samples, net, settings, report, advance)
 
     if report.filled.any():
         warnings.warn(f"filled {report.filled.sum()} missing (NaN) samples", stacklevel=2)
-    doubts = [(row, doubt) for row, doubt in enumerate(report.doubts) if doubt]
-    if doubts:
-        row, doubt = doubts[0]
-        which = f"in {len(doubts)} of {len(rows)} signals, first in number {row}, "
+    for doubt, signals in report.distinct_doubts():
+        which = f"in {len(signals)} of {len(rows)} signals, first in number {signals[0]}, "
         warnings.warn(doubt if len(rows) == 1 else which + doubt, stacklevel=2)
-    return (out.tensor if isinstance(out, _TensorOut) else out).reshape(shape)
-
-
-class _TensorOut:
-    def __init__(self, like: Tensor) -> None:
-        self.tensor = torch.empty(like.shape, dtype=like.dtype, device=like.device)
-
-    def __getitem__(self, index: Any) -> Tensor:
-        return self.tensor[index]
-
-    def __setitem__(self, index: Any, values: np.ndarray) -> None:
-        self.tensor[index] = torch.from_numpy(values).to(self.tensor.dtype)
+    return out.reshape(shape)

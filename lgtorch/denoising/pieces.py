@@ -1,130 +1,123 @@
-"""Running a network over signals of any size, a bounded piece at a time."""
+"""Denoising signals of any size, a bounded piece at a time."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import fields, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from ..core.geometry import Boundary, pieces, with_margins
 from ..layers import UnrolledADMM
-from ..noise.white import noise_level, steep_slope
-from ..samples import Samples, excerpt, observed_from, read
-from .prediction import correction, error_filter
-from .report import ResidualCheck
-from .tones import restore_tones
+from ..samples import Samples, excerpt, groups, observed_from, read, write
+from . import blend
+from .remover import Remover
+from .report import Report
+from .settings import Settings
+from .steady import Steadier, Steady
 
-PIECE = 1 << 17  # samples, over all the signals that go through together
-# float32 rounds a sample this many σ from the centre by σ/100. Beyond it we use float64.
-WIDEST_IN_FLOAT32 = 1e5
+PIECE = 1 << 18  # samples
+# The weights of the blend are chosen on this many stretches of a longer signal.
+STRETCHES, STRETCH = 4, 12288
 
 
-@dataclass(frozen=True)
-class Report:
-    """For each signal: its σ, how many samples were filled, and any doubt about the result."""
+class Piece(NamedTuple):
+    """``block`` begins at sample ``first``, and its ``core`` at ``start``."""
 
-    sigmas: np.ndarray
-    filled: np.ndarray
-    doubts: list[str | None]
+    block: Tensor
+    first: int
+    core: slice
+    start: int
+    boundary: Boundary
+
+
+def cut(
+    samples: Samples, rows: slice, reach: int, boundary: Boundary, most: int | None = None
+) -> Iterator[Piece]:
+    """``rows`` whole, or in pieces that overlap by ``reach`` and are to be taken as open."""
+    length = samples.shape[1]
+    stretches = pieces(length, most or max(PIECE, 8 * reach))
+    if len(stretches) == 1:
+        yield Piece(read(samples, rows, 0, length), 0, slice(0, length), 0, boundary)
+        return
+    for start, stop in stretches:
+        seen = with_margins(start, stop, length, reach, boundary)
+        seen = range(seen.start - seen.start % blend.ALIGNMENT, seen.stop)
+        core = slice(start - seen.start, stop - seen.start)
+        yield Piece(read_around(samples, rows, seen), seen.start, core, start, "open")
 
 
 def denoise_into(
     out: Any,
     samples: Samples,
     net: UnrolledADMM,
-    sigmas: np.ndarray | None,
-    boundary: Boundary,
+    settings: Settings,
+    report: Report,
     advance: Callable[[float], object],
-) -> Report:
-    """Write the denoised ``samples`` to ``out[rows, start:stop]``.
+) -> None:
+    """Write the denoised ``samples`` to ``out[rows, start:stop]``, and fill in ``report``.
 
-    Pieces overlap by the network's reach, so the result is that of the whole signal. Only σ and
-    the slope of a steep trend are global, and they are measured first. Without ``sigmas``, faint
-    tones are restored last.
+    Pieces overlap by the reach of every step, so the result is that of the whole signal. Only the
+    noise's profile, the mean, a steep trend and the blend's weights are global, and come first.
     """
-    count, length = samples.shape
-    levels, slopes = np.zeros(count), np.zeros(count)
-    for row in range(count):
-        part = excerpt(samples, row)
-        levels[row] = noise_level(part) if sigmas is None else sigmas[row]
-        if net.passthrough and boundary == "open":
-            slopes[row] = steep_slope(part)
-
-    @lru_cache(1)
-    def predictor(row: int) -> np.ndarray | None:
-        part = excerpt(samples, row)
-        return error_filter(part - slopes[row] * np.arange(len(part)))
-
-    stretches = pieces(length, max(PIECE, 8 * net.reach))
-    whole = len(stretches) == 1
-    filled, check = np.zeros(count, int), ResidualCheck(count)
-    for first, last in pieces(count, max(1, PIECE // length)):
-        rows = slice(first, last)
-        for start, stop in stretches:
-            seen = with_margins(start, stop, length, 0 if whole else net.reach + 1, boundary)
-            block = _read_around(samples, rows, seen)
-            core = slice(start - seen.start, stop - seen.start)
-            noisy = block[:, core].copy()
-            if not whole:
-                _anchor_gaps(block[0], samples, first, seen)
-            trend = slopes[rows, None] * np.arange(len(seen))
-            change = _change(net, block - trend, levels[rows, None], boundary if whole else "open")
-            gaps = np.isnan(noisy)
-            for row in np.flatnonzero(gaps.any(1) & net.config.get("residual", False)).tolist():
-                if (taps := predictor(first + row)) is not None:
-                    estimate = np.nan_to_num(block[row] - trend[row]) + change[row]
-                    change[row] += correction(
-                        estimate, np.isnan(block[row]), taps, levels[first + row]
-                    )
-            result = np.where(gaps, trend[:, core], noisy) + change[:, core]
-            out[rows, start:stop] = result
-            filled[rows] += gaps.sum(1)
-            check.add(rows, (noisy - result) / np.where(levels > 0, levels, np.inf)[rows, None])
-            advance(noisy.size)
-    for row in range(count if sigmas is None else 0):
-        restore_tones(out, samples, row, levels[row])
-    return Report(levels, filled, [check.doubt(row) for row in range(count)])
+    length = samples.shape[1]
+    windows = blend.windows_for(length) if settings.sigma is None and not net.is_exact else []
+    for rows in groups(samples):
+        part = excerpt(samples, rows)
+        profile, spared = settings.profile(part, rows)
+        trends = net.passthrough > 0 and settings.boundary == "open"
+        steadier = Steadier(part, length, profile, trends)
+        remover = Remover(net, steadier, settings.strength, windows)
+        if windows and length > STRETCHES * STRETCH:
+            remover.choose(_sample(samples, rows, remover), "open")
+        tally = report.begin(rows, part, steadier, spared)
+        for piece in cut(samples, rows, remover.reach, settings.boundary):
+            noisy = piece.block[:, piece.core]
+            block = _anchored(piece.block, samples, rows, piece.first)
+            result = remover.denoise(block, piece.first, piece.boundary)[:, piece.core]
+            write(out, rows, piece.start, result)
+            tally.add(noisy - result)
+            advance(noisy.numel())
+        report.end(rows, tally)
 
 
-def _read_around(samples: Samples, rows: slice, seen: range) -> np.ndarray:
+def _sample(samples: Samples, rows: slice, remover: Remover) -> Steady:
+    """Stretches spread along the signals, each moved to begin where the last one ends."""
+    length = samples.shape[1]
+    starts = (np.arange(STRETCHES) + 0.5) * length / STRETCHES - STRETCH / 2
+    parts: list[Steady] = []
+    for start in starts.astype(int).tolist():
+        block = read(samples, rows, start, start + STRETCH)
+        empty = block.isnan().all(1, keepdim=True)
+        part = remover.steady(torch.where(empty, remover.steadier.lowest, block), start)
+        part = replace(part, observed=part.observed & ~empty, level=torch.ones_like(block))
+        if parts and remover.net.passthrough:
+            part = replace(part, values=part.values + parts[-1].values[:, -1:] - part.values[:, :1])
+        parts.append(part)
+    names = [field.name for field in fields(Steady)]
+    return Steady(*(torch.cat([getattr(part, name) for part in parts], 1) for name in names))
+
+
+def read_around(samples: Samples, rows: slice, seen: range) -> Tensor:
+    """The samples ``seen``, which may wrap around either end."""
     length = samples.shape[1]
     spans = [(max(seen.start, 0), min(seen.stop, length))]
     if seen.start < 0:
         spans.insert(0, (length + seen.start, length))
     if seen.stop > length:
         spans.append((0, seen.stop - length))
-    return np.concatenate([read(samples, rows, *span) for span in spans], 1)
+    return torch.cat([read(samples, rows, *span) for span in spans], 1)
 
 
-def _anchor_gaps(block: np.ndarray, samples: Samples, row: int, seen: range) -> None:
+def _anchored(block: Tensor, samples: Samples, rows: slice, first: int) -> Tensor:
     """Where a gap runs out of a piece, end it on the line that spans the whole gap."""
     length = samples.shape[1]
-    for edge, sample in ((0, seen[0]), (-1, seen[-1])):
-        if np.isnan(block[edge]) and sample not in (0, length - 1):
-            sample %= length
-            sides = (next(observed_from(samples, row, sample, step), None) for step in (-1, 1))
-            times, values = zip(*filter(None, sides), strict=True)
-            block[edge] = np.interp(sample, times, values)
-
-
-def _change(
-    net: UnrolledADMM, block: np.ndarray, sigma: np.ndarray, boundary: Boundary
-) -> np.ndarray:
-    """What to add to each observed sample; in a gap, the value itself."""
-    observed = ~np.isnan(block)
-    low, high = (side.reduce(block, 1, keepdims=True) for side in (np.fmin, np.fmax))
-    centre = low / 2 + high / 2 if net.passthrough else np.zeros_like(low)
-    peak = np.maximum(high - centre, centre - low)
-    scale = np.maximum(sigma, 1e-15 * peak)
-    scale[scale == 0] = 1
-    wide = np.any((peak > WIDEST_IN_FLOAT32 * scale) & (sigma > 0)) or net.is_exact
-    device = net.atoms.device
-    dtype = torch.float64 if wide and device.type != "mps" else torch.float32
-    y = torch.from_numpy(np.where(observed, (block - centre) / scale, 0)).to(dtype)
-    mask = None if observed.all() else torch.from_numpy(observed).to(device)
-    with torch.no_grad():
-        level = torch.from_numpy(sigma / scale).to(device, dtype)
-        estimate = net(y.to(device), level, mask=mask, boundary=boundary).cpu()
-    return scale * (estimate - y).numpy() + np.where(observed, 0, centre)
+    for edge, sample in ((0, first), (-1, first + block.shape[1] - 1)):
+        if sample in (0, length - 1):
+            continue
+        for row in block[:, edge].isnan().nonzero()[:, 0].tolist():
+            scans = (observed_from(samples, rows.start + row, sample % length, s) for s in (-1, 1))
+            times, values = zip(*filter(None, (next(scan, None) for scan in scans)), strict=True)
+            block[row, edge] = np.interp(sample % length, times, values)
+    return block

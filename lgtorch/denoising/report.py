@@ -1,52 +1,176 @@
-"""Checking what was taken for noise."""
+"""What was found in each signal, what was removed, and what the user should look at."""
+
+import re
 
 import numpy as np
+import torch
+import torch.nn.functional as F
+from torch import Tensor
 
+from ..noise.hum import COMMON_RATES, MAINS, strongest_line
+from ..noise.model import MOST_LISTED, Noise, as_noise, describe
+from ..noise.profile import Profile
+from ..noise.spectra import standardised
+from ..noise.spikes import plain_spikes
 from .prediction import LONGEST_GAP
+from .settings import Settings
+from .steady import Steadier
+
+LAGS = 6
+# Colour that was spared is worth a word if its deviation is this many times the white floor's.
+NOTABLE = 1.25
 
 
-class ResidualCheck:
-    """Sums up what was removed from each signal, in units of σ, to see if it was white noise."""
+class Tally:
+    """Sums over the residuals of a group of signals, in units of their σ."""
 
-    LAGS = 6
+    def __init__(self, profile: Profile) -> None:
+        self.profile, self.unit = profile, torch.where(profile.sigma > 0, profile.sigma, torch.inf)
+        self.products = self.unit.new_zeros(len(self.unit), 1 + LAGS)
+        self.count = torch.zeros(len(self.unit), dtype=torch.long, device=self.unit.device)
+        self.long_gap = self.count > 0
 
-    def __init__(self, signals: int) -> None:
-        self.products = np.zeros((signals, 1 + self.LAGS))
-        self.counts = np.zeros(signals)
-        self.long_gap = np.zeros(signals, bool)
-
-    def add(self, rows: slice, residual: np.ndarray) -> None:
+    def add(self, residual: Tensor) -> None:
         """``residual`` is NaN in gaps."""
-        observed = ~np.isnan(residual)
-        self.counts[rows] += np.count_nonzero(observed, axis=1)
+        observed, length = residual.isfinite(), residual.shape[1]
+        self.count += observed.sum(1)
         if not observed.all():
-            seen = np.pad(observed.cumsum(1), ((0, 0), (1, 0)))
-            self.long_gap[rows] |= (seen[:, LONGEST_GAP + 1 :] == seen[:, : -LONGEST_GAP - 1]).any(
-                1
-            )
-        residual = np.nan_to_num(residual)
-        for lag in range(min(1 + self.LAGS, residual.shape[1])):
-            earlier = residual[:, : residual.shape[1] - lag]
-            self.products[rows, lag] += np.einsum("ij,ij->i", earlier, residual[:, lag:])
+            seen = F.pad(observed.cumsum(1), (1, 0))
+            self.long_gap |= (seen[:, LONGEST_GAP + 1 :] == seen[:, : -LONGEST_GAP - 1]).any(1)
+        residual = (residual / self.unit).nan_to_num()
+        for lag in range(min(1 + LAGS, length)):
+            self.products[:, lag] += (residual[:, : length - lag] * residual[:, lag:]).sum(1)
 
-    def doubt(self, row: int) -> str | None:
-        """Why the result of signal ``row`` should be looked at, if there is a reason."""
-        power, count = self.products[row, 0], self.counts[row]
-        if self.long_gap[row]:
-            return (
+
+class Report:
+    """For each of ``(count, length)`` signals. Only the first few keep their whole profile."""
+
+    def __init__(self, shape: tuple[int, ...], settings: Settings) -> None:
+        (count, self.length), self.settings = shape, settings
+        self.sigmas, self.removed, self.deviations = np.zeros((3, count))
+        self.missing, self.spikes = np.zeros((2, count), int)
+        self.hum: list[tuple[float, float]] = [(0, 0)] * count  # Hz, and deviation
+        self.doubts: list[list[str]] = [[] for _ in range(count)]
+        self._profiles: list[Profile] = []
+
+    @property
+    def filled(self) -> np.ndarray:
+        return self.missing - self.spikes
+
+    @property
+    def noise(self) -> Noise:
+        """What was taken for noise in the first signals."""
+        count = min(len(self.sigmas), MOST_LISTED)
+        return as_noise(self._profiles, (count,), [0] * count)
+
+    def begin(self, rows: slice, part: Tensor, steadier: Steadier, spared: Tensor) -> Tally:
+        profile, settings = steadier.profile, self.settings
+        if rows.start < MOST_LISTED:
+            self._profiles.append(profile[: MOST_LISTED - rows.start])
+        self.sigmas[rows] = profile.sigma[:, 0].tolist()
+        self.deviations[rows] = standardised(part)[1][:, 0].tolist()
+        for row, size in _flagged(rows, spared * (spared > NOTABLE * profile.sigma)):
+            self.doubts[row].append(
+                f"there may be coloured or unsteady noise of σ {size:.3g}; it was left, as it is "
+                "so much of the recording that it may be the signal; "
+                f"{settings.spell('noise', 'coloured')} removes it, and "
+                f"{settings.spell('noise', 'white')} keeps it without a warning"
+            )
+        if settings.noise != "white" and settings.sigma is None:
+            self._look_for_disturbances(rows, steadier)
+        return Tally(profile)
+
+    def _look_for_disturbances(self, rows: slice, steadier: Steadier) -> None:
+        settings, (unit, size) = self.settings, standardised(steadier.excerpt)
+        sigma = steadier.profile.sigma / size
+        if not settings.spikes:
+            for row, _ in _flagged(rows, plain_spikes(unit, sigma) * (sigma > 0)):
+                advice = f"if they are not signal, {settings.spell('spikes', True)} removes them"
+                self.doubts[row].append(f"there are spikes, which were kept; {advice}")
+        rates = [settings.rate] if settings.rate else COMMON_RATES
+        mains = [(hum, rate) for rate in rates for hum in MAINS if 2 * hum <= rate]
+        if settings.hum or not mains:
+            return
+        line = strongest_line(unit, [hum / rate for hum, rate in mains])
+        # With no rate to go by, most of the recording, or a harmonic, is taken for its subject.
+        notable = (line.power > sigma.square() / 2) & (line.power > 1e-3)
+        if not settings.rate:
+            notable &= (line.power < 0.5) & ~line.harmonic
+        for row, frequency in _flagged(rows, line.frequency * notable):
+            hum, rate = min(mains, key=lambda pair: abs(pair[0] / pair[1] - frequency))
+            where, option = f"{hum:g} Hz", settings.spell("hum", round(hum))
+            if not settings.rate:
+                where = f"{frequency:.4g} of the sampling rate ({hum:g} Hz if that is {rate} Hz)"
+                option += f" with {settings.spell('rate')}"
+            self.doubts[row].append(
+                f"there is a steady tone at {where}, which was kept; if it is mains hum, {option} "
+                "removes it"
+            )
+
+    def end(self, rows: slice, tally: Tally) -> None:
+        products, counts = tally.products.cpu().numpy(), tally.count.cpu().numpy()
+        self.missing[rows] = self.length - counts
+        self.removed[rows] = self.sigmas[rows] * np.sqrt(products[:, 0] / counts)
+        varies = (tally.profile.counts | tally.profile.drifts)[:, 0].tolist()
+        for row, _ in _flagged(rows, tally.long_gap[:, None]):
+            self.doubts[row].append(
                 f"a gap is over {LONGEST_GAP} samples long, and what fills it is little but a line"
             )
-        if count < 64 or power < 1e-6 * count:
-            return None
-        if power > 4 * count:
-            return (
-                f"the residual is {(power / count) ** 0.5:.3g} times σ, so it is not just white "
+        for doubts, sums, count, free in zip(
+            self.doubts[rows], products, counts, varies, strict=True
+        ):
+            if not free and count >= 64 and sums[0] > 1e-6 * count:
+                doubts += self._misfit(sums / self.settings.strength**2, count)
+
+    def _misfit(self, products: np.ndarray, count: int) -> list[str]:
+        if products[0] > 4 * count:
+            return [
+                f"the residual is {(products[0] / count) ** 0.5:.3g} times σ, so it is not just "
                 "noise: the model does not suit this signal"
-            )
-        correlation = max(self.products[row, 1:] / power, key=abs)
-        if abs(correlation) > 0.35 + 2 / count**0.5:
-            return (
-                f"the residual is far from white (autocorrelation {correlation:.2f}), and the "
-                "model assumes white noise: the noise may be filtered or absent, or σ wrong"
-            )
-        return None
+            ]
+        correlation = max(products[1:] / products[0], key=abs)
+        if self.settings.sigma is not None and abs(correlation) > 0.35 + 2 / count**0.5:
+            return [
+                f"the residual is far from white (autocorrelation {correlation:.2f}): the noise "
+                f"may be filtered or absent, or σ wrong; without {self.settings.spell('sigma')} "
+                "the noise is measured"
+            ]
+        return []
+
+    def distinct_doubts(self) -> list[tuple[str, list[int]]]:
+        """Each kind of doubt, as worded for the first signal, with all that have it."""
+        kinds: dict[str, tuple[str, list[int]]] = {}
+        for row, doubts in enumerate(self.doubts):
+            for doubt in doubts:
+                kinds.setdefault(re.split(r"\d", doubt)[0], (doubt, []))[1].append(row)
+        return list(kinds.values())
+
+    def summary(self, names: list[str]) -> list[str]:
+        """A line for each signal, or one for all if they are many."""
+        how = " (estimated)" if self.settings.sigma is None else ""
+        if len(names) > MOST_LISTED:
+            found = f"σ {self.sigmas.min():.4g} to {self.sigmas.max():.4g}"
+            return [self._line(f"{len(names)} signals", found + how, slice(None))]
+        words = describe(self.noise._profile)
+        return [
+            self._line(name, found + how * (found != "no noise"), slice(row, row + 1))
+            for row, (name, found) in enumerate(zip(names, words, strict=True))
+        ]
+
+    def _line(self, name: str, found: str, rows: slice) -> str:
+        share = np.mean(
+            (self.removed[rows] / np.where(self.deviations > 0, self.deviations, 1)[rows]) ** 2
+        )
+        parts = [f"removed {100 * min(float(share), 1):.2f}% of the variance"]
+        if self.settings.hum:
+            frequency, size = max(self.hum[rows], key=lambda pair: pair[1])
+            parts.append(f"{frequency:g} Hz hum of RMS {size:.3g}" if size else "found no hum")
+        if self.settings.spikes:
+            parts.append(f"replaced {self.spikes[rows].sum()} samples in spikes")
+        if gaps := self.filled[rows].sum():
+            parts.append(f"filled {gaps} missing")
+        return f"denoised {name}: {self.length} samples, {found}; {', '.join(parts)}"
+
+
+def _flagged(rows: slice, values: Tensor) -> list[tuple[int, float]]:
+    return [(row, value) for row, value in enumerate(values[:, 0].tolist(), rows.start) if value]

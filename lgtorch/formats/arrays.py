@@ -11,12 +11,13 @@ import numpy as np
 from numpy.lib.format import open_memmap
 
 from ..samples import Samples, float_dtype
-from .columns import Column, choose
+from .columns import Column, choose, sampling_rate
 from .recording import Options, Recording, blocks, check_size
 
 MOST_BYTES = 2 << 30  # NPZ and MAT files are read whole
 # A last axis up to this long holds channels, not time, if the first is longer.
 MOST_COLUMNS = 16
+RATE_NAMES = ("fs", "sr", "srate", "sfreq", "rate", "samplerate", "samplingrate")
 
 
 class OnDisk:
@@ -198,7 +199,16 @@ def _from_variables(
         write_variables(changed, target, kind)
 
     names = [column.label for column in chosen]
-    return Recording(path, kind, signals, names, float_dtype(signals.dtype), write, notes, warnings)
+    dtype, rate = float_dtype(signals.dtype), _stated_rate(variables) or sampling_rate(columns)
+    return Recording(path, kind, signals, names, dtype, write, notes, warnings, rate)
+
+
+def _stated_rate(variables: dict[str, Any]) -> float | None:
+    for name, value in variables.items():
+        named = name.casefold().replace("_", "") in RATE_NAMES and isinstance(value, np.ndarray)
+        if named and value.size == 1 and value.dtype.kind in "fiu" and 0 < value.item() < math.inf:
+            return float(value.item())
+    return None
 
 
 def write_variables(variables: dict[str, Any], path: Path, kind: str) -> None:

@@ -59,4 +59,5 @@ def read_wav(path: Path, options: Options) -> Recording:
 
     dtype = np.dtype(np.float64 if info.subtype in ("PCM_32", "DOUBLE") else np.float32)
     names = [column.name for column in chosen]
-    return Recording(path, ".wav", _Channels(path, channels, info.frames), names, dtype, write)
+    signals = _Channels(path, channels, info.frames)
+    return Recording(path, ".wav", signals, names, dtype, write, rate=info.samplerate)

@@ -13,6 +13,18 @@ _CLOCK = re.compile(
     r"zeit|datum|x_value|unnamed: 0)(\s*[(\[/_].{0,12})?"
 )
 _MENTIONS_TIME = re.compile(r"time|date|sample|second|frame|epoch|^(t|x|n|s|ms|sec)\b|^t_")
+_SECONDS = {
+    word: seconds
+    for seconds, words in {
+        1e-9: "ns nanoseconds",
+        1e-6: "us usec micros microseconds",
+        1e-3: "ms msec millis milliseconds",
+        1: "s sec secs second seconds",
+        60: "min minutes",
+        3600: "h hours",
+    }.items()
+    for word in words.split()
+}
 _DAYS = ("%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m/%d/%y", "")
 _HOURS = ("%H:%M:%S", "%H:%M:%S.%f", "%H:%M", "%I:%M:%S %p", "%I:%M %p", "")
 
@@ -148,3 +160,28 @@ def read_times(texts: Sequence[str], formats: Sequence[str] | None = None) -> li
         if parse == datetime.fromisoformat:
             break
     return readings
+
+
+def sampling_rate(columns: Sequence[Column]) -> float | None:
+    """Samples a second, from the first column that holds evenly spaced times in a known unit."""
+    for clock in split_clocks(columns)[1]:
+        assert clock.values is not None
+        text = " ".join([clock.name, *clock.aliases]).casefold().replace("μ", "u")
+        words = re.findall("[a-z]+", text)
+        units = [_SECONDS[word] for word in words if word in _SECONDS]
+        # Times without a unit are seconds, unless they may be counted samples or milliseconds.
+        timelike = not words or words[0] in ("t", "time", "timestamp", "zeit") or "x_value" in text
+        rate = even_rate(clock.values * (units[0] if units else 1))
+        if rate and (units or (timelike and rate > 1)):
+            return rate
+    return None
+
+
+def even_rate(seconds: np.ndarray) -> float | None:
+    """The rate of times that keep to a line, however they were rounded."""
+    places = np.flatnonzero(np.isfinite(seconds))
+    if len(places) < 2 or seconds[places[-1]] <= seconds[places[0]]:
+        return None
+    times, places = seconds[places] - seconds[places[0]], places - places[0]
+    rate = float(places[-1] / times[-1])
+    return float(f"{rate:.6g}") if np.abs(times * rate - places).max() < 2 else None

@@ -27,6 +27,7 @@ class Recording:
     """The signals to denoise, ``(signals, N)``, and the way back into their file.
 
     ``write(denoised, path)`` saves them in the file's own form, and may return notes.
+    ``rate`` is in samples a second, if the file tells it.
     """
 
     path: Path
@@ -37,6 +38,7 @@ class Recording:
     write: Callable[[Samples, Path], list[str] | None]
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    rate: float | None = None
 
 
 def blocks(samples: Samples) -> Iterator[tuple[int, np.ndarray]]:

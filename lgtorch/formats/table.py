@@ -13,7 +13,7 @@ import numpy as np
 
 from ..samples import Samples
 from .arrays import squeezed
-from .columns import Column, choose, read_times, uneven
+from .columns import Column, choose, even_rate, read_times, sampling_rate, uneven
 from .dialect import ONE_COLUMN, WHITESPACE, Dialect, detect
 from .layout import NUMBER, TEXT, Layout, find_layout
 from .recording import Options, Recording, blocks, check_size
@@ -70,8 +70,11 @@ def read_table(path: Path, options: Options) -> Recording:
                 f"line {line + 1} has {cell.strip()[:40]!r} in {column.label}, which is not a "
                 "number; empty the cell to have it filled, or see --column, --skip and --decimal"
             )
+    rate = sampling_rate(columns)
     for number, texts in times.items():
-        warnings = warnings or uneven(columns[number].label, read_times(texts[: len(starts)]))
+        readings = read_times(texts[: len(starts)])
+        warnings = warnings or uneven(columns[number].label, readings)
+        rate = rate or next(filter(None, map(even_rate, readings)), None)
     if table.layout.width == 1 and (blank := starts[-1] + 1 - starts[0] - len(starts)):
         notes.append(f"skipped {blank} blank or comment lines; write NaN for a missing sample")
     signals = np.stack([values[column.number] for column in chosen])
@@ -83,7 +86,7 @@ def read_table(path: Path, options: Options) -> Recording:
         return _write_back(table, starts, [c.number for c in chosen], texts, target, retab)
 
     names = [column.label for column in chosen]
-    return Recording(path, "text", signals, names, signals.dtype, write, notes, warnings)
+    return Recording(path, "text", signals, names, signals.dtype, write, notes, warnings, rate)
 
 
 def _is_label(values: np.ndarray) -> bool:

@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from ..checks import check_count
+from ..denoising import Report, Settings, undisturbed
+from ..denoising.steady import Steadier, colour_for
 from ..layers import UnrolledADMM
 from ..models import Device, Model, network_on
-from ..noise.white import noise_level, steep_slope
+from ..noise.profile import Profile
 from ..progress import progress_bar
-from ..samples import Samples, as_rows, excerpt, read, sigma_per_row
+from ..samples import Samples, as_rows, excerpt, read, room_for
 from .optimizer import optimizer_for
 from .sure import sure
 
@@ -32,6 +34,10 @@ def adapt(
     sigma: float | Tensor | ArrayLike | None = None,
     model: Model = "general",
     *,
+    noise: Any = None,
+    hum: float | bool | None = None,
+    rate: float | None = None,
+    spikes: bool = False,
     steps: int = STEPS,
     device: Device = None,
     seed: int = 0,
@@ -39,23 +45,25 @@ def adapt(
 ) -> UnrolledADMM:
     """A copy of ``model`` tuned to the noisy signals ``y``, ``(..., N)``, for ``lg.denoise``.
 
-    It minimises Stein's unbiased estimate of the error, which is right only for white Gaussian
-    noise and a good ``sigma``. A sixth of the signal is held out. If the estimate there has not
+    It minimises Stein's unbiased estimate of the error, which is right only for Gaussian noise
+    that is well known. A sixth of the signal is held out. If the estimate there has not
     improved, a warning says so and the copy is the starting model.
 
     Args:
         y: the signals; they may have NaN gaps.
-        sigma: the noise's deviation, one number or one a signal. By default it is estimated.
+        sigma: the deviation of white noise, one number or one a signal. By default the noise is
+            measured.
         model: where to start: a name, a file or a network. It is not changed.
+        noise, hum, rate, spikes: as for ``lg.denoise``, which should then get them too.
         steps: training steps; the default takes up to a minute on two cores.
         device: where to train.
         seed: of the random windows. torch's own random state is not touched.
         progress: show a progress bar.
     """
     rows, shape = as_rows(y)
-    net, verdict = adapt_to(
-        rows, sigma_per_row(sigma, shape), network_on(model, device), steps, seed, progress
-    )
+    settings = Settings(sigma, noise, 1, hum, rate, spikes).for_signals(shape)
+    samples = undisturbed(rows, settings, Report(rows.shape, settings), lambda: room_for(rows))
+    net, verdict = adapt_to(samples, settings, network_on(model, device), steps, seed, progress)
     if verdict.kept:
         warnings.warn(verdict.message, stacklevel=2)
     return net
@@ -68,7 +76,7 @@ class Verdict(NamedTuple):
 
 def adapt_to(
     samples: Samples,
-    sigmas: np.ndarray | None,
+    settings: Settings,
     start: UnrolledADMM,
     steps: int,
     seed: int,
@@ -80,32 +88,33 @@ def adapt_to(
     rng = np.random.default_rng(seed)
     with torch.inference_mode(False), torch.enable_grad():
         net = copy.deepcopy(start)
-        stretches = _stretches(samples, sigmas, bool(net.passthrough))
+        stretches, profile = _stretches(samples, settings, net)
         if len(stretches) < 2:
             return net, Verdict(
                 True, "kept the starting model: too little noisy signal to adapt to"
             )
         held = np.arange(len(stretches)) % HELD_OUT == min(HELD_OUT // 2, len(stretches) - 1)
         # Several probes for each held-out stretch, if they are few, so that luck does not decide.
-        judged = np.tile(stretches[held], (1 + 30_000 // stretches[held].size, 1))
-        training, probes = stretches[~held], rng.choice([-1.0, 1.0], judged.shape)
+        judged = np.tile(np.flatnonzero(held), 1 + 30_000 // stretches[held].size)
+        training = np.flatnonzero(~held)
+        probes = rng.choice([-1.0, 1.0], stretches[judged].shape)
 
         def judge() -> float:
             with torch.no_grad():
-                return _risk(net, judged, probes).item()
+                return _risk(net, stretches[judged], probes, profile[judged.tolist()]).item()
 
         first = best = judge()
         weights = copy.deepcopy(net.state_dict())
         optimizer, scheduler = optimizer_for(net, LEARNING_RATE, steps)
-        window = min(WINDOW, training.shape[1])
+        window = min(WINDOW, stretches.shape[1])
         with progress_bar(progress, steps, "adapting", "steps") as advance:
             for step in range(1, steps + 1):
-                offsets = rng.integers(training.shape[1] - window + 1, size=(BATCH, 1))
-                batch = training[
-                    rng.integers(len(training), size=(BATCH, 1)), offsets + np.arange(window)
-                ]
+                offsets = rng.integers(stretches.shape[1] - window + 1, size=(BATCH, 1))
+                chosen = training[rng.integers(len(training), size=BATCH)]
+                batch = stretches[chosen[:, None], offsets + np.arange(window)]
+                signs = rng.choice([-1.0, 1.0], batch.shape)
                 optimizer.zero_grad()
-                _risk(net, batch, rng.choice([-1.0, 1.0], batch.shape)).backward()
+                _risk(net, batch, signs, profile[chosen.tolist()]).backward()
                 if torch.nn.utils.clip_grad_norm_(net.parameters(), 1.0).isfinite():
                     optimizer.step()
                     scheduler.step()
@@ -121,29 +130,35 @@ def adapt_to(
     return net, Verdict(False, f"adapted: the estimated error fell by {first - best:.2g} σ²")
 
 
-def _stretches(samples: Samples, sigmas: np.ndarray | None, centre: bool) -> np.ndarray:
-    """Stretches that do not overlap, in units of σ, as rows."""
+def _stretches(samples: Samples, settings: Settings, net: UnrolledADMM) -> tuple[np.ndarray, Any]:
+    """Stretches that do not overlap, as rows in steady noise of deviation 1; and their profile."""
     count, length = samples.shape
     if length * count < SHORTEST or length < 32:
-        return np.empty((0, 0))
+        return np.empty((0, 0)), None
     size = min(2 * WINDOW, length, max(length * count // HELD_OUT, SHORTEST // 2))
-    each = length // size
+    each, offsets = length // size, net.passthrough > 0
     chosen = np.unique(np.linspace(0, count * each - 1, MOST_STRETCHES).round().astype(int))
-    stretches = []
+    stretches, profiles = [], []
     for row in np.unique(chosen // each).tolist():
-        part = excerpt(samples, row)
-        sigma = noise_level(part) if sigmas is None else sigmas[row]
-        trend = centre * steep_slope(part) * np.arange(size)
+        rows = slice(row, row + 1)
+        part = excerpt(samples, rows)
+        profile, _ = settings.profile(part, rows)
+        steadier, sigma = Steadier(part, length, profile, offsets), float(profile.sigma)
         for first in (chosen[chosen // each == row] % each * size).tolist():
-            stretch = read(samples, slice(row, row + 1), first, first + size)[0] - trend
-            if sigma > 0 and np.isnan(stretch).mean() < 0.5 and np.nanstd(stretch) > sigma / 2:
-                stretches.append((stretch - centre * np.nanmean(stretch)) / sigma)
-    return np.array(stretches)
+            block = read(samples, rows, first, first + size)
+            if sigma > 0 and block.isnan().sum() < size / 2:
+                steady = steadier.steady(block, first, offsets)
+                stretch = torch.where(steady.observed, steady.values, torch.nan)[0].cpu().numpy()
+                if np.nanstd(stretch) > sigma / 2:
+                    stretches.append((stretch - offsets * np.nanmean(stretch)) / sigma)
+                    profiles.append(profile)
+    return np.array(stretches), Profile.stack(profiles) if profiles else None
 
 
-def _risk(net: UnrolledADMM, stretches: np.ndarray, probes: np.ndarray) -> Tensor:
-    y, probe = (
-        torch.from_numpy(a).to(net.atoms.device, torch.float32) for a in (stretches, probes)
-    )
-    mask = ~y.isnan() if np.isnan(stretches).any() else None
-    return sure(net, y.nan_to_num(), y.new_ones(len(y)), probe, mask).mean()
+def _risk(net: UnrolledADMM, stretches: np.ndarray, signs: np.ndarray, profile: Profile) -> Tensor:
+    y, probe = (torch.from_numpy(a).float().to(net.atoms.device) for a in (stretches, signs))
+    mask, profile = ~y.isnan() if np.isnan(stretches).any() else None, profile.beside(y)
+    factor, colour = colour_for(net, profile)
+    if profile.coloured.any():
+        probe = profile.colour(probe) / factor
+    return sure(net, y.nan_to_num(), factor[:, 0], probe, mask, **colour).mean()

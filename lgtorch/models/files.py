@@ -16,26 +16,32 @@ from torch.overrides import TorchFunctionMode
 
 from ..atomic import PathLike, replacing
 from ..layers import UnrolledADMM
+from ..layers.estimator import NoiseEstimator
+from ..layers.gate import SpectralGate
 
 FORMAT = 1
 ENTRY = "lgtorch"
 WEIGHTS = Path(__file__).parent / "weights"
+# Models that serve ``denoise`` and cannot stand alone, by their config's ``kind``: their name too.
+HELPERS = {"noise": NoiseEstimator, "gate": SpectralGate}
+Network = UnrolledADMM | NoiseEstimator | SpectralGate
 
 
 def shipped() -> list[str]:
-    return sorted(path.stem for path in WEIGHTS.glob("*.safetensors"))
+    """The names of the shipped denoisers."""
+    return sorted({path.stem for path in WEIGHTS.glob("*.safetensors")} - set(HELPERS))
 
 
-def describe(net: UnrolledADMM) -> str:
+def describe(net: Network) -> str:
     """The entry that a file needs beside the tensors."""
     return json.dumps({"format": FORMAT, "config": net.config})
 
 
-def save(net: UnrolledADMM, path: PathLike) -> None:
+def save(net: Network, path: PathLike) -> None:
     """Write ``net`` to a safetensors file that every later version of ``load`` opens."""
     from safetensors.torch import save as serialise
 
-    if not isinstance(net, UnrolledADMM):
+    if not isinstance(net, Network):
         raise TypeError(f"save takes an UnrolledADMM, then a path; got {type(net).__name__}")
     tensors = {name: value.detach().cpu().contiguous() for name, value in net.state_dict().items()}
     _build(describe(net), tensors, "this network")  # never write what could not be read back
@@ -43,13 +49,13 @@ def save(net: UnrolledADMM, path: PathLike) -> None:
         scratch.write_bytes(serialise(tensors, {ENTRY: describe(net)}))
 
 
-def load(model: PathLike) -> UnrolledADMM:
+def load(model: PathLike) -> Any:
     """Open a shipped model by name, a model file, or a Lightning checkpoint, on the CPU.
 
     Only tensors and plain values are read: nothing that the file names is imported or run.
     A shipped name wins over a file of that name; write ``./ecg`` for the file.
     """
-    if isinstance(model, str) and model in shipped():
+    if isinstance(model, str) and model in (*shipped(), *HELPERS):
         model = WEIGHTS / f"{model}.safetensors"
     path = Path(model)
     if not path.is_file():
@@ -93,10 +99,12 @@ class _WithoutRandomness(TorchFunctionMode):
     """Starting weights are about to be overwritten, so must not use up the caller's randomness."""
 
     def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        if getattr(func, "__module__", None) == "torch.nn.init":
+            return None
         return (torch.zeros if func is torch.randn else func)(*args, **(kwargs or {}))
 
 
-def _build(entry: str, tensors: dict[str, Tensor], source: str) -> UnrolledADMM:
+def _build(entry: str, tensors: dict[str, Tensor], source: str) -> Any:
     try:
         description = json.loads(entry)
         version = description["format"]
@@ -109,11 +117,14 @@ def _build(entry: str, tensors: dict[str, Tensor], source: str) -> UnrolledADMM:
         )
     try:
         config = description["config"]
-        if config["layers"] > len(tensors):
+        if config.get("layers", 0) > len(tensors):
             raise ValueError("it has more layers than tensors")
         build = UnrolledADMM.exact if "sparsity" in config else UnrolledADMM
         with _WithoutRandomness():
-            net = build(tensors["atoms"], **config)
+            if "kind" in config:
+                net = HELPERS[config.pop("kind")](**config)
+            else:
+                net = build(tensors["atoms"], **config)
         net.load_state_dict(tensors, assign=True)
     except (KeyError, TypeError, ValueError, RuntimeError) as error:
         cause = " ".join(str(error).split())[:200]

@@ -2,37 +2,47 @@
 
 import copy
 from functools import cache
+from typing import Any
 
 import torch
 
 from ..atomic import PathLike
 from ..layers import UnrolledADMM
-from .files import load, shipped
+from .files import HELPERS, load, shipped
 
 Model = PathLike | UnrolledADMM
 Device = str | torch.device | None
 
 
+def as_denoiser(net: torch.nn.Module) -> UnrolledADMM:
+    if type(net) in HELPERS.values():
+        raise ValueError(f"that model only helps a denoiser; choose one of {', '.join(shipped())}")
+    if not isinstance(net, UnrolledADMM):
+        raise TypeError(f"model must be an UnrolledADMM, got {type(net).__name__}")
+    return net
+
+
 def network_on(model: Model, device: Device) -> UnrolledADMM:
     """The model as a network on ``device``. It may be shared, so copy it before changing it."""
-    if isinstance(model, torch.nn.Module):
-        if not isinstance(model, UnrolledADMM):
-            raise TypeError(f"model must be an UnrolledADMM, got {type(model).__name__}")
-        net = model
-    else:
-        net = _shipped(model) if model in shipped() else load(model)
-    if device is None:
-        return net
+    place = None if device is None else _usable(device)
+    if isinstance(model, str) and model in shipped():
+        return shipped_on(model, place or torch.device("cpu"))
+    net = as_denoiser(model if isinstance(model, torch.nn.Module) else load(model))
+    return net if place in (None, net.atoms.device) else copy.deepcopy(net).to(place)
+
+
+@cache
+def shipped_on(name: str, device: torch.device) -> Any:
+    """One copy for each device, which nothing may change."""
+    with torch.inference_mode(False):
+        return load(name).to(device)
+
+
+def _usable(device: str | torch.device) -> torch.device:
     try:
         probe = torch.zeros(1, device=device)
         probe.cpu()
     except (RuntimeError, AssertionError, ImportError) as error:
         cause = str(error).partition("\n")[0][:120]
         raise ValueError(f"cannot compute on device '{device}': {cause}") from None
-    return net if net.atoms.device == probe.device else copy.deepcopy(net).to(probe.device)
-
-
-@cache
-def _shipped(name: str) -> UnrolledADMM:
-    with torch.inference_mode(False):
-        return load(name)
+    return probe.device

@@ -1,1 +1,10 @@
-"""What the noise is, and how to take it out of the way."""
+"""What the noise is, and how to take it out of the way: its spectrum, its level, hum and spikes.
+
+All of it is torch, on batches ``(B, N)`` with NaN in their gaps, wherever those are.
+"""
+
+from .features import BANDS, band_features
+from .model import Noise, estimate_noise, estimate_sigma
+from .spectra import pooling
+
+__all__ = ["BANDS", "Noise", "band_features", "estimate_noise", "estimate_sigma", "pooling"]

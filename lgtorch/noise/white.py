@@ -1,16 +1,13 @@
-"""Measuring the white noise in a signal."""
+"""The level of the white noise in a signal: its floor, if the noise is coloured."""
 
 import math
-from collections.abc import Iterator
-from functools import cache
+from typing import Any
 
-import numpy as np
 import torch
-from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import ArrayLike
+import torch.nn.functional as F
 from torch import Tensor
 
-from ..samples import as_rows, excerpt
+from .spectra import closed, frames, known, median, ordered, standardised
 
 TRIM = 2.5
 # The mean square of a standard normal variable that is cut off at ±TRIM.
@@ -24,127 +21,110 @@ CAUTION = 6
 TREND_LAG = 32
 
 
-def estimate_sigma(y: Tensor | ArrayLike) -> Tensor | np.ndarray:
-    """The deviation of the white noise in each signal of ``y``, ``(..., N) -> (...)``.
+def white_level(y: Tensor) -> Tensor:
+    """``estimate_sigma`` of ``(B, N)`` signals with NaN gaps."""
+    if y.shape[1] < 3:
+        return y.new_zeros(len(y))
+    y, size = standardised(y)
+    step, rounding = quantisation(y)
+    y = without_stuck_stretches(y)
 
-    White noise is equally strong behind every filter of norm 1, and a signal can only add to it.
-    So we measure a trimmed deviation behind differences, which steps disturb least, and behind
-    narrow bands, which tones miss. We do so throughout and in the pauses, and take the lowest
-    that its number of samples lets us trust.
-    NaN samples and stuck stretches are left out. Quantised samples never get less than the
-    rounding error of their step. Of a long signal, 131,072 samples spread along it are used.
-
-    >>> noisy = np.sin(np.arange(9000) / 20) + np.random.default_rng(0).normal(0, 0.1, 9000)
-    >>> print(f"{estimate_sigma(noisy):.2f}")
-    0.10
-    """
-    rows, shape = as_rows(y)
-    sigmas = np.array([noise_level(excerpt(rows, row)) for row in range(len(rows))])
-    sigmas = sigmas.reshape(shape[:-1])
-    return torch.from_numpy(sigmas).to(rows) if isinstance(rows, Tensor) else sigmas[()]
-
-
-def noise_level(signal: np.ndarray) -> float:
-    known = signal[~np.isnan(signal)]
-    size = np.ptp(known)
-    if len(known) < 3 or size == 0:
-        return 0.0
-    step, rounding = _quantisation(known)
-    signal = _without_stuck_stretches((signal - known[0]) / size)
-
-    # Each is a filter's output, its largest answer to a flicker of 1, and its independent values.
+    # Each is filters' outputs, their largest answer to a flicker of 1, and how many of their
+    # values make an independent one. Closing the gaps serves where no stretch is whole.
     outputs = []
-    closed = signal[~np.isnan(signal)]  # for gaps so dense that no stretch is whole
-    for values, order in ((signal, 1), (signal, 2), (signal, 4), (closed, 2)):
+    for values, order in ((y, 1), (y, 2), (y, 4), (closed(y), 2)):
         norm = math.comb(2 * order, order) ** 0.5
-        output = np.diff(values, order) / norm
-        output = output[~np.isnan(output)]
-        if len(output) >= (8 if order == 1 else 1):
-            output -= np.median(output) if order == 1 else 0
-            outputs.append((output, 2**order / norm, len(output) / (1 + order / 2)))
-    if len(signal) >= 8 * TAPS:
-        bands = sliding_window_view(signal, TAPS)[::STRIDE] @ _band_filters()
-        bands = bands[~np.isnan(bands[:, 0])]
-        if len(bands) >= TAPS:
-            outputs += [(band, 2.0, len(band) * STRIDE / 10) for band in bands.T]
-
-    outputs += [
-        (quiet, gain, count * len(quiet) / len(output))
-        for output, gain, count in outputs
-        for quiet in _quiet_parts(output, round(QUIET_BLOCK * len(output) / count))
-    ]
-    levels = [
-        (_trimmed(output, 0.75 * gain * step / size), count) for output, gain, count in outputs
-    ]
-    level, _ = min(levels, key=lambda pair: pair[0] * math.exp(CAUTION / pair[1] ** 0.5))
-    return max(float(level * size), rounding)
-
-
-def _quiet_parts(values: np.ndarray, size: int) -> Iterator[np.ndarray]:
-    """The blocks with the quietest neighbours. Choosing by their own power would bias them."""
-    blocks = values[: len(values) // size * size].reshape(-1, size)
-    power = np.square(blocks).mean(1)
-    order = 1 + np.argsort(power[:-2] + power[2:], kind="stable")
-    for share in (4, 16):
-        if len(order) >= 8 * share:
-            yield blocks[order[: len(order) // share]].ravel()
-
-
-def _trimmed(values: np.ndarray, always_kept: float) -> float:
-    """The deviation at which values beyond ``TRIM`` deviations are outliers."""
-    sizes = np.sort(np.abs(values))
-    squares = np.cumsum(sizes**2)
-    deviation, kept = sizes[len(sizes) // 2] / 0.6745, 0
-    for _ in range(50):
-        before, kept = (
-            kept,
-            int(np.searchsorted(sizes, max(TRIM * deviation, always_kept), "right")),
+        output = F.pad(values, (0, order), value=torch.nan).diff(order)[:, None] / norm
+        if order == 1:
+            output = torch.where(known(output) >= 8, output - median(output), torch.nan)
+        outputs.append((closed(output), 2**order / norm, 1 + order / 2))
+    if y.shape[1] >= 8 * TAPS:
+        bands = (frames(y, TAPS, STRIDE) @ _band_filters(y)).mT
+        outputs.append(
+            (closed(torch.where(known(bands) >= TAPS, bands, torch.nan)), 2, 10 / STRIDE)
         )
-        if kept == before:
-            break
-        variance = TRIMMED_VARIANCE if TRIM * deviation > always_kept else 1
-        deviation = (squares[kept - 1] / kept / variance) ** 0.5
-    return deviation
+    outputs += [
+        (quiet, gain, spacing)
+        for output, gain, spacing in outputs
+        for quiet in _quiet_parts(output, round(QUIET_BLOCK * spacing))
+    ]
+
+    levels = torch.cat([_trimmed(out, 0.75 * gain * step[:, None]) for out, gain, _ in outputs], 1)
+    counts = torch.cat([known(out)[..., 0] / spacing for out, _, spacing in outputs], 1)
+    trusted = (levels * (CAUTION / counts.sqrt()).exp()).nan_to_num(torch.inf)
+    level = levels.gather(1, trusted.argmin(1, keepdim=True)).nan_to_num()
+    return (size * level.maximum(rounding) * (known(y) >= 3))[:, 0]
 
 
-def _quantisation(known: np.ndarray) -> tuple[float, float]:
+def _quiet_parts(values: Tensor, size: int) -> list[Tensor]:
+    """The blocks with the quietest neighbours. Choosing by their own power would bias them."""
+    blocks = frames(values, size, size)
+    power = blocks.square().mean(-1)
+    around = power[..., :-2] + power[..., 2:]
+    order, whole = 1 + around.argsort(dim=-1, stable=True), known(around)
+    parts = []
+    for share in (share for share in (4, 16) if order.shape[-1] >= 8 * share):
+        rank = torch.arange(order.shape[-1] // share, device=values.device)
+        chosen = blocks.gather(2, order[..., : len(rank), None].expand(-1, -1, -1, size))
+        counts = (rank < whole // share) & (whole >= 8 * share)
+        parts.append(torch.where(counts[..., None], chosen, torch.nan).flatten(2))
+    return parts
+
+
+def _trimmed(values: Tensor, always_kept: Tensor) -> Tensor:
+    """The deviation at which values beyond ``TRIM`` deviations are outliers."""
+    sizes = ordered(values.abs())
+    squares, deviation = sizes.square().cumsum(-1), sizes.gather(-1, known(sizes) // 2) / 0.6745
+    sizes = sizes.nan_to_num(torch.inf)
+    for _ in range(12):
+        limit = TRIM * deviation
+        kept = torch.searchsorted(sizes, limit.maximum(always_kept), right=True).clamp(min=1)
+        mean_square = squares.gather(-1, kept - 1) / kept
+        deviation = torch.where(limit > always_kept, mean_square / TRIMMED_VARIANCE, mean_square)
+        deviation = deviation.sqrt()
+    return deviation[..., 0]
+
+
+def quantisation(y: Tensor) -> tuple[Tensor, Tensor]:
     """The step between levels if it is coarse enough to matter, and the rounding error."""
-    unchanged = np.mean(np.diff(known) == 0)
-    if unchanged < 0.1:
-        return 0.0, 0.0
-    spacings = np.diff(np.unique(known))
-    multiples = spacings / spacings.min()
-    if np.mean(np.abs(multiples - multiples.round()) < 0.1) < 0.9:
-        return 0.0, 0.0
+    changes, spacings = closed(y).diff(), ordered(y).diff()
+    unchanged = (changes == 0).sum(1, keepdim=True) / known(changes)
+    spacings = torch.where(spacings > 0, spacings, torch.nan)
+    step, count = spacings.nan_to_num(torch.inf).amin(1, keepdim=True), known(spacings)
+    multiples = spacings / step
+    even = ((multiples - multiples.round()).abs() < 0.1).sum(1, keepdim=True) >= 0.9 * count
+    step = torch.where((unchanged >= 0.1) & even & (count > 0), step, 0)
     # A few levels that seldom change are a clean switching signal, not a rounded one.
-    rounded = len(spacings) >= 4 or unchanged < 0.95
-    return float(spacings.min()), float(spacings.min() / 12**0.5 * rounded)
+    return step, step / 12**0.5 * ((count >= 4) | (unchanged < 0.95))
 
 
-def _without_stuck_stretches(signal: np.ndarray) -> np.ndarray:
-    """Digital silence and saturation have no noise, and would pull the estimate to zero."""
-    runs = np.diff(np.flatnonzero(np.r_[True, np.diff(signal) != 0, True]))
-    live = np.where(np.repeat(runs >= TAPS, runs), np.nan, signal)
-    return live if np.count_nonzero(~np.isnan(live)) >= 2 * TAPS else signal
+def without_stuck_stretches(y: Tensor) -> Tensor:
+    """Digital silence and saturation have no noise, and would pull an estimate to zero."""
+    if y.shape[1] < TAPS:
+        return y
+    changes = F.pad((y.diff() != 0).cumsum(1), (1, 0))
+    starts = changes[:, TAPS - 1 :] == changes[:, : 1 - TAPS]
+    begun = F.pad(starts, (TAPS, TAPS - 1)).cumsum(1)
+    live = torch.where(begun[:, TAPS:] > begun[:, :-TAPS], torch.nan, y)
+    return torch.where(known(live) >= 2 * TAPS, live, y)
 
 
-@cache
-def _band_filters() -> np.ndarray:
+def _band_filters(like: Tensor) -> Tensor:
     """``(TAPS, 8)`` windowed cosines, blind to constants and lines."""
-    time = np.arange(TAPS) - (TAPS - 1) / 2
-    window = np.hanning(TAPS + 2)[1:-1, None]
-    filters = window * np.cos(2 * np.pi * time[:, None] * np.linspace(0.1, 0.45, 8))
-    filters -= window * filters.sum(0) / window.sum()
-    return filters / np.linalg.norm(filters, axis=0)
+    kind: dict[str, Any] = {"dtype": like.dtype, "device": like.device}
+    time = torch.arange(TAPS, **kind)[:, None] - (TAPS - 1) / 2
+    window = torch.hann_window(TAPS + 2, periodic=False, **kind)[1:-1, None]
+    filters = window * (2 * torch.pi * time * torch.linspace(0.1, 0.45, 8, **kind)).cos()
+    filters = filters - window * filters.sum(0) / window.sum()
+    return filters / filters.norm(dim=0)
 
 
-def steep_slope(signal: np.ndarray) -> float:
-    """The slope of a line that dominates the signal, or 0 if there is none."""
-    lag = min(TREND_LAG, len(signal) // 4)
-    rises = signal[lag:] - signal[: len(signal) - lag]
-    rises = rises[~np.isnan(rises)]
-    rises = rises[:: len(rises) // 8192 | 1]
-    if lag == 0 or len(rises) < 3:
-        return 0.0
-    rise = np.median(rises)
-    return float(rise / lag) if abs(rise) > 2 * np.median(np.abs(rises - rise)) else 0.0
+def steep_slope(y: Tensor) -> Tensor:
+    """``(B, 1)``: the slope of a line that dominates the signal, or 0 if there is none."""
+    lag = min(TREND_LAG, y.shape[1] // 4)
+    if lag == 0:
+        return y.new_zeros(len(y), 1)
+    rises = y[:, lag:] - y[:, :-lag]
+    rise = median(rises)
+    steep = (rise.abs() > 2 * median((rises - rise).abs())) & (known(rises) >= 3)
+    return torch.where(steep, rise / lag, 0)

@@ -1,0 +1,97 @@
+"""Blending the network with spectral gates, whose long windows find tones too faint for a patch.
+
+Each candidate has a weight at each of a few frequencies. The weights sum to 1, and minimise Stein's
+unbiased estimate of the error, which a second run on a nudged copy of the signal gives.
+"""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..checks import full_precision
+from ..core.geometry import Boundary, extend
+from ..layers.gate import SpectralGate
+from ..models import shipped_on
+from ..noise.colour import in_bins
+from ..noise.profile import Profile
+from ..noise.spectra import shares, squared
+
+WINDOWS = (128, 512, 2048)
+ALIGNMENT = WINDOWS[-1] // 4  # pieces start at multiples of this, so that their frames coincide
+KNOTS = (0, 0.004, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5)  # cycles a sample
+TAPS = 1024
+REACH = SpectralGate.reach(WINDOWS[-1]) + TAPS // 2
+# The finite difference, in units of σ: far above float32's rounding, and well below the noise.
+NUDGE = 0.02
+# A gate must beat the network by this many standard errors of the estimate.
+CAUTION = 1.0
+# A spectrum that is a little too low costs far more than one that is as much too high.
+MARGIN = 1.1
+
+
+def windows_for(length: int) -> list[int]:
+    return [size for size in WINDOWS if 2 * size <= length]
+
+
+def gated(y: Tensor, sigma: Tensor, profile: Profile, size: int, boundary: Boundary) -> Tensor:
+    """What the gate would take from ``y``, ``(B, N)``, where the noise has deviation ``sigma``."""
+    margin = 0 if boundary == "open" else -(-SpectralGate.reach(size) // size) * size
+    unit = extend(y / torch.where(sigma > 0, sigma, torch.inf), margin, margin, "periodic")
+    precise = y.dtype if bool(unit.abs().max() > 1e4) else torch.float32
+    with torch.no_grad(), full_precision(y.device):
+        gate, noise = shipped_on("gate", y.device), in_bins(profile.shape, size)[..., None]
+        residual = gate(unit.to(precise), size, noise)
+    return sigma * residual[:, margin : margin + y.shape[1]]
+
+
+def probe_for(y: Tensor, profile: Profile) -> Tensor:
+    """Noise of deviation 1 and of the profile's spectrum. It is the same at every call."""
+    signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), y.shape[1])
+    return profile.colour(torch.from_numpy(signs).to(y.device))
+
+
+def best_weights(residuals: Tensor, nudged: Tensor, probe: Tensor, profile: Profile) -> Tensor:
+    """``(B, knots, candidates)``, from their residuals ``(B, candidates, N)`` in units of σ.
+
+    ``nudged`` are the residuals of the signal plus ``NUDGE · probe``. The network comes first.
+    """
+    slopes = torch.fft.rfft(((nudged - residuals) / NUDGE).float(), norm="ortho")
+    spectra = torch.fft.rfft(residuals.float(), norm="ortho")
+    probes = torch.fft.rfft(probe.float(), norm="ortho")[:, None]
+    places = torch.fft.rfftfreq(probe.shape[-1], device=probe.device)
+    bands = shares(places, places.new_tensor(KNOTS)).T
+
+    # With d the candidates less the network, the error is |r + w·d − noise|².
+    first, changes = spectra[:, :1], spectra - spectra[:, :1]
+    gram = ((changes[:, :, None] * changes[:, None].conj()).real @ bands).permute(0, 3, 1, 2)
+    with_noise = ((slopes - slopes[:, :1]) * probes.conj()).real
+    with_noise = with_noise * torch.where(profile.coloured, MARGIN, 1)[..., None]
+    linear = (((changes * first.conj()).real - with_noise) @ bands).mT
+    noise = (squared(probes) @ bands / bands.sum(0).clamp(min=1e-9)).mT
+    return _on_simplex(gram, linear + CAUTION * (noise * gram.diagonal(0, -2, -1)).sqrt())
+
+
+def _on_simplex(gram: Tensor, linear: Tensor) -> Tensor:
+    """Minimise ``w·Gw + 2 w·l`` over weights that sum to 1, by moving weight between pairs."""
+    count = linear.shape[-1]
+    weights, units = torch.zeros_like(linear), torch.eye(count, device=linear.device)
+    weights[..., 0] = 1
+    moves = [(i, j, units[i] - units[j]) for i in range(count) for j in range(i)]
+    curvatures = [(gram @ move @ move).clamp(min=1e-12) for _, _, move in moves]
+    for _ in range(8):
+        for (i, j, move), curvature in zip(moves, curvatures, strict=True):
+            slope = ((gram @ weights[..., None])[..., 0] + linear) @ move
+            step = (-slope / curvature).clamp(-weights[..., i], weights[..., j])
+            weights = weights + step[..., None] * move
+    return weights.nan_to_num()
+
+
+def weighted(change: Tensor, weights: Tensor, boundary: Boundary) -> Tensor:
+    """``change``, ``(B, N)``, through the filter that has the gains ``weights`` at the knots."""
+    places = torch.fft.rfftfreq(TAPS, device=change.device)
+    gains = (weights @ shares(places, places.new_tensor(KNOTS))).to(change.dtype)
+    taps = torch.fft.irfft(gains).roll(TAPS // 2, -1) * torch.hann_window(TAPS).to(change)
+    padded = extend(change, TAPS // 2, TAPS // 2, boundary)
+    size = -(-padded.shape[1] // 4096) * 4096
+    product = torch.fft.rfft(padded, size) * torch.fft.rfft(taps, size)
+    return torch.fft.irfft(product)[:, TAPS : TAPS + change.shape[1]]

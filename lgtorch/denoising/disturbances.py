@@ -1,0 +1,89 @@
+"""Hum and spikes. They can be the signal, so they go only when asked, and before all else."""
+
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from ..core.gaps import bridged
+from ..noise import hum, spikes
+from ..samples import Samples, excerpt, groups, write
+from .pieces import PIECE, cut
+from .report import Report
+from .settings import Settings
+
+# In frames of the hum: a piece is a minute or so, and overlaps the next by ten seconds.
+HUM_PIECE, HUM_REACH = 1500, 250
+LONGEST_PIECE = 1 << 21
+
+
+def undisturbed(
+    samples: Samples, settings: Settings, report: Report, scratch: Callable[[], Any]
+) -> Samples:
+    """``samples`` without their hum, and with gaps for their spikes, as far as ``settings`` ask.
+
+    ``scratch`` makes room for a copy of them.
+    """
+    if settings.hums():
+        samples = _without_hum(samples, settings, report, scratch())
+    if settings.spikes:
+        samples = _without_spikes(samples, report, scratch())
+    return samples
+
+
+def _without_hum(samples: Samples, settings: Settings, report: Report, out: Any) -> Samples:
+    length, rate = samples.shape[1], settings.rate
+    assert rate is not None
+    size = hum.frame_size(settings.hums()[0] / rate)
+    if 2 * size > min(length, LONGEST_PIECE // 4):
+        raise ValueError(
+            f"removing hum takes {2 * hum.CYCLES} of its cycles, here {2 * size:,} samples; "
+            + (
+                f"the signal has {length:,}"
+                if length < 2 * size
+                else "lower the sampling rate first"
+            )
+        )
+    most = min(max(HUM_PIECE * size // 2, PIECE // 4), LONGEST_PIECE)
+    reach = min(HUM_REACH * size // 2, most // 6)
+    for rows in groups(samples):
+        frequencies = _likeliest(excerpt(samples, rows), settings.hums(), rate)
+        squares: Any = 0
+        for piece in cut(samples, rows, reach, "open", most):
+            found = torch.zeros_like(piece.block)
+            for frequency in set(frequencies):
+                own = [row for row, one in enumerate(frequencies) if one == frequency]
+                found[own] = hum.find_hum(_not_empty(piece.block[own]), frequency / rate)
+            write(out, rows, piece.start, (piece.block - found)[:, piece.core])
+            squares = squares + found[:, piece.core].square().sum(1)
+        report.hum[rows] = zip(frequencies, (squares / length).sqrt().tolist(), strict=True)
+    return out
+
+
+def _likeliest(part: Tensor, candidates: list[float], rate: float) -> list[float]:
+    """For each signal, the frequency at which there is the most hum."""
+    if len(candidates) == 1:
+        return candidates * len(part)
+    lines = [hum.strongest_line(part, [one / rate]).power for one in candidates]
+    if not all(torch.cat(lines, 1).any(1).tolist()):  # too faint or too brief to stand out
+        head = bridged(part)[:, : 1 << 16]
+        lines = [
+            hum.find_hum(head, one / rate).square().mean(1, keepdim=True) for one in candidates
+        ]
+    return [candidates[index] for index in torch.cat(lines, 1).argmax(1).tolist()]
+
+
+def _without_spikes(samples: Samples, report: Report, out: Any) -> Samples:
+    for rows in groups(samples):
+        excerpt(samples, rows)  # refuses a signal that is all gaps
+        for piece in cut(samples, rows, spikes.REACH, "open"):
+            found = spikes.find_spikes(_not_empty(piece.block))
+            write(out, rows, piece.start, piece.block.masked_fill(found, torch.nan)[:, piece.core])
+            report.spikes[rows] += found[:, piece.core].sum(1).tolist()
+    return out
+
+
+def _not_empty(block: Tensor) -> Tensor:
+    """A piece that lies wholly in a gap is silent."""
+    return torch.where(block.isnan().all(1, keepdim=True), 0, block)

@@ -1,0 +1,106 @@
+"""Taking the noise out of a block of signals: the network, gaps, and the blend."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..core.geometry import Boundary
+from ..layers import UnrolledADMM
+from . import blend
+from .prediction import correction, error_filter
+from .steady import Steadier, Steady, colour_for
+
+# float32 rounds a sample this many σ from the centre by σ/100. Beyond it we use float64.
+WIDEST_IN_FLOAT32 = 1e5
+
+
+class Remover:
+    """For a group of signals. ``windows`` are those of the gates to blend in, if any."""
+
+    def __init__(
+        self, net: UnrolledADMM, steadier: Steadier, strength: float, windows: list[int]
+    ) -> None:
+        self.net, self.steadier, self.profile = net, steadier, steadier.profile
+        self.sigma, self.windows = strength * self.profile.sigma, windows
+        self.weights: Tensor | None = None
+        self.reach = max(net.reach + 1, blend.REACH * bool(windows)) + steadier.reach
+        self.reach += blend.TAPS // 2 * bool(windows)
+        self._taps = cache(lambda row: error_filter(steadier.excerpt[row].cpu().double().numpy()))
+
+    def steady(self, block: Tensor, start: int) -> Steady:
+        return self.steadier.steady(block, start, self.net.passthrough > 0)
+
+    def denoise(self, block: Tensor, start: int, boundary: Boundary) -> Tensor:
+        """Unless ``choose`` was called, the weights of the blend are chosen on this block."""
+        steady = self.steady(block, start)
+        if self.windows and self.weights is None:
+            first, *gates = self.choose(steady, boundary)
+        else:
+            first, gates = self._network(steady, boundary), []
+        residual = first
+        for index, size in enumerate(self.windows, 1):
+            assert self.weights is not None
+            if self.weights[..., index].any():
+                own = gates[index - 1] if gates else self._gate(steady, first, size, boundary)
+                change = blend.weighted(own - first, self.weights[..., index], boundary)
+                residual = residual + change * steady.observed
+        return self.steadier.restore(block, steady, residual)
+
+    def choose(self, steady: Steady, boundary: Boundary) -> list[Tensor]:
+        """Set the weights of the blend. Returns each candidate's residual."""
+        probe = blend.probe_for(steady.values, self.profile) * steady.observed
+        nudge = blend.NUDGE * self.sigma * probe
+        nudged = replace(steady, values=steady.values + nudge, centred=steady.centred + nudge)
+        plain, other = (self._candidates(one, boundary) for one in (steady, nudged))
+        unit = (steady.observed / torch.where(self.sigma > 0, self.sigma, torch.inf))[:, None]
+        stacks = (torch.stack(residuals, 1) * unit for residuals in (plain, other))
+        self.weights = blend.best_weights(next(stacks), next(stacks), probe, self.profile)
+        return plain
+
+    def _candidates(self, steady: Steady, boundary: Boundary) -> list[Tensor]:
+        first = self._network(steady, boundary)
+        return [first, *(self._gate(steady, first, size, boundary) for size in self.windows)]
+
+    def _gate(self, steady: Steady, first: Tensor, size: int, boundary: Boundary) -> Tensor:
+        """In gaps the gate is shown what the network filled in, and changes nothing."""
+        filled = torch.where(steady.observed, steady.centred, steady.centred - first)
+        residual = blend.gated(filled, self.sigma, self.profile, size, boundary)
+        return torch.where(steady.observed, residual, first)
+
+    def _network(self, steady: Steady, boundary: Boundary) -> Tensor:
+        net, values, device = self.net, steady.values, self.net.atoms.device
+        factor, colour = colour_for(net, self.profile)
+        sigma, (low, high) = self.sigma * factor, values.aminmax(dim=1, keepdim=True)
+        centre = low / 2 + high / 2 if net.passthrough else torch.zeros_like(low)
+        peak = torch.maximum(high - centre, centre - low)
+        scale = torch.maximum(sigma, 1e-15 * peak)
+        scale = torch.where(scale > 0, scale, 1)
+        wide = net.is_exact or ((peak > WIDEST_IN_FLOAT32 * scale) & (sigma > 0)).any()
+        dtype = torch.float64 if wide and _has_float64(device) else torch.float32
+        y, level = ((part / scale).to(dtype).to(device) for part in (values - centre, sigma))
+        mask = None if steady.observed.all() else steady.observed.to(device)
+        with torch.no_grad():
+            estimate = net(y, level, mask=mask, boundary=boundary, **colour)
+        residual = scale * (y - estimate).to(values.device).to(values.dtype)
+        if mask is not None and net.config.get("residual", False):
+            self._predict_gaps(residual, steady, sigma)
+        return residual
+
+    def _predict_gaps(self, residual: Tensor, steady: Steady, sigma: Tensor) -> None:
+        for row in (~steady.observed).any(1).nonzero()[:, 0].tolist():
+            if (taps := self._taps(row)) is not None:
+                estimate = (steady.values[row] - residual[row]).cpu().numpy().astype(np.float64)
+                gaps = ~steady.observed[row].cpu().numpy()
+                change = correction(estimate, gaps, taps, float(sigma[row]))
+                residual[row] -= torch.from_numpy(change).to(residual.dtype).to(residual.device)
+
+
+def _has_float64(device: torch.device) -> bool:
+    try:
+        torch.zeros(1, dtype=torch.float64, device=device)
+    except (TypeError, RuntimeError):
+        return False
+    return True

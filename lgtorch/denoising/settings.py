@@ -1,0 +1,95 @@
+"""What the caller says about the noise, checked once for functions and commands alike."""
+
+import math
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+
+from ..core.geometry import Boundary, Geometry
+from ..noise.estimate import with_caution
+from ..noise.hum import MAINS
+from ..noise.model import as_source, profile_for
+from ..noise.profile import Profile
+from ..samples import sigma_per_row
+
+
+@dataclass(frozen=True)
+class Settings:
+    """``denoise``'s arguments of the same names.
+
+    ``flags`` is how a command's options begin, such as ``--``, so that advice can name them.
+    """
+
+    sigma: Any = None
+    noise: Any = None
+    strength: float = 1.0
+    hum: float | bool | None = None
+    rate: float | None = None
+    spikes: bool = False
+    boundary: Boundary = "open"
+    flags: str | None = None
+
+    def __post_init__(self) -> None:
+        Geometry(1, self.boundary)
+        white = self.noise is None or (isinstance(self.noise, str) and self.noise == "white")
+        if self.sigma is not None and not white:
+            raise ValueError(
+                f"{self.spell('sigma')} means white noise of that level, so it cannot go with "
+                f"{self.spell('noise')}; give one of them"
+            )
+        if not isinstance(self.spikes, bool | np.bool_):
+            raise TypeError(f"{self.spell('spikes')} must be True or False, got {self.spikes!r}")
+        self._check_number("strength", may_be_zero=True)
+        if self.rate is not None:
+            self._check_number("rate")
+        if self.hum is not None and not isinstance(self.hum, bool):
+            self._check_number("hum")
+
+    def _check_number(self, name: str, may_be_zero: bool = False) -> None:
+        value = getattr(self, name)
+        if isinstance(value, np.ndarray | Tensor) and math.prod(value.shape) == 1:
+            value = value.item()
+        if isinstance(value, bool) or not isinstance(value, Real):
+            raise TypeError(f"{self.spell(name)} must be a number, got {value!r:.60}")
+        if not (0 < float(value) < math.inf or (may_be_zero and value == 0)):
+            least = "not negative" if may_be_zero else "above 0"
+            raise ValueError(f"{self.spell(name)} must be finite and {least}, got {value}")
+        object.__setattr__(self, name, float(value))
+
+    def spell(self, name: str, value: object = None) -> str:
+        """An option as the user would write it."""
+        if self.flags is None:
+            written = f'"{value}"' if isinstance(value, str) else value
+            return f"{name}={'' if value is None else written}"
+        bare = value is None or (value is True and self.flags == "--")
+        return f"{self.flags}{name}" + ("" if bare else f" {str(value).lower()}")
+
+    def hums(self) -> list[float]:
+        """The frequencies, in Hz, at one of which hum is to be removed."""
+        if not self.hum:
+            return []
+        if self.rate is None:
+            raise ValueError(
+                f"{self.spell('hum')} needs the sampling rate: add {self.spell('rate')}"
+            )
+        wanted = MAINS if self.hum is True else (self.hum,)
+        if 2 * wanted[0] > self.rate:
+            raise ValueError(
+                f"hum at {wanted[0]:g} Hz lies above half the sampling rate, {self.rate:g} Hz; "
+                f"check {self.spell('rate')}, or give the frequency at which the hum appears"
+            )
+        return [hum for hum in wanted if 2 * hum <= self.rate]
+
+    def for_signals(self, shape: tuple[int, ...]) -> "Settings":
+        """With ``sigma`` and ``noise`` in the forms that ``profile`` needs, for ``(..., N)``."""
+        self.hums()
+        sigma, noise = sigma_per_row(self.sigma, shape), as_source(self.noise, shape[:-1])
+        return replace(self, sigma=sigma, noise=noise)
+
+    def profile(self, part: Tensor, rows: slice) -> tuple[Profile, Tensor]:
+        """The noise to remove from ``rows``, whose excerpt is ``part``; and the σ of any spared."""
+        source = self.noise if self.sigma is None else Profile.white(self.sigma)
+        return with_caution(profile_for(source, part, rows), part)

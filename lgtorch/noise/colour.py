@@ -1,0 +1,85 @@
+"""The noise's spectrum: found blind by the ``noise`` model, or measured in the noise alone."""
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from ..checks import full_precision
+from ..models import shipped_on
+from .features import BANDS, band_features
+from .profile import BINS
+from .spectra import (
+    frequencies,
+    known,
+    moving_mean,
+    moving_median,
+    moving_sum,
+    powers,
+    shares,
+    standardised,
+)
+from .white import without_stuck_stretches
+
+# Power this far below the peak is neither estimated well nor worth removing: 35 dB.
+DEPTH = 10**-3.5
+FEWEST_SAMPLES = 32
+VALUES_AVERAGED = 96  # in each bin of a measured spectrum, whose error is then about a tenth
+
+
+def blind_spectrum(y: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Of the noise in ``(B, N)`` signals: σ, the shape, and the deviation of its log level."""
+    y, size = standardised(y)
+    with torch.no_grad(), full_precision(y.device):
+        features = band_features(without_stuck_stretches(y))
+        power, spread = shipped_on("noise", y.device)(*features)
+        # Flicker noise goes on rising below the lowest band, but no faster than 1/f.
+        bands, places = power.new_tensor(BANDS).log(), _grid(power).log()
+        slope = ((power[:, 7:8] - power[:, :1]) / (bands[7] - bands[0])).clamp(-1, 0)
+        power = power @ shares(places, bands) + slope * (places - bands[0]).clamp(max=0)
+    return *_split(power.exp(), size), spread[:, None]
+
+
+def measured_spectrum(noise: Tensor) -> tuple[Tensor, Tensor]:
+    """σ and the shape of ``(B, N)`` samples of noise, by Welch's method."""
+    noise, size = standardised(noise)
+    power = torch.ones(len(noise), BINS, device=noise.device)
+    for window in (16, 64, 256, 1024, 2048):  # the longest that fits twice has the last word
+        seen = powers(noise, window)
+        count = known(seen[:, 0])
+        finer = _smoothed(seen.nanmean(-1), count) @ shares(
+            _grid(power), frequencies(window, noise)
+        )
+        power = torch.where(count >= (1 if window == 16 else 3), finer, power)
+    return _split(power, size)
+
+
+def _smoothed(power: Tensor, count: Tensor) -> Tensor:
+    """A mean of ``count`` periodograms, averaged over enough bins too. Its lines stay sharp."""
+    bins, around = power.shape[1], moving_median(power, 12)
+    lines = moving_sum((power > around * (1.5 + 12 / count.sqrt())).float(), 2) > 0
+    smooth = broad = torch.where(lines, around, power)
+    # Low frequencies get narrower windows, or a steep rise would be lost.
+    widest = (VALUES_AVERAGED / count).minimum(torch.arange(1, bins + 1, device=power.device) / 4)
+    for width in (width for width in (1, 2, 4, 8, 16, 32) if 8 * width <= bins + 1):
+        smooth = torch.where(width <= widest, moving_mean(broad, width), smooth)
+    return torch.where(lines, power.maximum(smooth), smooth)
+
+
+def _grid(like: Tensor) -> Tensor:
+    """The frequencies of a shape. The first bin holds all that is slower than the second."""
+    return torch.linspace(0, 0.5, BINS, device=like.device).clamp(min=1 / (8 * BINS))
+
+
+def _split(power: Tensor, size: Tensor) -> tuple[Tensor, Tensor]:
+    power = power.maximum(
+        DEPTH * moving_median(power[:, BINS // 50 :: 4], 4).amax(1, keepdim=True)
+    ).clamp(min=1e-30)
+    total = torch.trapezoid(power)[:, None] / (BINS - 1)
+    return size * total.sqrt(), power / total
+
+
+def in_bins(shape: Tensor, size: int) -> Tensor:
+    """A shape as a window of ``size`` sees it: ``(B, BINS) -> (B, size/2 + 1)``."""
+    stride = 2 * (BINS - 1) // size
+    mirrored = F.pad(shape, (stride - 1, stride - 1), "reflect")
+    return mirrored.unfold(1, 2 * stride - 1, stride).mean(-1)

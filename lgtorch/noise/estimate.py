@@ -1,0 +1,103 @@
+"""Finding a profile, and deciding how much of it may be removed."""
+
+from dataclasses import replace
+
+import torch
+from torch import Tensor
+
+from ..core.gaps import bridged
+from .colour import blind_spectrum, measured_spectrum
+from .counts import few_counts, fit_counts, rooted
+from .features import BANDS
+from .hum import strongest_line
+from .level import levelled, track_level, yardstick
+from .profile import BINS, Profile
+from .spectra import frames, known, squared, standardised
+from .white import steep_slope, white_level, without_stuck_stretches
+
+SHORTEST = 96  # samples in whole frames; the noise of a shorter signal is taken for white
+SHORTEST_DRIFT = 1024
+# The deviation of the log level at which it counts as drifting.
+DRIFT = 0.13
+# How far, in the mean logarithm, a spectrum may stray from the white level and count as white.
+TINT = 0.15
+# Noise that was found blind is removed up to this share of the variance, drift and hum aside.
+MOST_SHARE = 0.15
+SLOWEST = 1 / 1500  # cycles a sample; what is slower is drift
+
+
+def find_profile(y: Tensor, kind: str | None) -> Profile:
+    """The noise in ``(B, N)`` signals with NaN gaps. ``kind`` is as ``denoise``'s ``noise``."""
+    white = Profile.white(white_level(y))
+    if kind == "white":
+        return white
+    few = few_counts(y) if y.shape[1] > 2 else white
+    if y.shape[1] < SHORTEST:
+        return few.where(few.counts, white)
+    first, spread = _steady(y, white.sigma)
+    profile = fit_counts(y, first, certain=kind == "counts")
+    drifts = (spread > DRIFT) & ~profile.counts & (known(y) >= SHORTEST_DRIFT) & (first.sigma > 0)
+    steadied = rooted(y, profile)
+    if drifts.any():
+        profile = replace(profile, yardstick=yardstick(first) * drifts)
+        steadied = steadied - steep_slope(steadied) * torch.arange(y.shape[1], device=y.device)
+        level = track_level(without_stuck_stretches(steadied), profile)
+        centred = steadied - steadied.nanmean(1, keepdim=True)
+        steadied = levelled(bridged(centred), level) + 0 * y
+    changed = profile.counts | drifts
+    if changed.any():
+        again, _ = _steady(steadied, white_level(steadied)[:, None])
+        # The yardstick stays the same in the signal's units.
+        stick = profile.yardstick * (first.sigma / again.sigma).square().float().nan_to_num(0, 0)
+        again = replace(profile, sigma=again.sigma, shape=again.shape, yardstick=stick)
+        profile = again.where(changed, profile)
+    unlike = profile.coloured | drifts
+    profile = replace(profile, floor=white.sigma, doubtful=unlike & (kind is None))
+    return few.where(few.counts, profile)
+
+
+def _steady(y: Tensor, floor: Tensor) -> tuple[Profile, Tensor]:
+    """The noise at its usual level, and how much that level varies."""
+    sigma, shape, spread = blind_spectrum(y)
+    whole = 16 * known(frames(without_stuck_stretches(y), 16, 16).sum(-1))
+    bins = [round(2 * (BINS - 1) * band) for band in BANDS[8:]]
+    tint = (shape[:, bins] * (sigma / floor).square()).log().abs().mean(1, keepdim=True)
+    seen = (whole >= SHORTEST) & (floor > 0)
+    coloured = seen & (tint > TINT + 5 / whole.sqrt())
+    white = Profile.white(floor)
+    return replace(white, sigma=sigma, shape=shape).where(coloured, white), spread * seen
+
+
+def measure_profile(noise: Tensor) -> Profile:
+    """From ``(B, N)`` samples of the noise alone."""
+    sigma, shape = measured_spectrum(noise)
+    # Noise with heavy tails, such as rain, leaves more behind than its deviation would suggest.
+    tails = (standardised(noise)[0] ** 4).nanmean(1, keepdim=True).nan_to_num() / 3
+    white = Profile.white(sigma * tails.sqrt().clamp(1, 1.1))
+    return replace(white, shape=shape).where(sigma > 0, white)
+
+
+def with_caution(profile: Profile, y: Tensor) -> tuple[Profile, Tensor]:
+    """What may be removed from ``y``, and the deviation of what was spared, or 0.
+
+    Some signals, such as an EEG, look just like coloured noise, and no estimator can tell them from
+    it. But they make up much of their recording, and an instrument's noise seldom does.
+    """
+    if not profile.doubtful.any():
+        return profile, torch.zeros_like(profile.sigma)
+    spared = profile.doubtful & (share_of(profile, y) > MOST_SHARE)
+    return Profile.white(profile.floor).where(spared, profile), profile.sigma * spared
+
+
+def share_of(profile: Profile, y: Tensor) -> Tensor:
+    """The noise's share of the variance of ``y``, with drift and mains hum left out of both."""
+    y, size = standardised(y)
+    length, filled = y.shape[1], bridged(y)
+    time = torch.linspace(-1, 1, length, dtype=y.dtype, device=y.device)
+    filled = filled - (filled @ time / (time @ time))[:, None] * time
+    power = squared(torch.fft.rfft(torch.cat([filled, filled.flip(1)], 1))) / (2 * length**2)
+    variance = power[:, 1 + int(2 * length * SLOWEST) :].sum(1, keepdim=True)
+    line = strongest_line(y)
+    variance = variance - line.power * (line.frequency > 0.04)
+    fast = profile.shape[:, 2:].mean(1, keepdim=True)
+    return fast * (profile.sigma / size).square() / variance.clamp(min=1e-30)

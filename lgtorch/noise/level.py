@@ -1,0 +1,64 @@
+"""Noise whose level drifts with time, and how to make it steady."""
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from .colour import in_bins
+from .profile import DRIFT_BINS, Profile
+from .spectra import frames, moving_sum, powers, quantiles
+
+WINDOW = 2 * (DRIFT_BINS + 1)
+BLOCK, HALF = 64, 4  # the level is found for each block, from twice HALF blocks to either side
+ROUNDS = 2
+REACH = (1 + ROUNDS) * (2 * HALF + 2) * BLOCK
+# A bin with less of the noise than this share of the plateau may hold anything else instead.
+WEAKEST = 0.03
+EULER = 0.5772  # the mean logarithm of a periodogram lies this far below that of its mean
+WIDEST = 20  # the level stays within this factor of the usual one
+
+
+def yardstick(profile: Profile, window: int = WINDOW) -> Tensor:
+    """The shape in the bins of ``powers``, and 0 in those that hold too little noise."""
+    shape = in_bins(profile.shape, window)[:, 1:-1]
+    return shape * (shape >= WEAKEST * profile.plateau)
+
+
+def track_level(y: Tensor, profile: Profile) -> Tensor:
+    """The noise's deviation over ``sigma`` at each sample of ``(B, N)`` signals with NaN gaps.
+
+    Louder noise raises every bin, and a signal only some, or only for a moment. So the level is the
+    mean of the bins and the frames that do not stand out.
+    """
+    length, hop = y.shape[1], WINDOW // 2
+    y = F.pad(y / profile.sigma, (hop // 2, hop // 2 + -length % BLOCK), value=torch.nan)
+    power = powers(y, WINDOW) / profile.yardstick[..., None]
+    power = torch.where(power.isfinite() & (power > 1e-6), power, torch.nan)
+    power = frames(power, BLOCK // hop, BLOCK // hop)
+    present = power.isfinite().float()
+    power = power.nan_to_num(1)
+
+    by_bin = (_smooth(present * power.log()) / _smooth(present) + EULER).exp()
+    level = quantiles(by_bin.mT, [0.3]).mT.nan_to_num(1)
+    for _ in range(ROUNDS):
+        trust = (8 * (1.6 * level / by_bin).log()).sigmoid().nan_to_num()
+        ratio, weights = (power / level[..., None]).clamp(max=6), trust[..., None] * present
+        loudness = (weights * ratio).sum(1, keepdim=True) / weights.sum(1, keepdim=True)
+        calm = present * (6 * (2.2 - loudness)).sigmoid().nan_to_num()
+        total, count = _smooth(calm * ratio * level[..., None]), _smooth(calm)
+        by_bin, weight = total / count, (trust * count).sum(1, keepdim=True)
+        level = ((trust * total).sum(1, keepdim=True) + level) / (weight + 1)
+    level = level.sqrt().clamp(1 / WIDEST, WIDEST)
+    level = F.interpolate(level, scale_factor=BLOCK, mode="linear")[:, 0, :length]
+    return torch.where(profile.drifts, level, 1).to(y.dtype)
+
+
+def _smooth(values: Tensor) -> Tensor:
+    """``(B, bins, blocks, frames) -> (B, bins, blocks)``, in a triangular window."""
+    return moving_sum(moving_sum(values.sum(-1), HALF), HALF)
+
+
+def levelled(y: Tensor, level: Tensor) -> Tensor:
+    """``∫ dy / level``. Unlike ``y / level``, it keeps flat stretches flat at any height."""
+    weight = 1 / level
+    return y * weight - F.pad((y[:, :-1] * weight.diff()).cumsum(1), (1, 0))

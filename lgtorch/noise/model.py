@@ -1,0 +1,183 @@
+"""``Noise``, and the two functions that measure it."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor
+
+from ..samples import Samples, as_rows, excerpt, groups
+from .colour import FEWEST_SAMPLES, in_bins
+from .estimate import find_profile, measure_profile, with_caution
+from .profile import Profile
+from .spectra import known
+from .white import white_level
+
+KINDS = {"white": "white", "coloured": "coloured", "colored": "coloured", "counts": "counts"}
+MOST_LISTED = 12
+
+
+class Noise:
+    """The noise of one signal or of several: a spectrum, and a level that may vary.
+
+    ``estimate_noise`` makes it, and ``print`` describes it. As ``noise=`` it serves other
+    recordings from the same instrument, of any length. A drifting level is followed anew in each.
+    """
+
+    _profile: Profile
+    _batch: tuple[int, ...]
+    _spared: list[float]
+
+    def __init__(self) -> None:
+        raise TypeError("a Noise is measured, not built: call lg.estimate_noise(y)")
+
+    @property
+    def sigma(self) -> np.ndarray:
+        """The deviation in each signal, ``(...)``; the usual one, if it varies."""
+        return self._profile.sigma.cpu().numpy().reshape(self._batch)[()]
+
+    @property
+    def spectrum(self) -> np.ndarray:
+        """Power from 0 to half the rate in even steps, ``(..., 1025)``; ``sigma²`` if white."""
+        power = self._profile.shape.cpu().numpy() * self._profile.sigma.cpu().numpy() ** 2
+        return power.reshape(*self._batch, -1)
+
+    def __repr__(self) -> str:
+        doubt = '; it may be the signal here, so only noise="coloured" removes it all'
+        words = describe(self._profile[:MOST_LISTED])
+        lines = [line + doubt * bool(size) for line, size in zip(words, self._spared, strict=False)]
+        if not self._batch:
+            return lines[0]
+        more = [f"and {len(self._spared) - len(lines)} more"] * (len(self._spared) > len(lines))
+        return "\n".join([*(f"signal {row}: {line}" for row, line in enumerate(lines)), *more])
+
+
+def as_noise(profiles: Sequence[Profile], batch: tuple[int, ...], spared: list[float]) -> Noise:
+    noise = Noise.__new__(Noise)
+    noise._profile = Profile.stack(profiles)
+    noise._batch, noise._spared = batch, spared
+    return noise
+
+
+def describe(profile: Profile) -> list[str]:
+    """Each signal's noise in plain words."""
+    lines = []
+    columns = profile.sigma, profile.coloured, profile.drifts, profile.gain
+    rows = zip(*(column[:, 0].tolist() for column in columns), strict=True)
+    for (sigma, coloured, drifts, gain), shape in zip(
+        rows, in_bins(profile.shape, 128).tolist(), strict=True
+    ):
+        level = " at a level that varies in time" * drifts + " that grows with the signal" * (
+            gain > 0
+        )
+        colour = f"coloured noise ({_tint(np.array(shape))})" if coloured else "white noise"
+        about = "about " * bool(level)
+        lines.append(f"{colour}{level}, σ {about}{sigma:.4g}" if sigma else "no noise")
+    return lines
+
+
+def _tint(shape: np.ndarray) -> str:
+    edge = np.searchsorted(shape.cumsum(), 0.9 * shape.sum()) / (len(shape) - 1) / 2
+    if edge < 0.4 and shape[-8:].mean() < 0.3:
+        return f"mostly below {max(edge, 0.01):.2f} of the sampling rate"
+    return (
+        "stronger at "
+        + ("low" if shape[:16].sum() > shape[-16:].sum() else "high")
+        + " frequencies"
+    )
+
+
+def as_source(noise: Any, batch: tuple[int, ...]) -> str | Profile | None:
+    """The ``noise`` argument as a kind to find, or as a profile for all signals or for each."""
+    if noise is None or isinstance(noise, str):
+        if noise is not None and noise not in KINDS:
+            raise ValueError(
+                f'noise must be "white", "coloured", "counts", samples of the noise alone, or a '
+                f"Noise; got {noise!r}"
+            )
+        return KINDS.get(noise or "")
+    if isinstance(noise, Noise):
+        profile, own = noise._profile, noise._batch
+    else:
+        if np.ndim(noise) == 0:
+            raise TypeError(
+                f"noise takes samples of the noise alone; for a level, use sigma={noise!r}"
+            )
+        try:
+            rows, shape = as_rows(noise)
+            profile, own = measure(rows), shape[:-1]
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"in the samples of the noise: {error}") from None
+    if math.prod(own) != 1 and own != batch:
+        raise ValueError(
+            f"the noise is that of {own} signals, and y has {batch}; "
+            "give one for all, or one a signal"
+        )
+    return profile
+
+
+def measure(samples: Samples) -> Profile:
+    """The profile of samples of the noise alone."""
+    profiles = []
+    for rows in groups(samples):
+        part = excerpt(samples, rows)
+        if (fewest := int(known(part).min())) < FEWEST_SAMPLES:
+            raise ValueError(
+                f"a spectrum needs {FEWEST_SAMPLES} samples or more, and there are {fewest}"
+            )
+        profiles.append(measure_profile(part))
+    return Profile.stack(profiles)
+
+
+def profile_for(source: str | Profile | None, part: Tensor, rows: slice) -> Profile:
+    """The noise of ``rows``, of which ``part`` is the excerpt."""
+    if not isinstance(source, Profile):
+        return find_profile(part, source)
+    return (source[rows] if len(source.sigma) > 1 else source).beside(part)
+
+
+def estimate_noise(y: Tensor | ArrayLike, *, noise: Any = None) -> Noise:
+    """The noise in each signal of ``y``, ``(..., N)``, as ``denoise`` would find it.
+
+    Args:
+        y: the noisy signals; they may have NaN gaps. Of a long one, 131,072 samples are used.
+        noise: what is known of it, as for ``denoise``.
+
+    >>> rng = np.random.default_rng(0)
+    >>> filtered = np.convolve(rng.normal(0, 0.1, 9000), [0.5, 0.5, 0.5, 0.5], "same")
+    >>> noise = estimate_noise(np.sin(np.arange(9000) / 20) + filtered)
+    >>> print(f"{noise.sigma:.2f}", str(noise)[:14])
+    0.10 coloured noise
+    """
+    samples, shape = as_rows(y)
+    source, profiles, spared = as_source(noise, shape[:-1]), [], []
+    if not len(samples):
+        raise ValueError(f"y has shape {shape}, so there is no signal to measure")
+    for rows in groups(samples):
+        part = excerpt(samples, rows)
+        profiles.append(profile_for(source, part, rows))
+        spared += with_caution(profiles[-1], part)[1][:, 0].tolist()
+    return as_noise(profiles, shape[:-1], spared)
+
+
+def estimate_sigma(y: Tensor | ArrayLike) -> Tensor | np.ndarray:
+    """The deviation of the white noise in each signal of ``y``, ``(..., N) -> (...)``.
+
+    White noise is equally strong behind every filter of norm 1, and a signal can only add to it.
+    So we measure a trimmed deviation behind differences, which steps disturb least, and behind
+    narrow bands, which tones miss. We do so throughout and in the pauses, and take the lowest
+    that its number of samples lets us trust. Of coloured noise this is only the floor.
+    NaN samples and stuck stretches are left out. Quantised samples never get less than the
+    rounding error of their step. Of a long signal, 131,072 samples spread along it are used.
+
+    >>> noisy = np.sin(np.arange(9000) / 20) + np.random.default_rng(0).normal(0, 0.1, 9000)
+    >>> print(f"{estimate_sigma(noisy):.2f}")
+    0.10
+    """
+    samples, shape = as_rows(y)
+    levels = [white_level(excerpt(samples, rows)) for rows in groups(samples)]
+    sigmas = (torch.cat(levels) if levels else torch.empty(0)).reshape(shape[:-1])
+    return sigmas.to(samples) if isinstance(samples, Tensor) else sigmas.numpy()[()]

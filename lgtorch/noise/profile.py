@@ -1,0 +1,94 @@
+"""What is known of each signal's noise."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import torch
+from torch import Tensor
+
+from .spectra import median
+
+BINS = 1025  # of a spectrum, from 0 to half the rate
+DRIFT_BINS = 15
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Noise as ``sigma · level(t) · coloured(t)``. Each field has a row for each signal.
+
+    Attributes:
+        sigma: ``(B, 1)``, the deviation at a level of 1, in the signal's units.
+        shape: ``(B, BINS)``, the spectrum, of mean 1.
+        floor: ``(B, 1)``, the deviation of the white noise alone.
+        doubtful: ``(B, 1)``, whether all above the floor was found blind, and so may be signal.
+        gain, zero, span: ``(B, 1)``. If ``gain`` is above 0, the noise is that of counts worth
+            ``gain`` each: the level at a value ``x`` is ``sqrt((x − zero)/span)``.
+        yardstick: ``(B, DRIFT_BINS)``. If the level drifts, it is measured against this spectrum,
+            in units of ``sigma²``; if not, this is 0.
+    """
+
+    sigma: Tensor
+    shape: Tensor
+    floor: Tensor
+    doubtful: Tensor
+    gain: Tensor
+    zero: Tensor
+    span: Tensor
+    yardstick: Tensor
+
+    @classmethod
+    def white(cls, sigma: Tensor) -> "Profile":
+        sigma, none = sigma.reshape(-1, 1), sigma.new_zeros(sigma.numel(), 1)
+        flat, yardstick = (1 + none.float()).expand(-1, BINS), none.float().expand(-1, DRIFT_BINS)
+        return cls(sigma, flat, sigma, none > 0, none, none, 1 + none, yardstick)
+
+    @staticmethod
+    def combine(join: Callable[..., Tensor], profiles: Sequence["Profile"]) -> "Profile":
+        names = [field.name for field in fields(Profile)]
+        return Profile(*(join(*(getattr(one, name) for one in profiles)) for name in names))
+
+    @staticmethod
+    def stack(profiles: Sequence["Profile"]) -> "Profile":
+        return Profile.combine(lambda *parts: torch.cat(parts), profiles)
+
+    def __getitem__(self, rows: slice | list[int]) -> "Profile":
+        return self.combine(lambda values: values[rows], [self])
+
+    def where(self, condition: Tensor, other: "Profile") -> "Profile":
+        return self.combine(lambda own, others: own.where(condition, others), [self, other])
+
+    def beside(self, y: Tensor) -> "Profile":
+        """On the device of the signals ``y``; what has their units also gets their dtype."""
+
+        def move(values: Tensor) -> Tensor:
+            in_units = values.is_floating_point() and values.shape[1] == 1
+            return values.to(y.device, y.dtype if in_units else values.dtype).expand(len(y), -1)
+
+        return self.combine(move, [self])
+
+    @property
+    def coloured(self) -> Tensor:
+        return (self.shape != 1).any(1, keepdim=True)
+
+    @property
+    def counts(self) -> Tensor:
+        return self.gain > 0
+
+    @property
+    def drifts(self) -> Tensor:
+        return (self.yardstick > 0).any(1, keepdim=True)
+
+    @cached_property
+    def plateau(self) -> Tensor:
+        """The spectrum's height where its power lies, drift and lines aside. White noise has 1."""
+        fast = median(self.shape[:, BINS // 50 :].unfold(1, 31, 8))[..., 0]
+        return fast.square().sum(1, keepdim=True) / fast.sum(1, keepdim=True)
+
+    def colour(self, white: Tensor) -> Tensor:
+        """White noise of deviation 1, ``(N,)`` or ``(B, N)``, with this spectrum."""
+        length = white.shape[-1]
+        bins = (
+            torch.arange(length // 2 + 1, device=white.device) * (2 * (BINS - 1) / length)
+        ).round()
+        return torch.fft.irfft(torch.fft.rfft(white) * self.shape[:, bins.long()].sqrt(), length)

@@ -1,0 +1,73 @@
+"""Spikes: samples that their neighbours cannot explain."""
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from ..core.gaps import bridged
+from ..core.geometry import extend
+from .spectra import median, moving_mean, squared, standardised
+
+WINDOW = 256
+ROUNDS = 4  # each uncovers spikes that a larger one hid
+REACH = ROUNDS * (WINDOW + 8)
+SURPRISE = 4.8  # standard errors
+
+
+def find_spikes(y: Tensor) -> Tensor:
+    """Which samples of ``(B, N)`` signals with NaN gaps are spikes, up to three samples wide."""
+    unit, length = bridged(standardised(y)[0]), y.shape[1]
+    spikes = torch.zeros_like(y, dtype=torch.bool)
+    for _ in range(ROUNDS if length >= 8 else 0):
+        error, deviation = _interpolation_error(unit)
+        size, sign = error.abs(), error.sign()
+        around = extend(unit, 4, 4, "open").unfold(1, 9, 1)
+        before, after = around[..., :3], around[..., 6:]
+        height = unit - median(torch.cat([around[..., :4], around[..., 5:]], -1))[..., 0]
+        # A step is as hard to foretell, but stands above one side only, with a lopsided error.
+        rises = unit - torch.stack([median(before), median(after)])[..., 0]
+        clear = (rises * sign).amin(0) > torch.maximum(3.5 * deviation, 0.4 * size)
+        even = F.pad(error[:, 2:] - error[:, :-2], (1, 1), value=torch.inf).abs() < 0.25 * size
+        # Near steps, and a wide spike itself, raise the usual error; calm neighbours count too.
+        low, high = torch.cat([before, after], -1).aminmax(dim=-1)
+        limit = 3 * torch.maximum(high - low, deviation)
+        lone = rises.abs().amin(0) > limit
+        size = size * ((size > SURPRISE * deviation) & (clear | even))
+        size = torch.where(lone, size.maximum(height.abs()), size)
+        found = (size > 1e-6) & (size >= F.max_pool1d(size[:, None], 7, 1, 3)[:, 0])
+        # The samples beside a lone spike belong to it if they stand out too.
+        for side in (-1, 1):
+            flank = (around[..., 4 + side] - around[..., 4] + height) * height.sign()
+            joined = F.pad(found & lone & (flank > limit), (side, -side))
+            unit, spikes = unit - joined * height, spikes | joined
+        unit = unit - found * torch.where(even & ~lone, error, height)
+        spikes = spikes | found
+    return spikes & y.isfinite()
+
+
+def _interpolation_error(y: Tensor) -> tuple[Tensor, Tensor]:
+    """Each sample less its best linear guess from the others, and the usual size of that.
+
+    The guess suits the spectrum of each stretch, so loud tones and pulses are foretold too.
+    """
+    length, window = y.shape[1], torch.hann_window(WINDOW, dtype=y.dtype, device=y.device)
+    after = WINDOW + -length % (WINDOW // 4)
+    padded = extend(y, WINDOW, after, "open")
+    cells = torch.stft(padded, WINDOW, WINDOW // 4, window=window, return_complex=True)
+    power = moving_mean(squared(cells).mT, 5).mT / window.square().sum() + 1e-16
+    precision = (1 / power).mean(1, keepdim=True)
+    error = torch.istft(cells / (power * precision), WINDOW, WINDOW // 4, window=window)
+    deviation = F.interpolate(
+        precision.rsqrt(), padded.shape[1] + 1, mode="linear", align_corners=True
+    )
+    return error[:, WINDOW:][:, :length], deviation[:, 0, WINDOW:][:, :length]
+
+
+def plain_spikes(y: Tensor, sigma: Tensor) -> Tensor:
+    """How many spikes stand far out of calm surroundings: enough to mention, and quick to count."""
+    if y.shape[1] < 17:
+        return torch.zeros_like(sigma)
+    high, low = (sign * F.max_pool1d(sign * y[:, None], 7, 1)[:, 0] for sign in (1, -1))
+    high, low = high[:, :-10].maximum(high[:, 10:]), low[:, :-10].minimum(low[:, 10:])
+    height = (y[:, 8:-8] - (high + low) / 2).abs()
+    return ((height > 3 * (high - low)) & (height > 8 * sigma)).sum(1, keepdim=True)
