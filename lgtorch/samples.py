@@ -12,6 +12,7 @@ from torch import Tensor
 from .checks import as_sigma, as_signals, check_signal_shape, working_dtype
 
 EXCERPT_BLOCKS, BLOCK = 16, 8192
+EXCERPT_STRIDE = BLOCK + 64  # a gap follows each block
 AT_ONCE = 1 << 18  # samples, over all the signals that go through together on a CPU
 SCAN = 1 << 20
 
@@ -105,7 +106,9 @@ def _spread(samples: Samples, row: int) -> Tensor:
     span = max(last + 1 - first, EXCERPT_BLOCKS * BLOCK)
     starts = min(first, length - span) + np.linspace(0, span - BLOCK, EXCERPT_BLOCKS).astype(int)
     blocks = (read(samples, slice(row, row + 1), at, at + BLOCK) for at in starts.tolist())
-    return torch.cat([F.pad(block, (0, 64), value=torch.nan) for block in blocks], 1)
+    return torch.cat(
+        [F.pad(block, (0, EXCERPT_STRIDE - BLOCK), value=torch.nan) for block in blocks], 1
+    )
 
 
 def as_rows(y: Tensor | ArrayLike) -> tuple[Tensor | np.ndarray, tuple[int, ...]]:

@@ -23,6 +23,10 @@ def _in_a_folder_with_a_signal(tmp_path, monkeypatch):
     np.save("in.npy", NOISY)
 
 
+def complaints(capsys):
+    return [line for line in capsys.readouterr().err.splitlines() if line.startswith("lgtorch")]
+
+
 def test_it_says_what_it_found_and_removed(capsys):
     assert status("denoise in.npy -o out.npy --plot out.png") == 0
     said, removed = capsys.readouterr(), mse(np.load("out.npy"), NOISY) / NOISY.var()
@@ -49,7 +53,7 @@ def test_it_names_the_option_for_whatever_it_leaves(capsys):
         "in.csv", np.c_[TIME * 2, *signals], delimiter=",", header="t (ms),a,b,c", comments=""
     )
     assert status("denoise in.csv -o out.csv") == 0
-    a, b, c = capsys.readouterr().err.splitlines()
+    a, b, c = complaints(capsys)
     assert all(part in a for part in (" a: ", "--noise coloured removes"))
     assert all(part in b for part in (" b: ", "--hum 60 removes"))
     assert all(part in c for part in (" c: ", "--spikes removes"))
@@ -93,7 +97,7 @@ def test_streaming_gives_the_same(monkeypatch):
 def test_a_mistake_gets_one_line_and_loses_nothing(capsys, arguments, message):
     np.save("out.npy", TIME)
     assert status(f"denoise in.npy -o out.npy {arguments}") in (1, 2)
-    (line,) = capsys.readouterr().err.splitlines()
+    (line,) = complaints(capsys)
     assert message in line
     assert np.array_equal(np.load("out.npy"), TIME)
     assert sorted(os.listdir()) == ["in.npy", "out.npy"]

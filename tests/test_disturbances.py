@@ -74,3 +74,15 @@ def test_steps_pulses_and_loud_tones_are_not_spikes(seed):
     assert find_spikes(torch.tensor(clean) + noise).sum() <= 2
     spikes = torch.tensor(time % 500 == 270)
     assert find_spikes(torch.tensor(clean) + noise + spikes)[:, spikes].all()
+
+
+def test_sparse_counts_are_not_spikes():
+    y = np.random.default_rng(0).poisson(0.05, 4000)
+    assert lg.denoise(y, spikes=True).sum() == pytest.approx(y.sum(), rel=0.02)
+
+
+def test_hum_at_another_frequency_or_at_an_audio_rate_is_mentioned():
+    with pytest.warns(UserWarning, match="hum=60 removes"):
+        lg.denoise(wave(4000, 0.05) + mains(4000, 60, 500), hum=50, rate=500)
+    with pytest.warns(UserWarning, match="hum=50 removes"):
+        lg.denoise(wave(9000, 0.05) + mains(9000, 50, 48_000), rate=48_000)

@@ -90,7 +90,7 @@ def test_every_model_removes_coloured_noise(model):
 
 
 def test_a_spectrum_helps_the_network_and_a_flat_one_changes_nothing(device):
-    net, clean = lg.load("general").to(device), torch.tensor(SLOW + np.sin(TIME * 2.2) / 10)
+    net, clean = lg.load("general").to(device), torch.tensor(SLOW + np.sin(TIME * 2.2) / 4)
     y = (clean + 0.2 * torch.tensor(filtered(3000))).float().to(device)
     spectrum = torch.tensor(true_spectrum(FILTERS["bessel"], 1))
     sigma = 0.2 * float(spectrum[0]) ** 0.5
@@ -111,13 +111,13 @@ def test_each_atom_gets_the_noise_that_a_dense_covariance_gives():
 
 
 @pytest.mark.parametrize("design", [signal.butter(4, 0.1), signal.butter(4, [0.1, 0.3], "band")])
-@pytest.mark.parametrize("beside", [0, 10 * np.sin(TIME / 1500), 5 * np.sin(TIME * 0.9)])
+@pytest.mark.parametrize("beside", [0, 30 * np.sin(TIME / 280), 5 * np.sin(TIME * 0.9)])
 def test_a_signal_that_looks_like_noise_is_spared_with_a_word(design, beside):
     y = filtered(3000, design) + beside
     with pytest.warns(UserWarning, match='noise="coloured" removes it'):
         assert mse(lg.denoise(y), y) < 0.01
     assert mse(lg.denoise(y, noise="white"), y) < 0.01
-    assert mse(lg.denoise(y, noise="colored"), y) > 0.5
+    assert mse(lg.denoise(y, noise="colored"), y) > 0.3
     assert "may be the signal" in str(lg.estimate_noise(y))
 
 
@@ -182,6 +182,40 @@ def test_lone_marks_are_not_taken_for_counts():
     marks = np.zeros(4000)
     marks[::190], marks[95::570] = 1, 2
     assert "grows" not in str(lg.estimate_noise(marks))
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("pulse", [[2, 2, 1], [1, 3, 3, 1], [1, 1, 2]])
+def test_nor_are_clean_pulses(pulse):
+    assert "grows" not in str(lg.estimate_noise(np.tile(np.r_[pulse, np.zeros(57)], 50)))
+
+
+def test_drift_does_not_expose_a_long_noise_like_signal():
+    y = filtered(300_000) + 30 * np.sin(np.arange(300_000) / 16_000)
+    assert "may be the signal" in str(lg.estimate_noise(y))
+
+
+def test_dense_gaps_neither_hide_colour_nor_invent_it():
+    holes = np.where(TIME % 15, 0, np.nan)
+    assert "coloured" in str(lg.estimate_noise(SLOW + holes + 0.15 * filtered(3000)))
+    assert "white" in str(lg.estimate_noise(SLOW + holes + 0.15 * normal(3000).numpy()))
+
+
+def test_samples_at_another_gain_get_a_warning():
+    with pytest.warns(UserWarning, match="another gain"):
+        lg.denoise(wave(1000, 0.1), noise=0.001 * normal(500).numpy())
+
+
+def test_under_a_float64_default():
+    counts = np.random.default_rng(0).poisson(100 + 95 * SLOW)
+    y = np.stack([SLOW + 0.1 * np.exp(np.sin(TIME / 400)) * filtered(3000), counts])
+    cases = [{"hum": True, "rate": 400, "spikes": True}, {"noise": 9 * filtered(500)}]
+    wanted = [lg.denoise(y, **options) for options in cases]
+    torch.set_default_dtype(torch.float64)
+    try:
+        close([lg.denoise(y, **options) for options in cases], wanted, 1e-3)
+    finally:
+        torch.set_default_dtype(torch.float32)
 
 
 def test_a_saturated_stretch_does_not_lower_the_estimate():

@@ -14,7 +14,7 @@ from ..layers.gate import SpectralGate
 from ..models import shipped_on
 from ..noise.colour import in_bins
 from ..noise.profile import Profile
-from ..noise.spectra import shares, squared
+from ..noise.spectra import constant, shares, squared
 
 WINDOWS = (128, 512, 2048)
 ALIGNMENT = WINDOWS[-1] // 4  # pieces start at multiples of this, so that their frames coincide
@@ -58,15 +58,17 @@ def best_weights(residuals: Tensor, nudged: Tensor, probe: Tensor, profile: Prof
     slopes = torch.fft.rfft(((nudged - residuals) / NUDGE).float(), norm="ortho")
     spectra = torch.fft.rfft(residuals.float(), norm="ortho")
     probes = torch.fft.rfft(probe.float(), norm="ortho")[:, None]
-    places = torch.fft.rfftfreq(probe.shape[-1], device=probe.device)
-    bands = shares(places, places.new_tensor(KNOTS)).T
+    places = torch.fft.rfftfreq(probe.shape[-1], dtype=torch.float32, device=probe.device)
+    bands = shares(places, constant(KNOTS, places)).T
 
     # With d the candidates less the network, the error is |r + w·d − noise|².
     first, changes = spectra[:, :1], spectra - spectra[:, :1]
-    gram = ((changes[:, :, None] * changes[:, None].conj()).real @ bands).permute(0, 3, 1, 2)
-    with_noise = ((slopes - slopes[:, :1]) * probes.conj()).real
-    with_noise = with_noise * torch.where(profile.coloured, MARGIN, 1)[..., None]
-    linear = (((changes * first.conj()).real - with_noise) @ bands).mT
+    gram = ((changes[:, :, None] * changes[:, None].conj_physical()).real @ bands).permute(
+        0, 3, 1, 2
+    )
+    with_noise = ((slopes - slopes[:, :1]) * probes.conj_physical()).real
+    with_noise = torch.where(profile.coloured[..., None], MARGIN * with_noise, with_noise)
+    linear = (((changes * first.conj_physical()).real - with_noise) @ bands).mT
     noise = (squared(probes) @ bands / bands.sum(0).clamp(min=1e-9)).mT
     return _on_simplex(gram, linear + CAUTION * (noise * gram.diagonal(0, -2, -1)).sqrt())
 
@@ -74,7 +76,10 @@ def best_weights(residuals: Tensor, nudged: Tensor, probe: Tensor, profile: Prof
 def _on_simplex(gram: Tensor, linear: Tensor) -> Tensor:
     """Minimise ``w·Gw + 2 w·l`` over weights that sum to 1, by moving weight between pairs."""
     count = linear.shape[-1]
-    weights, units = torch.zeros_like(linear), torch.eye(count, device=linear.device)
+    weights, units = (
+        torch.zeros_like(linear),
+        torch.eye(count, dtype=linear.dtype, device=linear.device),
+    )
     weights[..., 0] = 1
     moves = [(i, j, units[i] - units[j]) for i in range(count) for j in range(i)]
     curvatures = [(gram @ move @ move).clamp(min=1e-12) for _, _, move in moves]
@@ -88,8 +93,8 @@ def _on_simplex(gram: Tensor, linear: Tensor) -> Tensor:
 
 def weighted(change: Tensor, weights: Tensor, boundary: Boundary) -> Tensor:
     """``change``, ``(B, N)``, through the filter that has the gains ``weights`` at the knots."""
-    places = torch.fft.rfftfreq(TAPS, device=change.device)
-    gains = (weights @ shares(places, places.new_tensor(KNOTS))).to(change.dtype)
+    places = torch.fft.rfftfreq(TAPS, dtype=torch.float32, device=change.device)
+    gains = (weights @ shares(places, constant(KNOTS, places))).to(change.dtype)
     taps = torch.fft.irfft(gains).roll(TAPS // 2, -1) * torch.hann_window(TAPS).to(change)
     padded = extend(change, TAPS // 2, TAPS // 2, boundary)
     size = -(-padded.shape[1] // 4096) * 4096

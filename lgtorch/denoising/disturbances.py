@@ -28,7 +28,7 @@ def undisturbed(
     if settings.hums():
         samples = _without_hum(samples, settings, report, scratch())
     if settings.spikes:
-        samples = _without_spikes(samples, report, scratch())
+        samples = _without_spikes(samples, settings, report, scratch())
     return samples
 
 
@@ -53,7 +53,8 @@ def _without_hum(samples: Samples, settings: Settings, report: Report, out: Any)
         for piece in cut(samples, rows, reach, "open", most):
             found = torch.zeros_like(piece.block)
             for frequency in set(frequencies):
-                own = [row for row, one in enumerate(frequencies) if one == frequency]
+                rows_at = [row for row, one in enumerate(frequencies) if one == frequency]
+                own = torch.tensor(rows_at, device=found.device)
                 found[own] = hum.find_hum(_not_empty(piece.block[own]), frequency / rate)
             write(out, rows, piece.start, (piece.block - found)[:, piece.core])
             squares = squares + found[:, piece.core].square().sum(1)
@@ -65,20 +66,20 @@ def _likeliest(part: Tensor, candidates: list[float], rate: float) -> list[float
     """For each signal, the frequency at which there is the most hum."""
     if len(candidates) == 1:
         return candidates * len(part)
-    lines = [hum.strongest_line(part, [one / rate]).power for one in candidates]
-    if not all(torch.cat(lines, 1).any(1).tolist()):  # too faint or too brief to stand out
+    powers = torch.cat([hum.strongest_line(part, [one / rate]).power for one in candidates], 1)
+    seen = powers.any(1, keepdim=True)
+    if not seen.all():  # too faint or too brief to stand out
         head = bridged(part)[:, : 1 << 16]
-        lines = [
-            hum.find_hum(head, one / rate).square().mean(1, keepdim=True) for one in candidates
-        ]
-    return [candidates[index] for index in torch.cat(lines, 1).argmax(1).tolist()]
+        fitted = [hum.find_hum(head, one / rate).square().mean(1) for one in candidates]
+        powers = torch.where(seen, powers, torch.stack(fitted, 1))
+    return [candidates[index] for index in powers.argmax(1).tolist()]
 
 
-def _without_spikes(samples: Samples, report: Report, out: Any) -> Samples:
+def _without_spikes(samples: Samples, settings: Settings, report: Report, out: Any) -> Samples:
     for rows in groups(samples):
         excerpt(samples, rows)  # refuses a signal that is all gaps
         for piece in cut(samples, rows, spikes.REACH, "open"):
-            found = spikes.find_spikes(_not_empty(piece.block))
+            found = spikes.find_spikes(_not_empty(piece.block), settings.noise == "counts")
             write(out, rows, piece.start, piece.block.masked_fill(found, torch.nan)[:, piece.core])
             report.spikes[rows] += found[:, piece.core].sum(1).tolist()
     return out

@@ -62,6 +62,8 @@ def denoise_into(
     noise's profile, the mean, a steep trend and the blend's weights are global, and come first.
     """
     length = samples.shape[1]
+    if net.is_exact and settings.noise is None:  # the paper's algorithm takes no noise level
+        settings = replace(settings, noise="white")
     windows = blend.windows_for(length) if settings.sigma is None and not net.is_exact else []
     for rows in groups(samples):
         part = excerpt(samples, rows)

@@ -12,6 +12,7 @@ from ..noise.model import MOST_LISTED, Noise, as_noise, describe
 from ..noise.profile import Profile
 from ..noise.spectra import standardised
 from ..noise.spikes import plain_spikes
+from ..noise.white import white_level
 from .prediction import LONGEST_GAP
 from .settings import Settings
 from .steady import Steadier
@@ -76,6 +77,15 @@ class Report:
                 f"{settings.spell('noise', 'coloured')} removes it, and "
                 f"{settings.spell('noise', 'white')} keeps it without a warning"
             )
+        if isinstance(settings.noise, Profile):
+            floor = white_level(part)[:, None] * ~(profile.counts | profile.drifts)
+            for row, size in _flagged(
+                rows, floor * (floor > 1.5 * settings.strength * profile.sigma)
+            ):
+                self.doubts[row].append(
+                    f"the recording has noise of at least σ {size:.3g}, but the noise that was "
+                    f"given has {self.sigmas[row]:.3g}; was it recorded at another gain?"
+                )
         if settings.noise != "white" and settings.sigma is None:
             self._look_for_disturbances(rows, steadier)
         return Tally(profile)
@@ -89,7 +99,7 @@ class Report:
                 self.doubts[row].append(f"there are spikes, which were kept; {advice}")
         rates = [settings.rate] if settings.rate else COMMON_RATES
         mains = [(hum, rate) for rate in rates for hum in MAINS if 2 * hum <= rate]
-        if settings.hum or not mains:
+        if not mains:
             return
         line = strongest_line(unit, [hum / rate for hum, rate in mains])
         # With no rate to go by, most of the recording, or a harmonic, is taken for its subject.
@@ -111,7 +121,7 @@ class Report:
         products, counts = tally.products.cpu().numpy(), tally.count.cpu().numpy()
         self.missing[rows] = self.length - counts
         self.removed[rows] = self.sigmas[rows] * np.sqrt(products[:, 0] / counts)
-        varies = (tally.profile.counts | tally.profile.drifts)[:, 0].tolist()
+        varies = tally.profile.drifts[:, 0].tolist()
         for row, _ in _flagged(rows, tally.long_gap[:, None]):
             self.doubts[row].append(
                 f"a gap is over {LONGEST_GAP} samples long, and what fills it is little but a line"

@@ -45,7 +45,9 @@ class Settings:
         self._check_number("strength", may_be_zero=True)
         if self.rate is not None:
             self._check_number("rate")
-        if self.hum is not None and not isinstance(self.hum, bool):
+        if isinstance(self.hum, bool | np.bool_):
+            object.__setattr__(self, "hum", bool(self.hum))
+        elif self.hum is not None:
             self._check_number("hum")
 
     def _check_number(self, name: str, may_be_zero: bool = False) -> None:

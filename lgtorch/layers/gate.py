@@ -41,8 +41,8 @@ class SpectralGate(nn.Module):
         power = scaled.real.square() + scaled.imag.square()
         # A steady tone turns its phase by as much from each frame to the next.
         unit = scaled * (power + 1).rsqrt()
-        turns = unit[..., 1:] * unit[..., :-1].conj()
-        steady = F.pad((turns[..., 1:] * turns[..., :-1].conj()).real, (1, 1))
+        turns = unit[..., 1:] * unit[..., :-1].conj_physical()
+        steady = F.pad((turns[..., 1:] * turns[..., :-1].conj_physical()).real, (1, 1))
         features = torch.stack([power.clamp(max=1e8).log1p() - 0.6, steady], -1)
         hidden = self.first(features.permute(0, 3, 1, 2)).relu()
         for block in self.blocks:

@@ -9,6 +9,7 @@ from ..models import shipped_on
 from .features import BANDS, band_features
 from .profile import BINS
 from .spectra import (
+    constant,
     frequencies,
     known,
     moving_mean,
@@ -33,7 +34,7 @@ def blind_spectrum(y: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         features = band_features(without_stuck_stretches(y))
         power, spread = shipped_on("noise", y.device)(*features)
         # Flicker noise goes on rising below the lowest band, but no faster than 1/f.
-        bands, places = power.new_tensor(BANDS).log(), _grid(power).log()
+        bands, places = constant(BANDS, power).log(), _grid(power).log()
         slope = ((power[:, 7:8] - power[:, :1]) / (bands[7] - bands[0])).clamp(-1, 0)
         power = power @ shares(places, bands) + slope * (places - bands[0]).clamp(max=0)
     return *_split(power.exp(), size), spread[:, None]
@@ -42,7 +43,7 @@ def blind_spectrum(y: Tensor) -> tuple[Tensor, Tensor, Tensor]:
 def measured_spectrum(noise: Tensor) -> tuple[Tensor, Tensor]:
     """σ and the shape of ``(B, N)`` samples of noise, by Welch's method."""
     noise, size = standardised(noise)
-    power = torch.ones(len(noise), BINS, device=noise.device)
+    power = torch.ones(len(noise), BINS, dtype=torch.float32, device=noise.device)
     for window in (16, 64, 256, 1024, 2048):  # the longest that fits twice has the last word
         seen = powers(noise, window)
         count = known(seen[:, 0])
@@ -67,7 +68,9 @@ def _smoothed(power: Tensor, count: Tensor) -> Tensor:
 
 def _grid(like: Tensor) -> Tensor:
     """The frequencies of a shape. The first bin holds all that is slower than the second."""
-    return torch.linspace(0, 0.5, BINS, device=like.device).clamp(min=1 / (8 * BINS))
+    return torch.linspace(0, 0.5, BINS, dtype=torch.float32, device=like.device).clamp(
+        min=1 / (8 * BINS)
+    )
 
 
 def _split(power: Tensor, size: Tensor) -> tuple[Tensor, Tensor]:

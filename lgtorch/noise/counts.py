@@ -59,13 +59,15 @@ def few_counts(y: Tensor) -> Profile:
     step, zero = quantisation(unit)[0] * size, ordered(y)[:, :1]
     counts = (y - zero) / step
     mean = counts.nanmean(1, keepdim=True)
-    ratios = counts.diff().square() / (counts[:, 1:] + counts[:, :-1])
-    # Two neighbours share their sum like coins, which makes this 1. Lone marks would give that too,
-    # so some of the neighbours must both count.
-    scatter, pairs = ratios.nanmean(1, keepdim=True), (counts[:, 1:] * counts[:, :-1] > 0).sum(1)
-    often = (counts < 0.5).sum(1, keepdim=True) > 0.05 * known(y)
-    plausible = ((scatter - 1).abs() < 0.2) & (pairs[:, None] >= 3) & (counts > 1.5).any(1, True)
-    found = (step > 0) & often & plausible
+    found = (step > 0) & ((counts < 0.5).sum(1, keepdim=True) > 0.05 * known(y))
+    # Two samples share their sum like coins, which makes this 1. In pulses it depends on the lag.
+    for lag in (1, 2, 3):
+        earlier, later = counts[:, :-lag], counts[:, lag:]
+        scatter = ((later - earlier).square() / (later + earlier)).nanmean(1, keepdim=True)
+        found &= (scatter - 1).abs() < 0.2
+    # Lone marks would pass too, but they are never neighbours.
+    pairs = (counts[:, 1:] * counts[:, :-1] > 0).sum(1, keepdim=True)
+    found &= (pairs >= 3) & (counts > 1.5).any(1, keepdim=True)
     white = Profile.white(step * mean.sqrt())
     return replace(white, gain=step, zero=zero, span=step * mean).where(
         found, Profile.white(torch.zeros_like(step))
@@ -78,7 +80,7 @@ def fit_counts(y: Tensor, profile: Profile, certain: bool) -> Profile:
     heights, variances, errors = _variance_by_height(unit, yardstick(profile, WINDOW))
     lowest, highest = quantiles(heights, (0, 1)).split(1, 1)
     # Each candidate is how far below the lowest group the variance would reach 0.
-    depths = (highest - lowest) * torch.logspace(-5, 3, 129, device=y.device)
+    depths = (highest - lowest) * torch.logspace(-5, 3, 129, dtype=torch.float32, device=y.device)
     excess = variances[:, None] - ((heights - lowest)[:, None] + depths[..., None]).log()
     weights = errors[:, None] ** -2
     gains = quantiles(excess, [0.5])

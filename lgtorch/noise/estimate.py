@@ -1,18 +1,21 @@
 """Finding a profile, and deciding how much of it may be removed."""
 
+import math
 from dataclasses import replace
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
 from ..core.gaps import bridged
+from ..samples import EXCERPT_STRIDE
 from .colour import blind_spectrum, measured_spectrum
 from .counts import few_counts, fit_counts, rooted
 from .features import BANDS
 from .hum import strongest_line
 from .level import levelled, track_level, yardstick
 from .profile import BINS, Profile
-from .spectra import frames, known, squared, standardised
+from .spectra import constant, frames, known, moving_sum, standardised
 from .white import steep_slope, white_level, without_stuck_stretches
 
 SHORTEST = 96  # samples in whole frames; the noise of a shorter signal is taken for white
@@ -58,14 +61,23 @@ def find_profile(y: Tensor, kind: str | None) -> Profile:
 
 def _steady(y: Tensor, floor: Tensor) -> tuple[Profile, Tensor]:
     """The noise at its usual level, and how much that level varies."""
-    sigma, shape, spread = blind_spectrum(y)
-    whole = 16 * known(frames(without_stuck_stretches(y), 16, 16).sum(-1))
-    bins = [round(2 * (BINS - 1) * band) for band in BANDS[8:]]
+    # Where gaps are so dense that little is whole, short ones are bridged. That tints white noise.
+    beside_a_sample = moving_sum(y.isfinite().float(), 2) > 0
+    bridge = (4 * _whole(y) < known(y)) & beside_a_sample & y.isnan()
+    bridged_share = bridge.sum(1, keepdim=True) / known(y)
+    y = torch.where(bridge, bridged(y), y)
+    (sigma, shape, spread), whole = blind_spectrum(y), _whole(without_stuck_stretches(y))
+    bins = (2 * (BINS - 1) * constant(BANDS[8:], shape)).round().long()
     tint = (shape[:, bins] * (sigma / floor).square()).log().abs().mean(1, keepdim=True)
     seen = (whole >= SHORTEST) & (floor > 0)
-    coloured = seen & (tint > TINT + 5 / whole.sqrt())
+    coloured = seen & (tint > TINT + 5 / whole.sqrt() + bridged_share)
     white = Profile.white(floor)
     return replace(white, sigma=sigma, shape=shape).where(coloured, white), spread * seen
+
+
+def _whole(y: Tensor) -> Tensor:
+    """How many samples lie in short frames without a gap."""
+    return 16 * known(frames(y, 16, 16).sum(-1))
 
 
 def measure_profile(noise: Tensor) -> Profile:
@@ -92,12 +104,20 @@ def with_caution(profile: Profile, y: Tensor) -> tuple[Profile, Tensor]:
 def share_of(profile: Profile, y: Tensor) -> Tensor:
     """The noise's share of the variance of ``y``, with drift and mains hum left out of both."""
     y, size = standardised(y)
-    length, filled = y.shape[1], bridged(y)
-    time = torch.linspace(-1, 1, length, dtype=y.dtype, device=y.device)
-    filled = filled - (filled @ time / (time @ time))[:, None] * time
-    power = squared(torch.fft.rfft(torch.cat([filled, filled.flip(1)], 1))) / (2 * length**2)
-    variance = power[:, 1 + int(2 * length * SLOWEST) :].sum(1, keepdim=True)
     line = strongest_line(y)
+    variance = _without_drift(y).square().nanmean(1, keepdim=True)
     variance = variance - line.power * (line.frequency > 0.04)
     fast = profile.shape[:, 2:].mean(1, keepdim=True)
     return fast * (profile.sigma / size).square() / variance.clamp(min=1e-30)
+
+
+def _without_drift(y: Tensor) -> Tensor:
+    """Each block of an excerpt, less a polynomial that can follow periods down to the slowest."""
+    size = -(-y.shape[1] // -(-y.shape[1] // EXCERPT_STRIDE))
+    blocks = F.pad(y, (0, -y.shape[1] % size), value=torch.nan).reshape(len(y), -1, size, 1)
+    angles = torch.linspace(-1, 1, size, dtype=y.dtype, device=y.device).acos()
+    degrees = torch.arange(2 + round(1.2 * math.pi * size * SLOWEST), device=y.device)
+    basis = (angles[:, None] * degrees).cos() * blocks.isfinite()
+    gram = basis.mT @ basis + 1e-4 * (degrees[:, None] == degrees)
+    weights = torch.linalg.solve_ex(gram, basis.mT @ blocks.nan_to_num()).result
+    return (blocks - basis @ weights).flatten(1)

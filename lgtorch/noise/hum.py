@@ -13,7 +13,8 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from ..core.gaps import bridged
-from .spectra import frames, median, moving_mean, quantiles, squared, standardised, taper
+from ..samples import BLOCK, EXCERPT_STRIDE
+from .spectra import constant, frames, median, moving_mean, quantiles, squared, standardised, taper
 
 MAINS = (50.0, 60.0)
 COMMON_RATES = (125, 128, 200, 250, 256, 360, 400, 500, 512, 1000, 1024, 2000, 2048, 4000, 5000)
@@ -34,23 +35,25 @@ class Line(NamedTuple):
 
 def strongest_line(y: Tensor, near: list[float] | None = None) -> Line:
     """In ``(B, N)`` signals with NaN gaps; with ``near``, only close to those frequencies."""
-    size = min(y.shape[1], 8192)
-    parts = frames(bridged(y), size, max(1, size // 2))
+    size = min(y.shape[1], BLOCK)
+    parts = frames(bridged(y), size, EXCERPT_STRIDE)
     window = taper(size, y)
     spectra = squared(torch.fft.rfft((parts - parts.mean(-1, keepdim=True)) * window, 2 * size))
     # A line is there throughout, as notes are not.
     power = quantiles(spectra.mT, [0.25])[..., 0]
     places = torch.arange(size + 1, device=y.device) / (2 * size)
     around = F.pad(power, (32, 32), "replicate").unfold(1, 65, 1)
-    sides = torch.maximum(around[..., :22:3].mean(-1), around[..., 43::3].mean(-1))
-    wanted = lines = (power > 30 * sides) & (places > 16 / size)
+    sides = torch.maximum(
+        around[..., :22:3].mean(-1) * (places > 20 / size), around[..., 43::3].mean(-1)
+    )
+    wanted = lines = (power > 30 * sides) & (places > 6 / size)
     if near is not None:
-        targets = places.new_tensor(near)
+        targets = constant(near, places)
         wanted = lines & ((places[:, None] - targets).abs() < TOLERANCE * targets + 0.5 / size).any(
             1
         )
     peak, where = (power * wanted).max(1, keepdim=True)
-    lower = (power * lines).gather(1, (where / where.new_tensor([2, 3, 5])).round().long())
+    lower = (power * lines).gather(1, (where / constant([2, 3, 5], where)).round().long())
     harmonic = (lower > peak / 10).any(1, keepdim=True)
     return Line(places[where] * (peak > 0), 2 * peak / window.sum().square(), harmonic)
 
@@ -70,17 +73,17 @@ def find_hum(y: Tensor, frequency: float) -> Tensor:
     def amplitudes(values: Tensor) -> Tensor:
         padded = F.pad(bridged(values), (hop, count * hop - length), value=torch.nan)
         pairs = frames(padded, size, hop) @ analysis
-        return torch.complex(*pairs.mT.chunk(2, 1)) * turns.conj()
+        return torch.complex(*pairs.mT.chunk(2, 1)) * turns.conj_physical()
 
     present = frames(F.pad(y.isfinite().to(y.dtype), (hop, count * hop - length)), size, hop)
     present = present.mean(-1)[:, None]
-    hum, curve = torch.zeros_like(y), torch.zeros((), device=y.device)
+    hum, curve = torch.zeros_like(y), y.new_zeros(())
     for number in range(ROUNDS):
         rest = amplitudes(y - hum)
         whole, rest = present * rest.real.isfinite(), rest.nan_to_num()
         if number == 0:
             carrier = _carrier(rest, _weights(rest.diff(append=rest[..., -1:]), whole), orders)
-            turns, rest = turns * carrier, rest * carrier.conj()
+            turns, rest = turns * carrier, rest * carrier.conj_physical()
         misfit = rest if number else rest - _smooth(rest, whole, SMOOTHNESS[-1])
         curve = _best_curve(curve + rest, _weights(misfit, whole))
         pairs = curve * turns

@@ -8,6 +8,10 @@ import torch.nn.functional as F
 from torch import Tensor
 
 
+def constant(values: Sequence[float], like: Tensor) -> Tensor:
+    return torch.tensor(values, dtype=like.dtype, device=like.device)
+
+
 def ordered(values: Tensor) -> Tensor:
     """Sorted along the last axis, with NaN last."""
     if values.device.type == "cpu":  # NumPy sorts ten times faster than torch
@@ -18,7 +22,7 @@ def ordered(values: Tensor) -> Tensor:
 def quantiles(values: Tensor, shares: Sequence[float]) -> Tensor:
     """Along the last axis, leaving out NaN: ``(..., T) -> (..., shares)``."""
     last = (known(values) - 1).clamp(min=0)
-    places, values = last * values.new_tensor(shares), ordered(values)
+    places, values = last * constant(shares, values), ordered(values)
     below, above = (values.gather(-1, side.long()) for side in (places.floor(), places.ceil()))
     return torch.lerp(below, above, places.frac())
 
@@ -53,14 +57,14 @@ def powers(y: Tensor, size: int) -> Tensor:
     spectra = torch.fft.rfft((parts - parts @ fits.T @ trends) * window)[..., 1:-1]
     # What that leaves of white noise in each bin.
     lost, shared = (torch.fft.rfft(window * part)[:, 1:-1] for part in (trends, fits))
-    gain = window.square().sum() - 2 * (lost * shared.conj()).real.sum(0)
+    gain = window.square().sum() - 2 * (lost * shared.conj_physical()).real.sum(0)
     gain = gain + (fits.square().sum(1, keepdim=True) * squared(lost)).sum(0)
     return (squared(spectra) / gain).mT.to(torch.float32).contiguous()
 
 
 def frequencies(size: int, like: Tensor) -> Tensor:
     """Those of ``powers``."""
-    return torch.arange(1, size // 2, device=like.device) / size
+    return torch.arange(1, size // 2, dtype=torch.float32, device=like.device) / size
 
 
 def squared(values: Tensor) -> Tensor:

@@ -6,7 +6,9 @@ from torch import Tensor
 
 from ..core.gaps import bridged
 from ..core.geometry import extend
+from .counts import few_counts
 from .spectra import median, moving_mean, squared, standardised
+from .white import quantisation
 
 WINDOW = 256
 ROUNDS = 4  # each uncovers spikes that a larger one hid
@@ -14,13 +16,20 @@ REACH = ROUNDS * (WINDOW + 8)
 SURPRISE = 4.8  # standard errors
 
 
-def find_spikes(y: Tensor) -> Tensor:
-    """Which samples of ``(B, N)`` signals with NaN gaps are spikes, up to three samples wide."""
-    unit, length = bridged(standardised(y)[0]), y.shape[1]
+def find_spikes(y: Tensor, counts: bool = False) -> Tensor:
+    """Which samples of ``(B, N)`` signals with NaN gaps are spikes, up to three samples wide.
+
+    A count or two is no spike, in a signal that looks like counts or is known to be ``counts``.
+    """
+    if y.shape[1] < 8:
+        return torch.zeros_like(y, dtype=torch.bool)
+    step, rounding = quantisation(standardised(y)[0])
+    least = torch.where(few_counts(y).counts | counts, 1.5 * step, 2 * rounding)
+    unit = bridged(standardised(y)[0])
     spikes = torch.zeros_like(y, dtype=torch.bool)
-    for _ in range(ROUNDS if length >= 8 else 0):
+    for _ in range(ROUNDS):
         error, deviation = _interpolation_error(unit)
-        size, sign = error.abs(), error.sign()
+        size, sign, deviation = error.abs(), error.sign(), deviation.maximum(least)
         around = extend(unit, 4, 4, "open").unfold(1, 9, 1)
         before, after = around[..., :3], around[..., 6:]
         height = unit - median(torch.cat([around[..., :4], around[..., 5:]], -1))[..., 0]
