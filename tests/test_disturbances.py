@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import torch
+from scipy.signal import butter
 
 import lgtorch as lg
 from lgtorch.denoising import disturbances
@@ -74,6 +75,12 @@ def test_steps_pulses_and_loud_tones_are_not_spikes(seed):
     assert find_spikes(torch.tensor(clean) + noise).sum() <= 2
     spikes = torch.tensor(time % 500 == 270)
     assert find_spikes(torch.tensor(clean) + noise + spikes)[:, spikes].all()
+
+
+@pytest.mark.parametrize("corner", [0.05, 0.2, 0.5])
+def test_filtered_noise_has_no_spikes(corner):
+    y = wave(8000) + 0.2 * filtered(8000, butter(4, corner))
+    assert find_spikes(torch.tensor(y)[None]).sum() <= 2
 
 
 def test_sparse_counts_are_not_spikes():

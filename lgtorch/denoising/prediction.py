@@ -14,15 +14,21 @@ LONGEST_GAP = 64
 EVEN_AT = 1.0
 
 
-def error_filter(signal: np.ndarray) -> np.ndarray | None:
-    """Taps that give the error of predicting a signal's differences, if enough of it is whole."""
+def error_filter(signal: np.ndarray, floor: float) -> np.ndarray | None:
+    """Taps that give the error of predicting a signal's differences, if enough of it is whole.
+
+    They are fitted as if white noise of deviation ``floor`` were added. Without it, they would take
+    filtered noise to be predictable, and swing wildly in a gap.
+    """
     differences = np.diff(signal)
-    differences = differences / (np.nan_to_num(np.abs(differences)).max(initial=0) or 1)
+    size = np.nan_to_num(np.abs(differences)).max(initial=0) or 1
+    differences = differences / size
     for order in (order for order in ORDERS if len(differences) > order):
         windows = sliding_window_view(differences, order + 1)[:, ::-1]
         windows = windows[~np.isnan(windows).any(1)]
         if len(windows) >= 10 * order:
-            gram = windows.T @ windows
+            white = 2 * np.eye(order + 1) - np.eye(order + 1, k=1) - np.eye(order + 1, k=-1)
+            gram = windows.T @ windows + len(windows) * (floor / size) ** 2 * white
             weights = np.linalg.lstsq(gram[1:, 1:], gram[1:, 0], 1e-10)[0]
             return np.convolve([1, -1], np.r_[1, -weights])
     return None

@@ -1,7 +1,6 @@
 """Taking the noise out of a block of signals: the network, gaps, and the blend."""
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import torch
@@ -28,7 +27,7 @@ class Remover:
         self.weights: Tensor | None = None
         self.reach = max(net.reach + 1, blend.REACH * bool(windows)) + steadier.reach
         self.reach += blend.TAPS // 2 * bool(windows)
-        self._taps = cache(lambda row: error_filter(steadier.excerpt[row].cpu().double().numpy()))
+        self._taps: dict[int, np.ndarray | None] = {}
 
     def steady(self, block: Tensor, start: int) -> Steady:
         return self.steadier.steady(block, start, self.net.passthrough > 0)
@@ -91,7 +90,10 @@ class Remover:
 
     def _predict_gaps(self, residual: Tensor, steady: Steady, sigma: Tensor) -> None:
         for row in (~steady.observed).any(1).nonzero()[:, 0].tolist():
-            if (taps := self._taps(row)) is not None:
+            if row not in self._taps:
+                signal = self.steadier.excerpt[row].cpu().double().numpy()
+                self._taps[row] = error_filter(signal, float((sigma * self.profile.coloured)[row]))
+            if (taps := self._taps[row]) is not None:
                 estimate = (steady.values[row] - residual[row]).cpu().numpy().astype(np.float64)
                 gaps = ~steady.observed[row].cpu().numpy()
                 change = correction(estimate, gaps, taps, float(sigma[row]))

@@ -7,7 +7,7 @@ from torch import Tensor
 from ..core.gaps import bridged
 from ..core.geometry import extend
 from .counts import few_counts
-from .spectra import median, moving_mean, squared, standardised
+from .spectra import median, moving_mean, quantiles, squared, standardised
 from .white import quantisation
 
 WINDOW = 256
@@ -64,6 +64,8 @@ def _interpolation_error(y: Tensor) -> tuple[Tensor, Tensor]:
     padded = extend(y, WINDOW, after, "open")
     cells = torch.stft(padded, WINDOW, WINDOW // 4, window=window, return_complex=True)
     power = moving_mean(squared(cells).mT, 5).mT / window.square().sum() + 1e-16
+    # Filtered noise leaves bands so empty that any flicker there would pass for a spike.
+    power = power + 0.3 * quantiles(quantiles(power, [0.25]).mT, [0.8])
     precision = (1 / power).mean(1, keepdim=True)
     error = torch.istft(cells / (power * precision), WINDOW, WINDOW // 4, window=window)
     deviation = F.interpolate(
