@@ -31,7 +31,7 @@ def test_it_says_what_it_found_and_removed(capsys):
     assert status("denoise in.npy -o out.npy --plot out.png") == 0
     said, removed = capsys.readouterr(), mse(np.load("out.npy"), NOISY) / NOISY.var()
     assert "coloured noise (mostly below 0.1" in said.out
-    assert f"removed {100 * removed:.2f}% of the variance" in said.out
+    assert f"({100 * removed:.3g}% of the variance)" in said.out
     assert "warning" not in said.err
     close(np.load("out.npy"), lg.denoise(NOISY))
 

@@ -168,10 +168,10 @@ class Report:
         ]
 
     def _line(self, name: str, found: str, rows: slice) -> str:
-        share = np.mean(
-            (self.removed[rows] / np.where(self.deviations > 0, self.deviations, 1)[rows]) ** 2
-        )
-        parts = [f"removed {100 * min(float(share), 1):.2f}% of the variance"]
+        removed, whole = self.removed[rows], np.where(self.deviations > 0, self.deviations, 1)[rows]
+        share = min(float(np.mean((removed / whole) ** 2)), 1)
+        amount = f"{100 * share:.3g}%" if share >= 1e-4 else "under 0.01%"
+        parts = [f"removed an RMS of {removed.mean():.3g} ({amount} of the variance)"]
         if self.settings.hum:
             frequency, size = max(self.hum[rows], key=lambda pair: pair[1])
             parts.append(f"{frequency:g} Hz hum of RMS {size:.3g}" if size else "found no hum")

@@ -26,6 +26,7 @@ DRIFT = 0.13
 TINT = 0.15
 # Noise that was found blind is removed up to this share of the variance, drift and hum aside.
 MOST_SHARE = 0.15
+SURE_FROM = 400  # samples; a shorter signal is judged less well, and the share shrinks with it
 SLOWEST = 1 / 1500  # cycles a sample; what is slower is drift
 
 
@@ -97,7 +98,9 @@ def with_caution(profile: Profile, y: Tensor) -> tuple[Profile, Tensor]:
     """
     if not profile.doubtful.any():
         return profile, torch.zeros_like(profile.sigma)
-    spared = profile.doubtful & (share_of(profile, y) > MOST_SHARE)
+    spared = profile.doubtful & (
+        share_of(profile, y) > MOST_SHARE * (known(y) / SURE_FROM).clamp(max=1)
+    )
     return Profile.white(profile.floor).where(spared, profile), profile.sigma * spared
 
 
