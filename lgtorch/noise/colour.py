@@ -1,5 +1,7 @@
 """The noise's spectrum: found blind by the ``noise`` model, or measured in the noise alone."""
 
+import math
+
 import torch
 import torch.nn.functional as F
 from torch import Tensor
@@ -23,6 +25,8 @@ from .white import without_stuck_stretches
 
 # Power this far below the peak is neither estimated well nor worth removing: 35 dB.
 DEPTH = 10**-3.5
+ANCHOR, GENTLE = 0.015, 0.04  # cycles a sample
+EXPLAINED = 2.3  # the most that the slowest power may be, over that of the noise
 FEWEST_SAMPLES = 32
 VALUES_AVERAGED = 96  # in each bin of a measured spectrum, whose error is then about a tenth
 
@@ -37,7 +41,31 @@ def blind_spectrum(y: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         bands, places = constant(BANDS, power).log(), _grid(power).log()
         slope = ((power[:, 7:8] - power[:, :1]) / (bands[7] - bands[0])).clamp(-1, 0)
         power = power @ shares(places, bands) + slope * (places - bands[0]).clamp(max=0)
-    return *_split(power.exp(), size), spread[:, None]
+    return *_split(_without_wander(power.exp(), y), size), spread[:, None]
+
+
+def _without_wander(power: Tensor, y: Tensor) -> Tensor:
+    """``power``, less any rise at low frequencies that may be the baseline of ``y``.
+
+    A wandering baseline looks just like 1/f noise, but may well be signal. So a rise counts only as
+    far as it continues the 1/f law above ``ANCHOR``, and only if that explains all that is slow in
+    ``y``. Otherwise the spectrum levels off: at ``ANCHOR`` behind a filter, and sooner if not.
+    """
+    places, near, far = _grid(power), at(power, ANCHOR), at(power, 3 * ANCHOR)
+    flicker = (2 * (near - far)).clamp(min=0).minimum(near)
+    lawful = torch.where(
+        places < ANCHOR, power.minimum(near + flicker * (ANCHOR / places - 1)), power
+    )
+    slow = powers(y, 2048)[:, :3].nanmean(-1) / lawful[:, 1:4]
+    explained = slow.log().mean(1, keepdim=True) < math.log(EXPLAINED)
+    filtered = at(power, GENTLE) > 3.3 * at(power, 3 * GENTLE)  # steeper than 1/f can be
+    corner, height = torch.where(filtered, ANCHOR, GENTLE), near.where(filtered, at(power, GENTLE))
+    return torch.where(explained | (places >= corner), lawful, power.minimum(height))
+
+
+def at(shape: Tensor, frequency: float) -> Tensor:
+    """``(B, 1)``: a spectrum's value at ``frequency`` cycles a sample."""
+    return shape[:, round(2 * (BINS - 1) * frequency), None]
 
 
 def measured_spectrum(noise: Tensor) -> tuple[Tensor, Tensor]:

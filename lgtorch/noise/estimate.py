@@ -9,7 +9,7 @@ from torch import Tensor
 
 from ..core.gaps import bridged
 from ..samples import EXCERPT_STRIDE
-from .colour import blind_spectrum, measured_spectrum
+from .colour import GENTLE, at, blind_spectrum, measured_spectrum
 from .counts import few_counts, fit_counts, rooted
 from .features import BANDS
 from .hum import strongest_line
@@ -23,7 +23,8 @@ SHORTEST_DRIFT = 1024
 # The deviation of the log level at which it counts as drifting.
 DRIFT = 0.13
 # How far, in the mean logarithm, a spectrum may stray from the white level and count as white.
-TINT = 0.15
+TINT = 0.12
+BACKGROUND = 0.0035  # of the variance
 # Noise that was found blind is removed up to this share of the variance, drift and hum aside.
 MOST_SHARE = 0.15
 SURE_FROM = 400  # samples; a shorter signal is judged less well, and the share shrinks with it
@@ -38,7 +39,7 @@ def find_profile(y: Tensor, kind: str | None) -> Profile:
     few = few_counts(y) if y.shape[1] > 2 else white
     if y.shape[1] < SHORTEST:
         return few.where(few.counts, white)
-    first, spread = _steady(y, white.sigma)
+    first, spread = _steady(y, white.sigma, kind)
     profile = fit_counts(y, first, certain=kind == "counts")
     drifts = (spread > DRIFT) & ~profile.counts & (known(y) >= SHORTEST_DRIFT) & (first.sigma > 0)
     steadied = rooted(y, profile)
@@ -50,7 +51,7 @@ def find_profile(y: Tensor, kind: str | None) -> Profile:
         steadied = levelled(bridged(centred), level) + 0 * y
     changed = profile.counts | drifts
     if changed.any():
-        again, _ = _steady(steadied, white_level(steadied)[:, None])
+        again, _ = _steady(steadied, white_level(steadied)[:, None], kind)
         # The yardstick stays the same in the signal's units.
         stick = profile.yardstick * (first.sigma / again.sigma).square().float().nan_to_num(0, 0)
         again = replace(profile, sigma=again.sigma, shape=again.shape, yardstick=stick)
@@ -60,7 +61,7 @@ def find_profile(y: Tensor, kind: str | None) -> Profile:
     return few.where(few.counts, profile)
 
 
-def _steady(y: Tensor, floor: Tensor) -> tuple[Profile, Tensor]:
+def _steady(y: Tensor, floor: Tensor, kind: str | None) -> tuple[Profile, Tensor]:
     """The noise at its usual level, and how much that level varies."""
     # Where gaps are so dense that little is whole, short ones are bridged. That tints white noise.
     beside_a_sample = moving_sum(y.isfinite().float(), 2) > 0
@@ -72,6 +73,14 @@ def _steady(y: Tensor, floor: Tensor) -> tuple[Profile, Tensor]:
     tint = (shape[:, bins] * (sigma / floor).square()).log().abs().mean(1, keepdim=True)
     seen = (whole >= SHORTEST) & (floor > 0)
     coloured = seen & (tint > TINT + 5 / whole.sqrt() + bridged_share)
+    if kind is None:  # a faint background beneath white noise is the recording's own
+        size, fast = (
+            standardised(y)[1],
+            shape.minimum(at(shape, GENTLE)).mean(1, keepdim=True).sqrt(),
+        )
+        faint = (fast * sigma / size).square() - (floor / size).square() < BACKGROUND
+        flat = (at(shape, 0.3) / at(shape, 0.45)).log().abs() < 0.25
+        coloured &= ~(faint & flat & (sigma < 2.5 * floor) & (fast * sigma < 1.8 * floor))
     white = Profile.white(floor)
     return replace(white, sigma=sigma, shape=shape).where(coloured, white), spread * seen
 
