@@ -1,11 +1,14 @@
 """Checks of arguments. None of them waits for a GPU, so they are safe in a forward pass."""
 
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
 from numbers import Integral
+from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
+
+from .execution import can_inspect, working_dtype
 
 
 def as_real(values: Tensor, name: str) -> Tensor:
@@ -56,9 +59,14 @@ def as_dictionary(dictionary: Tensor, like: Tensor | None = None) -> Tensor:
     return dictionary.to(working_dtype(like))
 
 
-def as_sigma(sigma: float | Tensor, y: Tensor) -> Tensor:
+def as_sigma(sigma: Any, y: Tensor) -> Tensor:
     """The noise level of each signal of ``y``, as a column ``(B, 1)``."""
     batch = y.shape[:-1]
+    if not isinstance(sigma, Tensor | int | float | torch.SymFloat):
+        values = np.asarray(sigma)
+        if values.dtype.kind not in "fiu":
+            raise TypeError(f"sigma must be a number, or one a signal; got {sigma!r:.60}")
+        sigma = torch.from_numpy(values.astype(np.float64))
     if not isinstance(sigma, Tensor):
         if not 0 <= sigma < float("inf"):
             raise ValueError(f"sigma must be finite and not negative, got {sigma}")
@@ -77,7 +85,7 @@ def as_sigma(sigma: float | Tensor, y: Tensor) -> Tensor:
             f"sigma has shape {given}; give one number, or one a signal: shape {tuple(batch)}"
         )
     sigma = sigma.reshape(sigma.shape + (1,) * (len(batch) - sigma.ndim))
-    return sigma.to(y.device, y.dtype).expand(batch).reshape(-1, 1)
+    return sigma.to(y.dtype).to(y.device).expand(batch).reshape(-1, 1)
 
 
 def check_count(value: object, name: str, minimum: int = 1) -> int:
@@ -107,26 +115,3 @@ def check_finite(values: Tensor, name: str) -> None:
         low, high = torch.aminmax(values.detach())
         if not bool(low.isfinite() & high.isfinite()):
             raise ValueError(f"{name} holds NaN or infinity")
-
-
-def can_inspect(values: Tensor) -> bool:
-    """Whether reading ``values`` is free: on the CPU, and outside any tracing or transform."""
-    return (
-        values.device.type == "cpu"
-        and not torch.compiler.is_compiling()
-        and not torch.jit.is_tracing()
-        and not torch._C._functorch.is_functorch_wrapped_tensor(values)
-        and not torch._C._functorch.is_legacy_batchedtensor(values)
-    )
-
-
-def working_dtype(values: Tensor) -> torch.dtype:
-    """Solvers have no half precision, so the least that we compute in is float32."""
-    return torch.promote_types(values.dtype, torch.float32)
-
-
-def full_precision(device: torch.device) -> AbstractContextManager[object]:
-    """Suspend autocast: estimates are differences of large numbers, which half precision ruins."""
-    if device.type == "meta":
-        return nullcontext()
-    return torch.autocast(device.type, enabled=False)

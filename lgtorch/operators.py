@@ -166,7 +166,7 @@ def in_model(
     patches = extract(y.double(), len(dictionary), boundary=boundary)
     check_finite(y, "the data")
     atoms = unit_atoms(as_dictionary(dictionary, patches))[0]
-    codes = pursue(patches.flatten(0, -2) @ atoms, atoms.T @ atoms, sparsity, None, None)
+    codes = pursue(patches.flatten(0, -2), atoms, sparsity)
     errors = (patches - (codes @ atoms.T).view_as(patches)).norm(dim=-1)
     bounds = tolerance * patches.norm(dim=-1).amax(-1, keepdim=True)
     inside = torch.ones(y.shape[:-1], dtype=torch.bool, device=y.device)

@@ -9,7 +9,8 @@ import torch.nn.functional as F
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from .checks import as_sigma, as_signals, check_signal_shape, working_dtype
+from .checks import as_sigma, as_signals, check_signal_shape
+from .execution import working_dtype
 
 EXCERPT_BLOCKS, BLOCK = 16, 8192
 EXCERPT_STRIDE = BLOCK + 64  # a gap follows each block
@@ -68,7 +69,7 @@ def room_for(samples: Samples) -> Tensor:
 def groups(samples: Samples) -> list[slice]:
     """Rows that go through together."""
     count, length = samples.shape
-    most = AT_ONCE * (16 if isinstance(samples, Tensor) and samples.device.type != "cpu" else 1)
+    most = AT_ONCE * (4 if isinstance(samples, Tensor) and samples.device.type != "cpu" else 1)
     size = max(1, most // max(length, 256))
     return [slice(first, min(first + size, count)) for first in range(0, count, size)]
 
@@ -135,11 +136,6 @@ def sigma_per_row(sigma: float | Tensor | ArrayLike | None, shape: tuple[int, ..
     """``sigma`` as a tensor of one float64 a signal, or ``None``."""
     if sigma is None:
         return None
-    if not isinstance(sigma, Tensor | int | float):
-        values = np.asarray(sigma)
-        if values.dtype.kind not in "fiu":
-            raise TypeError(f"sigma must be a number, or one a signal; got {sigma!r}")
-        sigma = torch.from_numpy(values.astype(np.float64))
     if isinstance(sigma, Tensor):
         sigma = sigma.detach().cpu()
     return as_sigma(sigma, torch.empty(*shape[:-1], 1, dtype=torch.float64))[:, 0]

@@ -17,3 +17,20 @@ def threads():
 def device(request):
     """Tests of tensor functions take this, and so also run on CUDA where there is one."""
     return torch.device(request.param)
+
+
+@pytest.fixture
+def kernel_calls(monkeypatch):
+    """The names of the kernels that have run."""
+    from lgtorch.kernels import admm, network, omp, qomp
+
+    calls = []
+    entries = [(omp, "omp_rows"), (admm, "solve"), (qomp, "pursue_rows")]
+    for owner, name in [*entries, (network.Stack, "estimate"), (network.Stack, "gradients")]:
+
+        def spy(*args, name=name, kernel=getattr(owner, name)):  # noqa: B008
+            calls.append(name)
+            return kernel(*args)
+
+        monkeypatch.setattr(owner, name, spy)
+    return calls

@@ -37,3 +37,10 @@ def test_deblurring(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = runpy.run_path(ROOT / "examples/deblur.py")
     assert names["after"] < names["before"] / 20
+
+
+def test_deblurring_trained_end_to_end(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = runpy.run_path(ROOT / "examples/deblur_trained.py")
+    assert names["after"] < names["before"] / 8
+    assert names["net"].layers[0].data_term.log_weight != -3

@@ -1,5 +1,6 @@
 import pytest
 import torch
+from torch.export.passes import move_to_device_pass
 
 import lgtorch as lg
 from lgtorch.cli import run
@@ -34,3 +35,6 @@ def test_exports_equal_torch_at_any_batch_and_length(tmp_path, suffix, name, bou
                 None, {"y": y.numpy(), "sigma": sigma.numpy()}
             )
         close(got, net(y, sigma, boundary=boundary), 1e-4)
+    if suffix == ".pt2":  # as the command advises for a GPU
+        moved = move_to_device_pass(torch.export.load(path), "meta").module()
+        assert moved(y.to("meta"), sigma.to("meta")).shape == y.shape

@@ -11,13 +11,17 @@ BOUNDARIES = ["periodic", "open"]
 
 
 @pytest.fixture
-def twins(monkeypatch):
-    def run(call):
+def twins(monkeypatch, kernel_calls):
+    """The results of ``call`` with the kernels, of which ``kernel`` must run, and with none."""
+
+    def run(call, kernel):
         results = []
         for choice in ("always", "never"):
             monkeypatch.setenv("LGTORCH_KERNELS", choice)
+            kernel_calls.clear()
             with torch.no_grad():
                 results.append(call())
+            assert kernel in kernel_calls if choice == "always" else not kernel_calls
         return results
 
     return run
@@ -30,25 +34,26 @@ def twins(monkeypatch):
 def test_omp(twins, size, atoms, sparsity, count):
     patches, dictionary = normal(count, size), normal(size, atoms, seed=1)
     each = torch.arange(count) % (sparsity + 1)
-    close(*twins(lambda: lg.omp(patches, dictionary, sparsity)))
-    close(*twins(lambda: lg.omp(patches, dictionary, each)))
-    close(*twins(lambda: lg.omp(patches, dictionary, max_error=1.0)))
+    close(*twins(lambda: lg.omp(patches, dictionary, sparsity), "omp_rows"))
+    close(*twins(lambda: lg.omp(patches, dictionary, each), "omp_rows"))
+    close(*twins(lambda: lg.omp(patches, dictionary, max_error=1.0), "omp_rows"))
 
 
 def test_omp_in_float32_on_threads(twins, threads):
     patches, dictionary = normal(40_000, 15).float(), normal(15, 20, seed=1).float()
-    fused, plain = twins(lambda: lg.omp(patches, dictionary, torch.arange(40_000) % 5))
+    fused, plain = twins(lambda: lg.omp(patches, dictionary, torch.arange(40_000) % 5), "omp_rows")
     # Rounding may settle a near tie between two atoms either way.
     assert ((fused - plain).abs().amax(1) < 1e-4).float().mean() > 0.999
 
 
 @pytest.mark.parametrize("bad", [float("nan"), float("inf")])
-def test_omp_kernel_refuses_what_is_not_finite(monkeypatch, bad):
+def test_omp_kernel_refuses_what_is_not_finite(monkeypatch, kernel_calls, bad):
     monkeypatch.setenv("LGTORCH_KERNELS", "always")
     patches = normal(70, 5)
     patches[69, 4] = bad
     with pytest.raises(ValueError, match="NaN or infinity"):
         lg.omp(patches, normal(5, 8), 2)
+    assert kernel_calls == ["omp_rows"]
 
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)
@@ -58,7 +63,7 @@ def test_admm(twins, boundary, size, atoms, length):
     count = length if boundary == "periodic" else length - size + 1
     for sparsity in (2, 1 + torch.arange(3 * count).view(3, count) % 3):
         fused, plain = twins(
-            lambda s=sparsity: lg.admm(y, dictionary, s, iterations=25, boundary=boundary)
+            lambda s=sparsity: lg.admm(y, dictionary, s, iterations=25, boundary=boundary), "solve"
         )
         close(fused.codes, plain.codes)
         close(fused.residuals, plain.residuals)
@@ -68,7 +73,7 @@ def test_admm(twins, boundary, size, atoms, length):
 def test_admm_stops_at_the_same_iteration(twins):
     model = lg.signals.Signature(length=40, sparsity=2, weights="uniform")
     y = model.sample(3).signal + 0.05 * normal(3, 40)
-    fused, plain = twins(lambda: lg.admm(y, model.dictionary, 2, rho=10.0, tolerance=1e-3))
+    fused, plain = twins(lambda: lg.admm(y, model.dictionary, 2, rho=10.0, tolerance=1e-3), "solve")
     assert fused.iterations.tolist() == plain.iterations.tolist()
     assert fused.converged.all()
     close(fused.signal, plain.signal)
@@ -78,7 +83,9 @@ def test_admm_stops_at_the_same_iteration(twins):
 @pytest.mark.parametrize(("size", "atoms", "length"), [(5, 7, 61), (6, 8, 9), (8, 5, 5)])
 def test_qomp(twins, literal, size, atoms, length):
     y, dictionary = normal(2, length), normal(size, atoms, seed=1)
-    fused, plain = twins(lambda: lg.qomp(y, dictionary, 2, beta=0.7, literal=literal))
+    fused, plain = twins(
+        lambda: lg.qomp(y, dictionary, 2, beta=0.7, literal=literal), "pursue_rows"
+    )
     close(fused.codes, plain.codes, 1e-7)
 
 
@@ -88,9 +95,9 @@ def test_qomp(twins, literal, size, atoms, length):
 def test_network(twins, threads, boundary, name, length):
     net = shaken(lg.UnrolledADMM(lg.dictionaries.dct(7, 9).float(), 4, **ARCHITECTURES[name]))
     y = 3 * normal(1 if length == 1 else 2, length).float()
-    close(*twins(lambda: net(y, 0.7, boundary=boundary)), 2e-4)
+    close(*twins(lambda: net(y, 0.7, boundary=boundary), "estimate"), 2e-4)
     mask = torch.arange(length).expand_as(y) % 11 < 8
-    close(*twins(lambda: net(y, 0.7, mask=mask, boundary=boundary)), 2e-4)
+    close(*twins(lambda: net(y, 0.7, mask=mask, boundary=boundary), "estimate"), 2e-4)
 
 
 def gradients(net, y, order=1, **options):
@@ -109,7 +116,9 @@ def test_network_gradients(twins, threads, boundary, name, count, length):
     net = shaken(lg.UnrolledADMM(lg.dictionaries.dct(7, 9).float(), 4, **ARCHITECTURES[name]))
     y = 3 * normal(count, length).float()
     for mask in (None, torch.arange(length).expand_as(y) % 11 < 8):
-        fused, plain = twins(lambda mask=mask: gradients(net, y, mask=mask, boundary=boundary))
+        fused, plain = twins(
+            lambda mask=mask: gradients(net, y, mask=mask, boundary=boundary), "gradients"
+        )
         for one, other in zip(fused, plain, strict=True):
             assert (one - other).norm() <= 5e-3 * other.norm() + 1e-3
 
@@ -117,25 +126,26 @@ def test_network_gradients(twins, threads, boundary, name, count, length):
 def test_second_derivatives_and_jacobians(twins):
     net = shaken(lg.UnrolledADMM(lg.dictionaries.dct(4).float(), 2, confidence=True))
     y = normal(2, 20).float()
-    for one, other in zip(*twins(lambda: gradients(net, y, order=2)), strict=True):
+    for one, other in zip(*twins(lambda: gradients(net, y, order=2), "estimate"), strict=True):
         close(one, other, 1e-3)
     jacobian = torch.autograd.functional.jacobian
-    close(*twins(lambda: jacobian(lambda y: net(y, 0.7), y, vectorize=True)), 1e-4)
+    close(*twins(lambda: jacobian(lambda y: net(y, 0.7), y, vectorize=True), "estimate"), 1e-4)
 
 
 @pytest.mark.parametrize("name", lg.models.shipped())
 def test_shipped_models(twins, name):
     y = lg.signals.PiecewiseConstant().sample(5).signal.flatten() + 0.2 * normal(1000)
-    close(*twins(lambda: lg.denoise(y.float(), 0.2, name)), 1e-3)
+    close(*twins(lambda: lg.denoise(y.float(), 0.2, name), "estimate"), 1e-3)
 
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)
-def test_nan_stays_in_its_row(monkeypatch, boundary):
+def test_nan_stays_in_its_row(monkeypatch, kernel_calls, boundary):
     monkeypatch.setenv("LGTORCH_KERNELS", "always")
     net, y = lg.load("general"), normal(2, 500).float()
     y[0] = torch.nan
     with torch.no_grad():
         close(net(y, 1.0, boundary=boundary)[1], net(y[1], 1.0, boundary=boundary), 1e-5)
+    assert kernel_calls == ["estimate"] * 2
 
 
 def test_hooks_are_not_bypassed(monkeypatch):
@@ -151,8 +161,18 @@ def test_hooks_are_not_bypassed(monkeypatch):
 def test_network_and_gradients_with_a_spectrum_for_each_signal(twins, threads, name):
     net = shaken(lg.UnrolledADMM(lg.dictionaries.dct(7, 9).float(), 4, **ARCHITECTURES[name]))
     y, spectrum = 3 * normal(3, 90).float(), (2 * normal(3, 6)).exp()
-    fused, plain = twins(lambda: net(y, 0.7, spectrum=spectrum))
+    fused, plain = twins(lambda: net(y, 0.7, spectrum=spectrum), "estimate")
     close(fused, plain, 2e-4)
     assert torch.allclose(plain, net(y, 0.7), atol=1e-3) == (name != "residual")
-    for one, other in zip(*twins(lambda: gradients(net, y, spectrum=spectrum)), strict=True):
+    for one, other in zip(
+        *twins(lambda: gradients(net, y, spectrum=spectrum), "gradients"), strict=True
+    ):
         assert (one - other).norm() <= 5e-3 * other.norm() + 1e-3
+
+
+def test_the_size_of_a_job_chooses_its_path(monkeypatch, kernel_calls):
+    monkeypatch.delenv("LGTORCH_KERNELS", raising=False)
+    net = lg.UnrolledADMM(lg.dictionaries.dct(4).float(), 2)
+    for length, calls in (100, []), (2000, ["estimate"]):
+        net(normal(length).float(), 1.0)
+        assert kernel_calls == calls

@@ -119,15 +119,18 @@ def test_a_resumed_run_equals_an_unbroken_one():
     assert not same_weights(stopped, unbroken)
 
 
-def test_bf16_stays_finite():
-    cli = train(f"fit --config general {TINY} --trainer.precision=bf16-mixed")
+def test_bf16_learns_as_float32_does():
+    command = f"fit --config pwc {TINY} --data.batches=20"
+    plain, cli = train(command), train(f"{command} --trainer.precision=bf16-mixed")
     assert all(parameter.isfinite().all() for parameter in cli.model.parameters())
-    assert cli.trainer.callback_metrics["val_error"] < 2
+    errors = [run.trainer.callback_metrics["val_error"].item() for run in (cli, plain)]
+    assert errors[0] == pytest.approx(errors[1], rel=0.05)
+    assert errors[0] < 0.6
 
 
 def test_two_processes_see_different_data_and_end_alike():
     done = in_processes(
-        f"fit --config pwc {TINY} {TWO} --trainer.max_epochs=2 "
+        f"fit --config pwc {TINY} {TWO} --trainer.max_epochs=2 --network.gaps=true "
         "--trainer.callbacks+=tests.witness.Witness"
     )
     assert done.returncode == 0, done.stderr
@@ -135,6 +138,7 @@ def test_two_processes_see_different_data_and_end_alike():
     assert len({*first["batches"], *second["batches"]}) == 2 * 4
     assert torch.equal(first["weights"], second["weights"])
     assert done.stdout.count("The model is in") == 1
+    assert "--data.batches 8 would make it 4" in done.stderr
 
 
 def test_two_processes_predict_each_file_once():

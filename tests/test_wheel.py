@@ -1,7 +1,9 @@
 import os
+import re
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
@@ -43,3 +45,11 @@ lgtorch.cli.run(["denoise", "in.npy", "-o", "out.npy"])
         check=True,
     )
     assert np.load(tmp_path / "out.npy").shape == (50,)
+
+
+def test_the_oldest_versions_that_are_tested_are_the_stated_floors():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    extras = project["optional-dependencies"]
+    stated = project["dependencies"] + extras["tensorboard"] + extras["onnx"]
+    floors = {re.sub(r"\[.*]|,<.*", "", line).replace(">=", "==") for line in stated}
+    assert floors == set((ROOT / "constraints-oldest.txt").read_text().splitlines()[1:])

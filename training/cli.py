@@ -18,7 +18,7 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from torch import Tensor
 
 import lgtorch as lg
-from lgtorch.cli.errors import one_line_errors
+from lgtorch.cli.errors import one_line_errors, tolerate_any_console
 from lgtorch.models import as_denoiser
 
 from .callbacks import Pictures, SaveModel
@@ -199,6 +199,7 @@ def root_cause(error: BaseException) -> str:
 def main() -> None:
     # Saturated gates breed denormal numbers, which slow a CPU many times over.
     torch.set_flush_denormal(True)
+    tolerate_any_console()
     advertisements = logging.getLogger("lightning.pytorch.utilities.rank_zero")
     advertisements.addFilter(lambda record: "Tip: " not in record.getMessage())
     with one_line_errors("lgtorch-train"):

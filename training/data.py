@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 from lightning import LightningDataModule
+from lightning.pytorch.utilities import rank_zero_warn
 from numpy.random import Generator
 from torch import Tensor
 from torch.utils.data import DataLoader
@@ -54,6 +55,12 @@ class SeededData(LightningDataModule):
 
     def train_dataloader(self) -> DataLoader[Batch]:
         batches = self.dataset("train")
+        if self.trainer and (devices := self.trainer.world_size) > 1:
+            rank_zero_warn(
+                f"{devices} devices share each epoch's {self.batches} batches, so it has "
+                f"{-(-self.batches // devices)} steps; --data.batches {devices * self.batches} "
+                f"would make it {self.batches}"
+            )
         sampler = FreshEachEpoch(batches, self.trainer) if self.trainer else None
         return DataLoader(batches, batch_size=None, sampler=sampler, num_workers=self.workers)
 

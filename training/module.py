@@ -1,5 +1,6 @@
 """The LightningModule: losses, the optimiser, and what is logged."""
 
+from contextlib import suppress
 from typing import Any, Literal, get_args
 
 import torch
@@ -45,7 +46,9 @@ class Training(LightningModule):
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         # No hyperparameters are saved: on resuming they would override the command line unasked.
-        checkpoint[ENTRY] = describe(self.network)
+        # A network that its config cannot rebuild gets no entry, so ``lg.load`` refuses it.
+        with suppress(ValueError):
+            checkpoint[ENTRY] = describe(self.network)
 
     def report(self, name: str, value: Tensor, size: int) -> None:
         self.log(name, value, prog_bar=True, batch_size=size, sync_dist=not self.training)

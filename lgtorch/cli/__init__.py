@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from ..version import __version__
-from . import denoise, export, reproduce
-from .errors import one_line_errors, say
+from . import check, denoise, export, reproduce
+from .errors import one_line_errors, say, tolerate_any_console
 
 
 class _Parser(argparse.ArgumentParser):
@@ -21,7 +21,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser("lgtorch", description="Denoise 1-D signals.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"lgtorch {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (denoise, export, reproduce):
+    for module in (denoise, export, reproduce, check):
         name, summary = module.__name__.rpartition(".")[2], module.SUMMARY
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         command.set_defaults(run=module.run)
@@ -38,4 +38,5 @@ def run(arguments: Sequence[str] | None = None) -> int:
 
 def main() -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as for Ctrl-C
+    tolerate_any_console()
     raise SystemExit(run())

@@ -1,12 +1,15 @@
 """How the commands report trouble."""
 
+import io
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import torch
+
 # What bad input raises. Anything else is a bug of ours, and keeps its traceback.
-USER_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError)
+USER_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError, torch.OutOfMemoryError)
 
 
 def printable(message: object) -> str:
@@ -18,11 +21,23 @@ def printable(message: object) -> str:
     return line.replace("σ", "sigma").encode(encoding, "replace").decode(encoding)
 
 
+def tolerate_any_console() -> None:
+    """Help texts have letters such as σ, which a Windows console may lack."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
+            stream.reconfigure(errors="replace")
+
+
 def say(message: object) -> None:
     print(printable(message), file=sys.stderr)
 
 
 def explain(error: BaseException) -> str:
+    if isinstance(error, torch.OutOfMemoryError):
+        return (
+            "the GPU ran out of memory; free some, or compute on the CPU (--device cpu, or "
+            "--trainer.accelerator cpu); in training, lower --data.batch_size or --data.length"
+        )
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}"
     return str(error) or type(error).__name__

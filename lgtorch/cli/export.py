@@ -27,3 +27,7 @@ def run(options: argparse.Namespace) -> None:
         export(net, options.output, options.boundary)
     print(f"wrote {options.output}: float32 y (batch, length), sigma (batch,) -> denoised")
     print(f"  its ends are {options.boundary}, and length must be at least {shortest_input(net)}")
+    if options.output.suffix.lower() == ".pt2":
+        print(
+            '  for a GPU, load it and call torch.export.passes.move_to_device_pass(program, "cuda")'
+        )

@@ -5,56 +5,70 @@ import math
 import torch
 from torch import Tensor
 
-from ..checks import can_inspect
+from ..execution import has_values
 
 # In units of the machine epsilon, relative to a patch's largest correlation.
 ROUNDING = 32
 
 
 def pursue(
-    correlations: Tensor, gram: Tensor, steps: int, limits: Tensor | None, excess: Tensor | None
+    patches: Tensor,
+    atoms: Tensor,
+    steps: int,
+    limits: Tensor | None = None,
+    max_error: float | None = None,
 ) -> Tensor:
-    """OMP from ``Dᵀp`` and ``DᵀD`` alone, by Gram-Schmidt on the chosen atoms.
+    """OMP of ``(K, n)`` patches in unit ``atoms``, by Gram-Schmidt on the chosen ones.
 
-    ``excess`` is how much of each patch's energy has to be explained before it may stop.
+    It follows the residual ``r`` as ``Dᵀr``. For ``max_error`` it follows ``r`` itself too: as a
+    difference of energies, the error would be lost in float32 under an offset.
     """
-    rounding = ROUNDING * torch.finfo(gram.dtype).eps
-    floor = rounding * correlations.detach().abs().amax(1, keepdim=True)
-    codes = torch.zeros_like(correlations)
-    active = torch.ones_like(floor, dtype=torch.bool)
+    count = atoms.shape[1]
+    left, table = patches @ atoms, atoms.T @ atoms
+    rounding = ROUNDING * torch.finfo(table.dtype).eps
+    floor = rounding * left.detach().abs().amax(1, keepdim=True)
+    if max_error is not None:
+        left, table = torch.cat([left, patches], 1), torch.cat([table, atoms.T], 1)
+    active: Tensor | bool = True
     chosen: list[Tensor] = []
-    directions: list[Tensor] = []  # Dᵀq for each orthonormal direction q
-    coordinates: list[Tensor] = []  # qᵀp
+    coordinates: list[Tensor] = []  # qᵀp for each orthonormal direction q
     lengths: list[Tensor] = []  # what was left of each atom after orthogonalising
+    overlaps: list[Tensor] = []  # of each atom with the earlier directions
+    directions = left.new_empty(len(left), 0, left.shape[1])  # Dᵀq, and q if r is followed
 
     for step in range(steps):
-        atom = correlations.abs().argmax(1, keepdim=True)
-        best = correlations.gather(1, atom)
-        direction = gram[atom[:, 0]]
-        for earlier in directions:
-            direction = direction - earlier.gather(1, atom) * earlier
+        size, atom = left[:, :count].detach().abs().max(1, keepdim=True)
+        direction = table[atom[:, 0]]
+        overlap = directions.gather(2, atom[:, None].expand(-1, step, -1))
+        if step:
+            direction = direction - (overlap * directions).sum(1)
         square = direction.gather(1, atom)
-        active = active & (best.abs() > floor) & (square > rounding)
+        going = (size > floor) & (square > rounding)
         if limits is not None:
-            active = active & (limits[:, None] > step)
-        if excess is not None:
-            active = active & (excess[:, None] > 0)
-            if can_inspect(active) and not active.any():
-                break
-        length = torch.where(active, square, math.inf).sqrt()  # a stopped patch adds zeros
+            going = going & (limits[:, None] > step)
+        if max_error is not None:
+            going = going & (left[:, count:].detach().norm(dim=1, keepdim=True) > max_error)
+        active = going & active if step else going
+        # Looking makes a GPU wait, which is still far cheaper than the steps that it saves.
+        if max_error is not None and step and has_values(active) and not active.any():
+            break
+        lengths.append(torch.where(active, square, math.inf).sqrt())  # a stopped patch adds zeros
+        coordinates.append(left.gather(1, atom) / lengths[-1])
         chosen.append(atom)
-        lengths.append(length)
-        directions.append(direction / length)
-        coordinates.append(best / length)
-        correlations = correlations - coordinates[-1] * directions[-1]
-        if excess is not None:
-            excess = excess - coordinates[-1][:, 0].square()
+        overlaps.append(overlap[..., 0])
+        if step < steps - 1:
+            direction = direction / lengths[-1]
+            directions = torch.cat([directions, direction[:, None]], 1)
+            left = torch.addcmul(left, coordinates[-1], direction, value=-1)
 
+    codes = torch.zeros_like(left[:, :count])
+    if not chosen:
+        return codes
+    rest, values = torch.cat(coordinates, 1), []
     for step in reversed(range(len(chosen))):
-        value = coordinates[step] / lengths[step]
-        for before in range(step):
-            overlap = directions[before].gather(1, chosen[step])
-            coordinates[before] = coordinates[before] - overlap * value
-        # An early wrong choice ends with a coefficient of rounding size: it is not in the support.
-        codes = codes.scatter_add(1, chosen[step], value * (value.abs() > 4 * floor))
-    return codes
+        values.append(rest[:, step:] / lengths[step])
+        if step:
+            rest = torch.addcmul(rest[:, :step], overlaps[step], values[-1], value=-1)
+    found = torch.cat(values[::-1], 1)
+    # An early wrong choice ends with a coefficient of rounding size: it is not in the support.
+    return codes.scatter_add(1, torch.cat(chosen, 1), found * (found.abs() > 4 * floor))

@@ -6,7 +6,7 @@ they agreed on their overlaps, and the *dual* remembers how far each patch still
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import torch
 from torch import Tensor
@@ -59,8 +59,11 @@ class State:
 
 # (state, dictionary, targets) -> the state with new codes and patches
 CodeStep = Callable[[State, Tensor, Tensor], State]
+# (state, the average of the patches, rho) -> the signal x
+DataTerm = Callable[[State, Tensor, Tensor], Tensor]
 
 
+@runtime_checkable
 class Agreement(Protocol):
     """A way to write "the patches agree" as a constraint ``held = agreed``."""
 
@@ -93,7 +96,23 @@ def iterate(
 
 
 class Pairwise:
-    """The paper's constraint: ``α_i = z_i`` and ``S_B D α_i = S_T D z_{i+1}``."""
+    """The paper's constraint: ``α_i = z_i`` and ``S_B D α_i = S_T D z_{i+1}``.
+
+    One instance serves one dictionary, as it keeps what it has worked out from it.
+    """
+
+    _fixed: tuple[Tensor, Tensor] | None = None
+
+    def _matrices(self, dictionary: Tensor) -> tuple[Tensor, Tensor]:
+        """``[I; S_B D]``, which gives what a patch holds; and the way from proposals to ``z``."""
+        if self._fixed is None:
+            identity, top = _identity(dictionary), dictionary[:-1]
+            inverse = torch.linalg.inv_ex(identity + top.T @ top).inverse
+            self._fixed = (
+                torch.cat([identity, dictionary[1:]]),
+                torch.cat([inverse, inverse @ top.T], 1),
+            )
+        return self._fixed
 
     def subproblem(self, state: State, rho: Tensor) -> tuple[State, Tensor, Tensor]:
         dictionary, patches = state.dictionary, state.geometry.extract(state.y)
@@ -105,19 +124,18 @@ class Pairwise:
             return state, dictionary, patches
         weight = (rho / 2).sqrt()
         wanted = state.agreed if state.dual is None else state.agreed - state.dual
-        stacked = torch.cat([dictionary, weight * _identity(dictionary), weight * dictionary[1:]])
+        stacked = torch.cat([dictionary, weight * self._matrices(dictionary)[0]])
         return state, stacked, torch.cat([patches, weight * wanted])
 
     def held(self, state: State) -> Tensor:
         assert state.codes is not None
-        return torch.cat([state.codes, apply(state.dictionary[1:], state.codes)])
+        return apply(self._matrices(state.dictionary)[0], state.codes)
 
     def agree(self, state: State, proposals: Tensor, rho: Tensor) -> State:
         # The least squares problem in Z separates: z_i hears only patch i and patch i − 1.
-        geometry, top = state.geometry, state.dictionary[:-1]
-        own, overlap = proposals[: top.shape[1]], proposals[top.shape[1] :]
-        inverse = torch.linalg.inv_ex(_identity(top) + top.T @ top).inverse
-        z = apply(inverse, apply(top.T, geometry.neighbour(overlap, -1), add=own))
+        geometry, to_z = state.geometry, self._matrices(state.dictionary)[1]
+        own, overlap = proposals[: len(to_z)], proposals[len(to_z) :]
+        z = apply(to_z, torch.cat([own, geometry.neighbour(overlap, -1)]))
         if not geometry.periodic:  # nothing comes before the first patch
             z = torch.cat([own[..., :1], z[..., 1:]], -1)
         return self.settle(state, z, overlap)
@@ -134,8 +152,25 @@ class Pairwise:
         return self.settle(state, codes, apply(state.dictionary[1:], codes))
 
 
+def denoising_term(state: State, average: Tensor, rho: Tensor) -> Tensor:
+    """``argmin ‖x − y‖² + ρ‖x − average‖²``, where ``y`` counts for nothing in its gaps."""
+    trust = 1.0 if state.observed is None else state.observed
+    return (trust * state.y + rho * average) / (trust + rho)
+
+
 class Consensus:
-    """The same constraint as ``D α_i = R_i x``, which reaches ``n − 1`` patches an iteration."""
+    """The same constraint as ``D α_i = R_i x``, which reaches ``n − 1`` patches an iteration.
+
+    An agreement of your own has these three methods, and may start from this class.
+
+    Args:
+        data_term: ``(state, average, rho) -> x``, which weighs the patches' average against the
+            measurement ``state.y``. By default ``x = (y + ρ·average) / (1 + ρ)``.
+    """
+
+    def __init__(self, data_term: DataTerm | None = None) -> None:
+        super().__init__()
+        self.data_term = denoising_term if data_term is None else data_term
 
     def subproblem(self, state: State, rho: Tensor | None) -> tuple[State, Tensor, Tensor]:
         agreed = state.agreed
@@ -149,8 +184,7 @@ class Consensus:
 
     def agree(self, state: State, proposals: Tensor, rho: Tensor) -> State:
         average = state.geometry.average(proposals, state.confidence)
-        trust = 1.0 if state.observed is None else state.observed
-        x = (trust * state.y + rho * average) / (trust + rho)
+        x = self.data_term(state, average, rho)
         return replace(state, x=x, agreed=state.geometry.extract(x))
 
 

@@ -1,32 +1,38 @@
 """Blending the network with spectral gates, whose long windows find tones too faint for a patch.
 
 Each candidate has a weight at each of a few frequencies. The weights sum to 1, and minimise Stein's
-unbiased estimate of the error, which a second run on a nudged copy of the signal gives.
+unbiased estimate of the error, which a second run on a nudged copy of the signal gives. A steady
+tone that is too faint even for the gates stands out in the spectrum of all that was removed, and is
+given back.
 """
 
 import numpy as np
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
-from ..checks import full_precision
 from ..core.geometry import Boundary, extend
+from ..execution import full_precision
 from ..layers.gate import SpectralGate
 from ..models import shipped_on
 from ..noise.colour import in_bins
 from ..noise.profile import Profile
-from ..noise.spectra import constant, shares, squared
+from ..noise.spectra import constant, frequencies, moving_median, powers, shares, squared
 
 WINDOWS = (128, 512, 2048)
 ALIGNMENT = WINDOWS[-1] // 4  # pieces start at multiples of this, so that their frames coincide
 KNOTS = (0, 0.004, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5)  # cycles a sample
 TAPS = 1024
-REACH = SpectralGate.reach(WINDOWS[-1]) + TAPS // 2
+REACH = SpectralGate.reach(WINDOWS[-1])
 # The finite difference, in units of σ: far above float32's rounding, and well below the noise.
 NUDGE = 0.02
 # A gate must beat the network by this many standard errors of the estimate.
-CAUTION = 1.0
+CAUTION = 2.0
 # A spectrum that is a little too low costs far more than one that is as much too high.
 MARGIN = 1.1
+# A line stands this many standard errors above the median of this many bins to either side.
+SIGNIFICANT, AROUND = 4.5, 16
+LOWEST_LINE = 0.04  # cycles a sample; slower tones are the business of the coarse layers
 
 
 def windows_for(length: int) -> list[int]:
@@ -94,9 +100,26 @@ def _on_simplex(gram: Tensor, linear: Tensor) -> Tensor:
 def weighted(change: Tensor, weights: Tensor, boundary: Boundary) -> Tensor:
     """``change``, ``(B, N)``, through the filter that has the gains ``weights`` at the knots."""
     places = torch.fft.rfftfreq(TAPS, dtype=torch.float32, device=change.device)
-    gains = (weights @ shares(places, constant(KNOTS, places))).to(change.dtype)
-    taps = torch.fft.irfft(gains).roll(TAPS // 2, -1) * torch.hann_window(TAPS).to(change)
-    padded = extend(change, TAPS // 2, TAPS // 2, boundary)
+    return filtered(change, weights @ shares(places, constant(KNOTS, places)), boundary)
+
+
+def line_gains(residual: Tensor, profile: Profile) -> Tensor:
+    """The share of each frequency that is a line, in a residual in units of σ."""
+    size = TAPS if residual.shape[1] >= 16 * TAPS else TAPS // 4
+    frames = powers(residual, size)
+    power, count = frames.mean(-1), frames.shape[-1]
+    floor = moving_median(power, AROUND).maximum(in_bins(profile.shape, size)[:, 1:-1])
+    # The cube root of a mean of squares is close to normal (Wilson and Hilferty).
+    lines = (power / floor) ** (1 / 3) > 1 + SIGNIFICANT / (3 * count**0.5)
+    lines &= frequencies(size, power) > LOWEST_LINE
+    return F.pad(torch.where(lines, 1 - floor / power, 0), (1, 1))
+
+
+def filtered(values: Tensor, gains: Tensor, boundary: Boundary) -> Tensor:
+    """``values`` through the filter that has ``gains`` from 0 to half the rate, with no delay."""
+    half = gains.shape[1] - 1
+    taps = torch.fft.irfft(gains.to(values.dtype)).roll(half, -1)
+    padded = extend(values, half, half, boundary)
     size = -(-padded.shape[1] // 4096) * 4096
     product = torch.fft.rfft(padded, size) * torch.fft.rfft(taps, size)
-    return torch.fft.irfft(product)[:, TAPS : TAPS + change.shape[1]]
+    return torch.fft.irfft(product)[:, 2 * half : 2 * half + values.shape[1]]

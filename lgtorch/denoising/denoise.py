@@ -81,7 +81,11 @@ def denoise(  # type: ignore[misc]
         out = np.empty(rows.shape, float_dtype(rows.dtype))
     samples = undisturbed(rows, settings, report, lambda: room_for(rows))
     with progress_bar(progress, rows.shape[0] * rows.shape[1], "denoising", "samples") as advance:
-        denoise_into(out, samples, net, settings, report, advance)
+        try:
+            denoise_into(out, samples, net, settings, report, advance)
+        except torch.OutOfMemoryError as error:
+            error.add_note('lg.denoise needs up to 3 GiB free there; or pass y.cpu(), device="cpu"')
+            raise
 
     if report.filled.any():
         warnings.warn(f"filled {report.filled.sum()} missing (NaN) samples", stacklevel=2)

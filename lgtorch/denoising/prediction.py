@@ -3,10 +3,15 @@
 A residual network starts a gap from a straight line, and moves no sample by more than a few σ. That
 cannot restore a loud peak or oscillation. The signal's own autoregression can (Janssen, Veldhuis
 and Vries, 1986), and it takes over where the two differ by much more than σ.
+Only the small systems of equations, a number for each missing sample, go to the host.
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from ..execution import full_precision, widest_dtype
 
 ORDERS = (32, 8, 2)
 LONGEST_GAP = 64
@@ -14,38 +19,46 @@ LONGEST_GAP = 64
 EVEN_AT = 1.0
 
 
-def error_filter(signal: np.ndarray, floor: float) -> np.ndarray | None:
+def error_filter(signal: Tensor, floor: float) -> np.ndarray | None:
     """Taps that give the error of predicting a signal's differences, if enough of it is whole.
 
     They are fitted as if white noise of deviation ``floor`` were added. Without it, they would take
     filtered noise to be predictable, and swing wildly in a gap.
     """
-    differences = np.diff(signal)
-    size = np.nan_to_num(np.abs(differences)).max(initial=0) or 1
-    differences = differences / size
+    differences = signal.to(widest_dtype(signal.device)).diff()
+    if len(differences) <= ORDERS[-1]:
+        return None
+    size = float(differences.nan_to_num().abs().max()) or 1
     for order in (order for order in ORDERS if len(differences) > order):
-        windows = sliding_window_view(differences, order + 1)[:, ::-1]
-        windows = windows[~np.isnan(windows).any(1)]
-        if len(windows) >= 10 * order:
+        windows = (differences / size).unfold(0, order + 1, 1)
+        whole = windows.isfinite().all(1, keepdim=True)
+        if (count := int(whole.sum())) >= 10 * order:
+            windows = torch.where(whole, windows, 0)
+            with full_precision(signal.device):
+                gram = (windows.T @ windows).cpu().double().numpy()[::-1, ::-1]
             white = 2 * np.eye(order + 1) - np.eye(order + 1, k=1) - np.eye(order + 1, k=-1)
-            gram = windows.T @ windows + len(windows) * (floor / size) ** 2 * white
-            weights = np.linalg.lstsq(gram[1:, 1:], gram[1:, 0], 1e-10)[0]
+            gram = gram + count * (floor / size) ** 2 * white
+            rounding = max(1e-10, 10 * torch.finfo(windows.dtype).eps)
+            weights = np.linalg.lstsq(gram[1:, 1:], gram[1:, 0], rounding)[0]
             return np.convolve([1, -1], np.r_[1, -weights])
     return None
 
 
-def correction(
-    estimate: np.ndarray, gaps: np.ndarray, taps: np.ndarray, sigma: float
-) -> np.ndarray:
+def correction(estimate: Tensor, gaps: Tensor, taps: np.ndarray, sigma: float) -> Tensor:
     """What to add to ``estimate``, ``(N,)``, in its ``gaps``, to lower the error of prediction."""
     from scipy.linalg import solveh_banded
 
-    change, reach = np.zeros(len(estimate)), len(taps) - 1
-    gap = np.cumsum(gaps & ~np.r_[False, gaps[:-1]])
-    short = gaps & (np.bincount(gap, gaps) <= LONGEST_GAP)[gap]
-    places = reach + np.flatnonzero(short[reach:-reach])
-    if not len(places):
+    change, reach = torch.zeros_like(estimate), len(taps) - 1
+    edges = F.pad(gaps.int(), (1, 1)).diff().nonzero().int().cpu().numpy().reshape(-1, 2)
+    runs = [
+        np.arange(max(start, reach), min(stop, len(estimate) - reach))
+        for start, stop in edges[edges[:, 1] - edges[:, 0] <= LONGEST_GAP].tolist()
+    ]
+    sizes = np.array([len(run) for run in runs if len(run)])
+    if not len(sizes):
         return change
+    places = np.concatenate(runs)
+    index = torch.from_numpy(places).to(estimate.device)
     products = np.correlate(taps, taps, "full")
     bands = np.zeros((min(reach + 1, len(places)), len(places)))
     by_distance = np.append(products[reach:], 0)
@@ -53,9 +66,12 @@ def correction(
         distances = places[offset:] - places[: len(places) - offset]
         band[: len(distances)] = by_distance[distances.clip(max=reach + 1)]
     bands[0] *= 1 + 1e-10
-    pull = np.convolve(estimate - estimate[0], products, "same")[places]
+    around = estimate.unfold(0, 2 * reach + 1, 1)[index - reach].to(widest_dtype(estimate.device))
+    filtering = torch.from_numpy(taps[::-1].copy()).to(around.dtype).to(around.device)
+    around = around - around[:, :1]
+    errors = sum(tap * around[:, k : k + reach + 1] for k, tap in enumerate(filtering))
+    pull = (errors * filtering.flip(0)).sum(-1).to(estimate.dtype).cpu().double().numpy()
     step = -solveh_banded(bands, pull, lower=True) if len(places) > 1 else -pull / bands[0]
-    _, own, sizes = np.unique(gap[places], return_inverse=True, return_counts=True)
-    power = (np.bincount(own, step**2) / sizes)[own]
-    change[places] = step * power / np.maximum(power + (EVEN_AT * sigma) ** 2, 1e-300)
-    return change
+    power = np.repeat(np.add.reduceat(step**2, np.cumsum(sizes) - sizes) / sizes, sizes)
+    step *= power / np.maximum(power + (EVEN_AT * sigma) ** 2, 1e-300)
+    return change.index_copy(0, index, torch.from_numpy(step).to(change.dtype).to(change.device))

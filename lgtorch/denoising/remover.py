@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from ..core.geometry import Boundary
+from ..execution import widest_dtype
 from ..layers import UnrolledADMM
 from . import blend
 from .prediction import correction, error_filter
@@ -25,8 +26,9 @@ class Remover:
         self.net, self.steadier, self.profile = net, steadier, steadier.profile
         self.sigma, self.windows = strength * self.profile.sigma, windows
         self.weights: Tensor | None = None
+        self.lines: Tensor | None = None
         self.reach = max(net.reach + 1, blend.REACH * bool(windows)) + steadier.reach
-        self.reach += blend.TAPS // 2 * bool(windows)
+        self.reach += blend.TAPS * bool(windows)
         self._taps: dict[int, np.ndarray | None] = {}
 
     def steady(self, block: Tensor, start: int) -> Steady:
@@ -36,28 +38,35 @@ class Remover:
         """Unless ``choose`` was called, the weights of the blend are chosen on this block."""
         steady = self.steady(block, start)
         if self.windows and self.weights is None:
-            first, *gates = self.choose(steady, boundary)
+            residual = self.choose(steady, boundary)
         else:
-            first, gates = self._network(steady, boundary), []
-        residual = first
-        for index, size in enumerate(self.windows, 1):
-            assert self.weights is not None
-            if self.weights[..., index].any():
-                own = gates[index - 1] if gates else self._gate(steady, first, size, boundary)
-                change = blend.weighted(own - first, self.weights[..., index], boundary)
-                residual = residual + change * steady.observed
+            residual = self._blended(steady, [self._network(steady, boundary)], boundary)
+        if self.lines is not None and self.lines.any():
+            residual = residual - blend.filtered(residual * steady.observed, self.lines, boundary)
         return self.steadier.restore(block, steady, residual)
 
-    def choose(self, steady: Steady, boundary: Boundary) -> list[Tensor]:
-        """Set the weights of the blend. Returns each candidate's residual."""
+    def choose(self, steady: Steady, boundary: Boundary) -> Tensor:
+        """Set the weights and the lines to give back. Returns the blended residual."""
         probe = blend.probe_for(steady.values, self.profile) * steady.observed
         nudge = blend.NUDGE * self.sigma * probe
         nudged = replace(steady, values=steady.values + nudge, centred=steady.centred + nudge)
         plain, other = (self._candidates(one, boundary) for one in (steady, nudged))
-        unit = (steady.observed / torch.where(self.sigma > 0, self.sigma, torch.inf))[:, None]
-        stacks = (torch.stack(residuals, 1) * unit for residuals in (plain, other))
+        unit = steady.observed / torch.where(self.sigma > 0, self.sigma, torch.inf)
+        stacks = (torch.stack(residuals, 1) * unit[:, None] for residuals in (plain, other))
         self.weights = blend.best_weights(next(stacks), next(stacks), probe, self.profile)
-        return plain
+        residual = self._blended(steady, plain, boundary)
+        self.lines = blend.line_gains(residual * unit, self.profile)
+        return residual
+
+    def _blended(self, steady: Steady, known: list[Tensor], boundary: Boundary) -> Tensor:
+        """``known`` has the network's residual, and may have the gates' too."""
+        residual = first = known[0]
+        for index, size in enumerate(self.windows, 1):
+            if self.weights is not None and self.weights[..., index].any():
+                own = known[index] if known[1:] else self._gate(steady, first, size, boundary)
+                change = blend.weighted(own - first, self.weights[..., index], boundary)
+                residual = residual + change * steady.observed
+        return residual
 
     def _candidates(self, steady: Steady, boundary: Boundary) -> list[Tensor]:
         first = self._network(steady, boundary)
@@ -78,7 +87,7 @@ class Remover:
         scale = torch.maximum(sigma, 1e-15 * peak)
         scale = torch.where(scale > 0, scale, 1)
         wide = net.is_exact or ((peak > WIDEST_IN_FLOAT32 * scale) & (sigma > 0)).any()
-        dtype = torch.float64 if wide and _has_float64(device) else torch.float32
+        dtype = widest_dtype(device) if wide else torch.float32
         y, level = ((part / scale).to(dtype).to(device) for part in (values - centre, sigma))
         mask = None if steady.observed.all() else steady.observed.to(device)
         with torch.no_grad():
@@ -91,18 +100,8 @@ class Remover:
     def _predict_gaps(self, residual: Tensor, steady: Steady, sigma: Tensor) -> None:
         for row in (~steady.observed).any(1).nonzero()[:, 0].tolist():
             if row not in self._taps:
-                signal = self.steadier.excerpt[row].cpu().double().numpy()
+                signal = self.steadier.excerpt[row]
                 self._taps[row] = error_filter(signal, float((sigma * self.profile.coloured)[row]))
             if (taps := self._taps[row]) is not None:
-                estimate = (steady.values[row] - residual[row]).cpu().numpy().astype(np.float64)
-                gaps = ~steady.observed[row].cpu().numpy()
-                change = correction(estimate, gaps, taps, float(sigma[row]))
-                residual[row] -= torch.from_numpy(change).to(residual.dtype).to(residual.device)
-
-
-def _has_float64(device: torch.device) -> bool:
-    try:
-        torch.zeros(1, dtype=torch.float64, device=device)
-    except (TypeError, RuntimeError):
-        return False
-    return True
+                estimate, gaps = steady.values[row] - residual[row], ~steady.observed[row]
+                residual[row] -= correction(estimate, gaps, taps, float(sigma[row]))

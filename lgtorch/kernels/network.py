@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ..core.geometry import Boundary, pieces, with_margins
-from .blocks import as_weights
+from .blocks import ROWS, as_weights
 from .layer import TRUST, Options, Weights, Workspace, X, Y, hand_on, layer
 from .layer_gradient import layer_gradient
 from .runtime import round_up, share
@@ -136,6 +136,37 @@ class Stack:
                     self.dual_steps[k],
                 )
             yield row, slice(start, stop), slice(start - seen.start, stop - seen.start), seen
+
+
+def fits(matrices: list[Matrices], size: int, atoms: int) -> bool:
+    """Whether every matrix has the shape that the kernels index it by. They check no bounds."""
+    first = matrices[0]
+    features = 0 if first["to_features"] is None else len(first["to_features"])
+    passed = 0 if first["passthrough"] is None else len(first["passthrough"])
+    shapes = {
+        "from_targets": (atoms, size),
+        "from_codes": (atoms, atoms),
+        "transfer": (atoms, 3 * atoms),
+        "to_features": (features, atoms),
+        "feature_bias": (features, 1),
+        "from_gaps": (features, size),
+        "to_threshold": (atoms, 3 * features),
+        "log_threshold": (atoms, 1),
+        "to_confidence": (size, 3 * features),
+        "passthrough": (passed, size),
+        "synthesis": (size, atoms),
+        "from_passed": (size, passed),
+        "rho": (1, 1),
+        "dual_step": (1, 1),
+    }
+    needed = ["log_threshold", *["to_features", "feature_bias", "to_threshold"] * bool(features)]
+    return passed <= ROWS and all(
+        name not in needed
+        if matrix is None
+        else matrix.shape == shapes[name] and matrix.numel() > 0
+        for own in matrices
+        for name, matrix in own.items()
+    )
 
 
 def _pack(matrices: Matrices) -> Weights:

@@ -1,11 +1,13 @@
 """Compiling kernels, and sharing their work among threads."""
 
+import hashlib
 import math
 import os
 import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -15,6 +17,9 @@ from numba.core import event
 from numpy.typing import DTypeLike
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_SOURCES = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+).hexdigest()[:10]
 
 
 class _Notice(event.Listener):
@@ -42,6 +47,8 @@ def kernel(function: Callable[..., Any]) -> Any:
     Kernels do not allocate, which lets them skip reference counting.
     """
     options: dict[str, Any] = _OPTIONS | {"nogil": True, "fastmath": {"contract", "reassoc"}}
+    # numba's cache watches only the function's own file, and would miss a change in a helper.
+    function.__qualname__ += f"_{_SOURCES}"
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install nor the home folder can be written

@@ -11,10 +11,10 @@
 torch.Size([2, 50])
 """
 
-from ..core.iteration import State
+from ..core.iteration import Consensus, State
 from .layer import ADMMLayer, start
 from .network import Trace
 from .network import UnrolledADMM as UnrolledADMM
 from .steps import OMPStep, ThresholdStep
 
-__all__ = ["ADMMLayer", "OMPStep", "State", "ThresholdStep", "Trace", "start"]
+__all__ = ["ADMMLayer", "Consensus", "OMPStep", "State", "ThresholdStep", "Trace", "start"]

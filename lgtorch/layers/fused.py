@@ -1,6 +1,7 @@
 """Handing a stack of layers to the fused CPU kernels, where they apply."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,25 +9,30 @@ import torch
 from torch import Tensor, nn
 
 from .. import kernels
-from ..checks import can_inspect, full_precision
 from ..core.iteration import State
-from .layer import ADMMLayer
+from ..execution import can_inspect, full_precision, is_hooked, is_watched, replaced_methods
+from .layer import ADMMLayer, layer_reach
 from .steps import LEAST_CONFIDENCE, LOUDEST, TRANSFER_GAIN, ThresholdStep
 
 # In samples. A gradient is seldom wanted only once, so there the kernels pay sooner.
 LARGE, LARGE_WITH_GRADIENT = 10_000, 2000
+# The methods that the kernels are twins of, as they were before anything could patch them.
+_METHODS = {
+    kind: {name: value for name, value in vars(kind).items() if callable(value)}
+    for kind in (ADMMLayer, ThresholdStep)
+}
 
 
-def run_fused(layers: Sequence[nn.Module], state: State, reach: int) -> Tensor | None:
+def run_fused(layers: Sequence[nn.Module], state: State) -> Tensor | None:
     """The stack's estimate, or ``None`` if torch has to compute it."""
     if torch.compiler.is_compiling() or state.y.dtype != torch.float32 or not _are_stock(layers):
         return None
-    inputs = [state.y, state.dictionary, *nn.ModuleList(layers).parameters()]
+    inputs = [state.y, state.dictionary, *(own[name] for own, name in _slots(layers))]
     learning = torch.is_grad_enabled() and any(tensor.requires_grad for tensor in inputs)
     large = state.y.numel() >= (LARGE_WITH_GRADIENT if learning else LARGE)
     if not kernels.suit(*inputs, large=large, differentiable=True):
         return None
-    from ..kernels.network import Options, Stack
+    from ..kernels.network import Options, Stack, fits
 
     matrices, precisions = [], []
     options: list[Options] = []
@@ -47,11 +53,14 @@ def run_fused(layers: Sequence[nn.Module], state: State, reach: int) -> Tensor |
                 least_confidence=LEAST_CONFIDENCE,
             )
         )
+    if not fits(matrices, *state.dictionary.shape):
+        return None
+    reach = sum(layer_reach(layer, len(state.dictionary)) for layer in layers)
     stack = Stack(
         state.y, state.observed, matrices, precisions, options, state.geometry.boundary, reach
     )
     folded = [matrix for own in matrices for matrix in own.values()]
-    return _Fused.apply((stack, nn.Sequential(*layers), state, len(inputs)), *inputs, *folded)
+    return _Fused.apply((stack, list(map(_twin, layers)), state, len(inputs)), *inputs, *folded)
 
 
 class _Fused(torch.autograd.Function):
@@ -66,7 +75,7 @@ class _Fused(torch.autograd.Function):
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
         (gradient,), inputs = gradients, ctx.saved_tensors
-        if torch.is_grad_enabled() or not can_inspect(gradient):
+        if torch.is_grad_enabled() or is_watched() or not can_inspect(gradient):
             of_inputs = _by_autograd(ctx.plain, ctx.state, inputs, gradient)
             return None, *of_inputs, *[None] * sum(map(len, ctx.stack.matrices))
         of_y, of_matrices = ctx.stack.gradients(gradient)
@@ -75,34 +84,66 @@ class _Fused(torch.autograd.Function):
 
 
 def _by_autograd(
-    plain: nn.Module, state: State, inputs: Sequence[Tensor], gradient: Tensor
+    layers: Sequence[nn.Module], state: State, inputs: Sequence[Tensor], gradient: Tensor
 ) -> tuple[Tensor, ...]:
     """For a second derivative, or a batch of gradients, the plain layers are run after all."""
     higher = torch.is_grad_enabled()
     with torch.enable_grad(), full_precision(state.y.device):
         # Aliases, or a gradient that runs from one input to another would count twice.
         inputs = [t.view_as(t) if t.requires_grad else t.detach().requires_grad_() for t in inputs]
-        parameters = dict(zip(dict(plain.named_parameters()), inputs[2:], strict=True))
-        first = replace(state, y=inputs[0], dictionary=inputs[1])
-        estimate = torch.func.functional_call(plain, parameters, first).estimate()
+        layers = list(map(_twin, layers))
+        for (own, name), value in zip(_slots(layers), inputs[2:], strict=True):
+            own[name] = value
+        state = replace(state, y=inputs[0], dictionary=inputs[1])
+        for layer in layers:
+            state = layer.forward(state)
+        estimate = state.estimate()
     return torch.autograd.grad(estimate, inputs, gradient, create_graph=higher, allow_unused=True)
 
 
+def _slots(layers: Sequence[Any]) -> Iterator[tuple[dict[str, Any], str]]:
+    """Where each layer's parameters are kept. One that is shared comes up each time."""
+    for own in (part._parameters for layer in layers for part in (layer, layer.step)):
+        yield from ((own, name) for name, value in own.items() if value is not None)
+
+
+def _twin(layer: Any) -> Any:
+    """A layer as it is now. Its parameters can be swapped without touching the user's."""
+    twin, step = copy.copy(layer), copy.copy(layer.step)
+    twin._modules = {"step": step}
+    twin._parameters, step._parameters = dict(layer._parameters), dict(step._parameters)
+    return twin
+
+
 def _are_stock(layers: Sequence[nn.Module]) -> bool:
-    """The kernels would bypass a subclass's methods, and hooks; and they share one workspace."""
-    shapes = set()
+    """Whether the layers compute just what the kernels do, with nothing looking on."""
+    if any(vars(kind).get(n) is not f for kind, own in _METHODS.items() for n, f in own.items()):
+        return False
+    kinds = set()
     for index, layer in enumerate(layers):
         if type(layer) is not ADMMLayer or type(step := layer.step) is not ThresholdStep:
             return False
-        hooks = "forward_hooks", "forward_pre_hooks", "backward_hooks", "backward_pre_hooks"
         if (
-            (layer.agreement, step.threshold) != ("consensus", "smooth")
-            or (layer.initial_rho is None) != (index == len(layers) - 1)
-            or any(getattr(part, f"_{kind}") for part in (layer, step) for kind in hooks)
+            (layer.agreement, layer.data_term, step.threshold) != ("consensus", None, "smooth")
+            or (layer.initial_rho is None or layer.log_rho_factor is None)
+            != (index == len(layers) - 1)
+            or not all(type(count) is int and count > 0 for count in (step.hop, layer.dilation))
+            or any(map(_is_bent, (layer, step)))
         ):
             return False
-        shapes.add((step.residual, *(parameter.shape for parameter in step.parameters())))
-    return len(shapes) == 1
+        kinds.add((step.residual, *(name for name, _ in step.named_parameters())))
+    return len(kinds) == 1  # they share one workspace
+
+
+def _is_bent(module: nn.Module) -> bool:
+    """Hooked, patched, or with a tensor that is not a parameter."""
+    return (
+        is_hooked(module)
+        or bool(replaced_methods(module))
+        or not hasattr(module, "_parameters")
+        or any(isinstance(value, Tensor) for value in vars(module).values())
+        or next(module.buffers(recurse=False), None) is not None
+    )
 
 
 def _fold(layer: ADMMLayer, step: ThresholdStep, state: State) -> dict[str, Tensor | None]:
@@ -115,7 +156,7 @@ def _fold(layer: ADMMLayer, step: ThresholdStep, state: State) -> dict[str, Tens
         "from_codes": None if step.residual else from_codes,
         "transfer": None if step.transfer is None else TRANSFER_GAIN * step.transfer.float(),
         "to_features": step.to_features,
-        "feature_bias": step.feature_bias,
+        "feature_bias": step._bias(state),
         "from_gaps": None if state.observed is None else step.from_gaps,
         "to_threshold": step.to_threshold,
         "log_threshold": step.log_threshold,
@@ -123,7 +164,7 @@ def _fold(layer: ADMMLayer, step: ThresholdStep, state: State) -> dict[str, Tens
         "passthrough": None if passthrough is None else passthrough.T,
         "synthesis": state.dictionary / (-gain if step.residual else gain),
         "from_passed": passthrough,
-        "rho": None if rho is None else rho.view(1, 1),
-        "dual_step": None if layer.dual_step is None else layer.dual_step.view(1, 1),
+        "rho": None if rho is None else rho.reshape(1, -1),
+        "dual_step": None if layer.dual_step is None else layer.dual_step.reshape(1, -1),
     }
     return {name: None if matrix is None else matrix.float() for name, matrix in matrices.items()}

@@ -2,16 +2,17 @@
 
 import math
 from dataclasses import replace
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import torch
 from torch import Tensor, nn
 
-from ..checks import as_dictionary, as_signals, check_choice, check_count, full_precision
+from ..checks import as_dictionary, as_signals, check_choice, check_count
 from ..core.gaps import interpolate_gaps
 from ..core.geometry import Boundary, Geometry
-from ..core.iteration import Consensus, Pairwise, State, iterate
+from ..core.iteration import Agreement, Consensus, DataTerm, Pairwise, State, iterate
 from ..dictionaries import unit_atoms
+from ..execution import full_precision
 
 AgreementName = Literal["consensus", "pairwise"]
 
@@ -23,7 +24,8 @@ class ADMMLayer(nn.Module):
         step: a ``ThresholdStep``, an ``OMPStep``, or a module of your own with their signature.
         agreement: ``"consensus"`` ties each patch to one signal,
             ``x = (y + ρ·average(p + u)) / (1 + ρ)``. ``"pairwise"`` is the paper's form, and ties
-            it to the next patch.
+            it to the next patch. Or an object of your own with the methods of ``Consensus``.
+        data_term: for consensus, your own ``(state, average, rho) -> x``, as for deblurring.
         rho: the starting ``ρ``. ``None`` ends a consensus layer after its code step, which is all
             that the last layer of a stack needs.
         dual_step: the starting step of the dual update. ``None`` keeps no dual.
@@ -35,25 +37,34 @@ class ADMMLayer(nn.Module):
         self,
         step: nn.Module,
         *,
-        agreement: AgreementName = "consensus",
+        agreement: AgreementName | Agreement = "consensus",
+        data_term: DataTerm | None = None,
         rho: float | None = math.e,
         dual_step: float | None = 0.5,
         dilation: int = 1,
     ) -> None:
         super().__init__()
-        check_choice(agreement, "agreement", get_args(AgreementName))
+        if not isinstance(agreement, Agreement):
+            check_choice(agreement, "agreement", get_args(AgreementName))
+        if data_term is not None and agreement != "consensus":
+            raise ValueError("data_term needs agreement='consensus'; or give it to your Consensus")
         if rho is not None and not 0 < rho < math.inf:
             raise ValueError(f"rho must be positive and finite, got {rho}")
         if agreement == "pairwise" and (rho is None or dilation != 1):
             raise ValueError("pairwise agreement needs a rho, and a dilation of 1")
         self.step = step
-        self.agreement = agreement
+        self.agreement, self.data_term = agreement, data_term
         self.dilation = check_count(dilation, "dilation")
         # ρ is learned as a factor on a plain number, so that it is exact in any dtype.
         self.initial_rho = rho
         self.log_rho_factor = None if rho is None else nn.Parameter(torch.zeros(()))
         keeps_dual = rho is not None and dual_step is not None
         self.dual_step = nn.Parameter(torch.tensor(dual_step)) if keeps_dual else None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if not hasattr(self, "data_term"):  # pickled by release 0.1.0
+            self.data_term = None
 
     def rho(self, dtype: torch.dtype | None = None) -> Tensor | None:
         """The current ``ρ``."""
@@ -67,14 +78,27 @@ class ADMMLayer(nn.Module):
         if self.agreement == "pairwise" and state.passthrough is not None:
             raise ValueError("pairwise agreement lets nothing pass through; set passthrough=0")
         rho = self.rho(state.y.dtype)
+        agreement: Any = self.agreement
+        if isinstance(agreement, str):
+            pairwise = agreement == "pairwise" and rho is not None
+            agreement = Pairwise() if pairwise else Consensus(self.data_term)
         with full_precision(state.y.device):
             if rho is None:
-                return self.step(*Consensus().subproblem(state, None))
-            agreement = Consensus() if self.agreement == "consensus" else Pairwise()
+                return self.step(*agreement.subproblem(state, None))
             return iterate(state, self.step, agreement, rho, self.dual_step)
 
     def extra_repr(self) -> str:
         return f"agreement={self.agreement!r}, dilation={self.dilation}"
+
+
+def layer_reach(layer: Any, size: int) -> int:
+    """How far a layer with patches of ``size`` looks. Parts of your own may state a ``reach``."""
+    steps = layer.step.modules() if isinstance(layer.step, nn.Module) else [layer.step]
+    hop = max(getattr(part, "hop", 0) for part in steps)
+    further = sum(
+        getattr(part, "reach", 0) for part in (layer.step, layer.agreement, layer.data_term)
+    )
+    return (size - 1 + 2 * hop) * layer.dilation + further
 
 
 def start(

@@ -1,21 +1,23 @@
 """The unrolled pursuit as a denoiser."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, get_args
 
 import torch
 from torch import Tensor, nn
 
-from ..checks import as_dictionary, as_signals, check_count, full_precision
+from ..checks import as_dictionary, as_signals, check_choice, check_count
 from ..core.geometry import Boundary, Geometry, extend, to_rows
 from ..core.iteration import Consensus, Pairwise, State
 from ..dictionaries import unit_atoms
+from ..execution import full_precision
 from ..pursuits.omp import as_sparsity
 from ..pursuits.schedule import RISING, Schedule, expand_schedule
 from .fused import run_fused
-from .layer import ADMMLayer, AgreementName, polynomials, start, without
+from .layer import ADMMLayer, AgreementName, layer_reach, polynomials, start, without
 from .steps import OMPStep, Threshold, ThresholdStep
 from .units import NoiseUnits
 
@@ -42,7 +44,7 @@ class UnrolledADMM(nn.Module):
     equations.
 
     Args:
-        dictionary: the starting ``D``, ``(n, m)``.
+        dictionary: the starting ``D``, ``(n, m)``. Every parameter takes its dtype and device.
         layers: how many iterations.
         agreement: ``"consensus"``, or the paper's ``"pairwise"``.
         boundary: ``"periodic"`` or ``"open"``; a call can override it.
@@ -87,6 +89,7 @@ class UnrolledADMM(nn.Module):
         learn_thresholds: bool = True,
     ) -> None:
         super().__init__()
+        check_choice(agreement, "agreement", get_args(AgreementName))
         pairwise = agreement == "pairwise"
         if passthrough is None:
             passthrough = 0 if pairwise else 1
@@ -129,7 +132,7 @@ class UnrolledADMM(nn.Module):
                 dilation=dilation,
             )
             self.layers.append(layer)
-        self.to(self.atoms.device)
+        self.to(self.atoms.device, self.atoms.dtype)
         self.learn(dictionary=learn_dictionary, rho=learn_rho, thresholds=learn_thresholds)
 
     @classmethod
@@ -160,7 +163,7 @@ class UnrolledADMM(nn.Module):
         for index, value in enumerate(schedule):
             dual_step = 1.0 if index < len(schedule) - 1 else None
             net.layers.append(ADMMLayer(step, agreement="pairwise", rho=value, dual_step=dual_step))
-        net.to(net.atoms.device)
+        net.to(net.atoms.device, net.atoms.dtype)
         net.learn(dictionary=learn_dictionary, rho=learn_rho)
         return net
 
@@ -175,11 +178,14 @@ class UnrolledADMM(nn.Module):
     def learn(self, *, dictionary: bool = True, rho: bool = True, thresholds: bool = True) -> None:
         """Choose what training may change, as the ``learn_`` arguments do."""
         for name, parameter in self.named_parameters():
-            if name == "atoms":
+            # Pruning and parametrising keep a weight's name within a longer one.
+            if re.search(r"^(parametrizations\.)?atoms(_orig|_g|_v)?(\.|$)", name):
                 parameter.requires_grad_(dictionary)
-            elif name.endswith(("log_rho_factor", "dual_step")):
+            elif re.search(r"(log_rho_factor|dual_step)(_orig|_g|_v)?(\.|$)", name):
                 parameter.requires_grad_(rho)
-            elif name.endswith(("threshold", "features", "feature_bias", "from_gaps")):
+            elif re.search(
+                r"(threshold|features|feature_bias|from_gaps)(_orig|_g|_v)?(\.|$)", name
+            ):
                 parameter.requires_grad_(thresholds)
 
     @property
@@ -200,11 +206,8 @@ class UnrolledADMM(nn.Module):
     @property
     def reach(self) -> int:
         """No output sample depends on input further away than this."""
-        total = len(self.atoms) - 1 if self.is_exact else 0
-        for layer in self._layers():
-            hop = layer.step.hop if isinstance(layer.step, ThresholdStep) else 0
-            total += (len(self.atoms) - 1 + 2 * hop) * layer.dilation
-        return total
+        size = len(self.atoms)
+        return (size - 1) * self.is_exact + sum(layer_reach(one, size) for one in self._layers())
 
     @property
     def span(self) -> int:
@@ -214,7 +217,7 @@ class UnrolledADMM(nn.Module):
     def forward(
         self,
         y: Tensor,
-        sigma: float | Tensor | None = None,
+        sigma: float | Sequence[float] | Tensor | None = None,
         *,
         mask: Tensor | None = None,
         boundary: Boundary | None = None,
@@ -234,7 +237,7 @@ class UnrolledADMM(nn.Module):
         units = self._units(y, sigma, mask)
         with full_precision(y.device):
             state = self._start(units, boundary, spectrum)
-            estimate = run_fused(list(self.layers), state, self.reach)
+            estimate = run_fused(list(self.layers), state)
             if estimate is None:
                 for layer in self.layers:
                     state = layer(state)
@@ -244,7 +247,7 @@ class UnrolledADMM(nn.Module):
     def trace(
         self,
         y: Tensor,
-        sigma: float | Tensor | None = None,
+        sigma: float | Sequence[float] | Tensor | None = None,
         *,
         mask: Tensor | None = None,
         boundary: Boundary | None = None,
@@ -263,9 +266,13 @@ class UnrolledADMM(nn.Module):
         return Trace(estimates[-1], codes.to(estimates[-1].dtype), torch.stack(estimates))
 
     def _layers(self) -> list[ADMMLayer]:
-        return [layer for layer in self.layers if isinstance(layer, ADMMLayer)]
+        """Also those inside a wrapper, such as that of ``torch.compile``."""
+        parts = (
+            part for layer in self.layers for _, part in layer.named_modules(remove_duplicate=False)
+        )
+        return [part for part in parts if isinstance(part, ADMMLayer)]
 
-    def _units(self, y: Tensor, sigma: float | Tensor | None, mask: Tensor | None) -> NoiseUnits:
+    def _units(self, y: Tensor, sigma: Any, mask: Tensor | None) -> NoiseUnits:
         y = as_signals(y)
         if mask is not None and self._config.get("agreement") != "consensus":
             raise ValueError("only a network with consensus agreement can fill gaps")

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from typing import Literal, get_args
+from weakref import WeakKeyDictionary
 
 import torch
 import torch.nn.functional as F
@@ -10,6 +11,7 @@ from torch import Tensor, nn
 from ..checks import check_choice, check_count
 from ..core.geometry import apply
 from ..core.iteration import State
+from ..execution import has_values
 from ..pursuits.omp import as_sparsity, omp_step
 
 Threshold = Literal["smooth", "soft", "hard"]
@@ -21,6 +23,8 @@ LOUDEST = 12.0
 LEAST_CONFIDENCE = 1e-4
 # In units of σ². An atom with less noise would look louder than any that training showed.
 LEAST_NOISE = 0.1
+# The inverses of steps that only the library holds, and never changes. A copy is not among them.
+FIXED: WeakKeyDictionary[nn.Module, dict[torch.dtype, tuple[Tensor, Tensor]]] = WeakKeyDictionary()
 
 
 class OMPStep(nn.Module):
@@ -107,10 +111,25 @@ class ThresholdStep(nn.Module):
 
     def _fit_matrices(self, dictionary: Tensor) -> tuple[Tensor, Tensor]:
         """The ridge fit as ``b = from_targets · t + from_codes · a``."""
+        known = (
+            None if torch.compiler.is_compiling() or torch.is_grad_enabled() else FIXED.get(self)
+        )
+        if known and dictionary.dtype in known:
+            return known[dictionary.dtype]
         ridge = self.log_ridge.to(dictionary.dtype).exp()
         identity = torch.eye(dictionary.shape[1], dtype=dictionary.dtype, device=dictionary.device)
         inverse = torch.linalg.inv_ex(dictionary.T @ dictionary + ridge * identity).inverse
-        return inverse @ dictionary.T, ridge * inverse
+        matrices = inverse @ dictionary.T, ridge * inverse
+        if known is not None and has_values(inverse):
+            known[dictionary.dtype] = matrices
+        return matrices
+
+    def _bias(self, state: State) -> Tensor | None:
+        """Without gaps ``from_gaps`` is unused, but DDP waits for a gradient of every parameter."""
+        unused = state.observed is None and torch.is_grad_enabled()
+        if self.feature_bias is None or self.from_gaps is None or not unused:
+            return self.feature_bias
+        return self.feature_bias + 0 * self.from_gaps.sum()
 
     def _precisions(
         self, analysis: Tensor, spectrum: Tensor | None, dilation: int
@@ -130,6 +149,11 @@ class ThresholdStep(nn.Module):
 
     def forward(self, state: State, dictionary: Tensor, targets: Tensor) -> State:
         geometry, dtype = state.geometry, targets.dtype
+        if dictionary.shape[1] != len(self.log_threshold):
+            raise ValueError(
+                f"the step was built for {len(self.log_threshold)} atoms, and the dictionary has "
+                f"{dictionary.shape[1]}; build a new network for it"
+            )
         hop = self.hop * geometry.dilation
         # Coarse layers see a signal that is already smoothed, with that much less noise.
         gain = geometry.dilation**0.5
@@ -174,12 +198,12 @@ class ThresholdStep(nn.Module):
         )
 
     def _features(self, state: State, loudness: Tensor) -> Tensor | None:
-        if self.to_features is None or self.feature_bias is None:
+        if self.to_features is None or (bias := self._bias(state)) is None:
             return None
         dtype = loudness.dtype
         if self.residual:
             loudness = loudness.clamp(max=LOUDEST)
-        news = apply(self.to_features.to(dtype), loudness, add=self.feature_bias.to(dtype))
+        news = apply(self.to_features.to(dtype), loudness, add=bias.to(dtype))
         if self.from_gaps is not None and state.observed is not None:
             missing = state.geometry.extract(1 - state.observed)
             news = apply(self.from_gaps.to(dtype), missing, add=news)

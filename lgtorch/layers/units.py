@@ -3,8 +3,9 @@
 import torch
 from torch import Tensor
 
-from ..checks import as_real, as_sigma, working_dtype
+from ..checks import as_real, as_sigma
 from ..core.gaps import interpolate_gaps
+from ..execution import working_dtype
 
 
 class NoiseUnits:

@@ -49,9 +49,12 @@ def _direction(state: dict[str, Any], gradient: Tensor) -> Tensor:
         moment = MEMORY * state.get(f"{side}_moment", 0) + matrix @ matrix.mT
         state[f"{side}_moment"] = moment
         if count == 1:
-            state[side] = torch.linalg.eigh(moment.double())[1].flip(-1).to(moment.dtype)
+            vectors = torch.linalg.eigh(moment.cpu().double())[1]  # some devices have no float64
+            state[side] = vectors.flip(-1).to(moment.dtype).to(moment.device)
         elif count % REFRESH == 0:  # one power iteration keeps the eigenvectors up to date
-            state[side] = torch.linalg.qr(moment @ state[side] + 1e-12 * state[side])[0]
+            turned = moment @ state[side] + 1e-12 * state[side]
+            turned = turned.cpu() if turned.is_mps else turned  # which has no QR
+            state[side] = torch.linalg.qr(turned)[0].to(moment.device)
     left, right = state["left"], state["right"]
     mean = state["mean"].lerp_(gradient, 1 - MOMENTUM) / (1 - MOMENTUM**count)
     power = state["power"].lerp_((left.mT @ gradient @ right).square(), 1 - MEMORY)

@@ -7,14 +7,16 @@ entry at its top level, and the same tensors under ``state_dict``, prefixed ``ne
 
 import json
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 from torch.overrides import TorchFunctionMode
 
 from ..atomic import PathLike, replacing
+from ..execution import uncompiled
 from ..layers import UnrolledADMM
 from ..layers.estimator import NoiseEstimator
 from ..layers.gate import SpectralGate
@@ -33,20 +35,62 @@ def shipped() -> list[str]:
 
 
 def describe(net: Network) -> str:
-    """The entry that a file needs beside the tensors."""
-    return json.dumps({"format": FORMAT, "config": net.config})
+    """The entry that a file needs beside the tensors, once it is sure to give ``net`` back."""
+    net = uncompiled(net)
+    entry = json.dumps({"format": FORMAT, "config": net.config})
+    rebuilt = _build(entry, _tensors(net), "this network")
+    if difference := next(_differences(net, rebuilt), None):
+        raise ValueError(
+            f"this network would load as a different one, because {difference}; "
+            "keep it with torch.save, or save its state_dict"
+        )
+    return entry
+
+
+def _tensors(net: nn.Module) -> dict[str, Tensor]:
+    """Copies, as a file cannot share one tensor between tied layers."""
+    return {
+        name: value.detach().cpu().contiguous().clone() for name, value in net.state_dict().items()
+    }
+
+
+def _differences(net: nn.Module, rebuilt: nn.Module) -> Iterator[str]:
+    """What was replaced or edited in ``net`` that its config and its tensors do not tell."""
+    parts, wanted = (dict(one.named_modules(remove_duplicate=False)) for one in (net, rebuilt))
+    yield from (f"{name} was added or removed" for name in sorted(parts.keys() ^ wanted.keys()))
+    for name, original in wanted.items():
+        part, label = parts[name], name or "the network"
+        if not isinstance(part, type(original)):
+            yield f"{label} is a {type(part).__name__}"
+        methods = (key for key in vars(type(original)) if key[:2] != "__" and key != "extra_repr")
+        for key in (*methods, "__call__"):
+            overridden = getattr(type(part), key) is not getattr(type(original), key)
+            if key != "exact" and (overridden or key in vars(part)):
+                yield f"{label} has its own {key}"
+        for key, value in vars(original).items():
+            own = getattr(part, key, None)
+            if key[0] != "_" and key != "training" and _plain(own) != _plain(value):
+                yield f"{label}.{key} was changed"
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, Tensor) else value
 
 
 def save(net: Network, path: PathLike) -> None:
-    """Write ``net`` to a safetensors file that every later version of ``load`` opens."""
+    """Write ``net`` to a safetensors file that every later version of ``load`` opens.
+
+    A file holds the constructor's arguments and the weights. A network with a replaced or edited
+    part cannot be rebuilt from those, and is refused with a ``ValueError``.
+    """
     from safetensors.torch import save as serialise
 
+    net = uncompiled(net)
     if not isinstance(net, Network):
         raise TypeError(f"save takes an UnrolledADMM, then a path; got {type(net).__name__}")
-    tensors = {name: value.detach().cpu().contiguous() for name, value in net.state_dict().items()}
-    _build(describe(net), tensors, "this network")  # never write what could not be read back
+    data = serialise(_tensors(net), {ENTRY: describe(net)})
     with replacing(path) as scratch:
-        scratch.write_bytes(serialise(tensors, {ENTRY: describe(net)}))
+        scratch.write_bytes(data)
 
 
 def load(model: PathLike) -> Any:
@@ -71,7 +115,10 @@ def load(model: PathLike) -> Any:
             f"{path} is not a model file or a checkpoint of plain values, or it is cut short"
         ) from error
     if not isinstance(entry, str):
-        raise ValueError(f"{path} was not written by lgtorch: it has no '{ENTRY}' entry")
+        raise ValueError(
+            f"{path} was not written by lgtorch: it has no '{ENTRY}' entry, as is also so for a "
+            "checkpoint of a network with a replaced or edited part"
+        )
     return _build(entry, tensors, str(path))
 
 

@@ -7,7 +7,9 @@ from typing import Any
 import torch
 
 from ..atomic import PathLike
+from ..execution import uncompiled
 from ..layers import UnrolledADMM
+from ..layers.steps import FIXED, ThresholdStep
 from .files import HELPERS, load, shipped
 
 Model = PathLike | UnrolledADMM
@@ -15,6 +17,7 @@ Device = str | torch.device | None
 
 
 def as_denoiser(net: torch.nn.Module) -> UnrolledADMM:
+    net = uncompiled(net)
     if type(net) in HELPERS.values():
         raise ValueError(f"that model only helps a denoiser; choose one of {', '.join(shipped())}")
     if not isinstance(net, UnrolledADMM):
@@ -24,7 +27,7 @@ def as_denoiser(net: torch.nn.Module) -> UnrolledADMM:
 
 def network_on(model: Model, device: Device) -> UnrolledADMM:
     """The model as a network on ``device``. It may be shared, so copy it before changing it."""
-    place = None if device is None else _usable(device)
+    place = None if device is None else usable_device(device)
     if isinstance(model, str) and model in shipped():
         return shipped_on(model, place or torch.device("cpu"))
     net = as_denoiser(model if isinstance(model, torch.nn.Module) else load(model))
@@ -35,10 +38,12 @@ def network_on(model: Model, device: Device) -> UnrolledADMM:
 def shipped_on(name: str, device: torch.device) -> Any:
     """One copy for each device, which nothing may change."""
     with torch.inference_mode(False):
-        return load(name).to(device)
+        net = load(name).to(device)
+    FIXED.update({part: {} for part in net.modules() if isinstance(part, ThresholdStep)})
+    return net
 
 
-def _usable(device: str | torch.device) -> torch.device:
+def usable_device(device: str | torch.device) -> torch.device:
     try:
         probe = torch.zeros(1, device=device)
         probe.cpu()

@@ -6,7 +6,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from ..checks import full_precision
+from ..execution import full_precision
 from ..models import shipped_on
 from .features import BANDS, band_features
 from .profile import BINS
@@ -47,9 +47,10 @@ def blind_spectrum(y: Tensor) -> tuple[Tensor, Tensor, Tensor]:
 def _without_wander(power: Tensor, y: Tensor) -> Tensor:
     """``power``, less any rise at low frequencies that may be the baseline of ``y``.
 
-    A wandering baseline looks just like 1/f noise, but may well be signal. So a rise counts only as
-    far as it continues the 1/f law above ``ANCHOR``, and only if that explains all that is slow in
-    ``y``. Otherwise the spectrum levels off: at ``ANCHOR`` behind a filter, and sooner if not.
+    A wandering baseline looks just like 1/f noise, but may well be signal. So the spectrum levels
+    off, at ``ANCHOR`` behind a filter and sooner if not. A rise counts only as far as it continues
+    the 1/f law above ``ANCHOR``: wholly if that explains all that is slow in ``y``, and in part if
+    the law shows at far higher frequencies too.
     """
     places, near, far = _grid(power), at(power, ANCHOR), at(power, 3 * ANCHOR)
     flicker = (2 * (near - far)).clamp(min=0).minimum(near)
@@ -58,9 +59,14 @@ def _without_wander(power: Tensor, y: Tensor) -> Tensor:
     )
     slow = powers(y, 2048)[:, :3].nanmean(-1) / lawful[:, 1:4]
     explained = slow.log().mean(1, keepdim=True) < math.log(EXPLAINED)
-    filtered = at(power, GENTLE) > 3.3 * at(power, 3 * GENTLE)  # steeper than 1/f can be
+    top = power[:, -BINS // 3 :].mean(1, keepdim=True)
+    # Too steep for 1/f noise with any white in it.
+    filtered = (at(power, GENTLE) > 2.6 * at(power, 3 * GENTLE)) & (at(power, GENTLE) > 7 * top)
     corner, height = torch.where(filtered, ANCHOR, GENTLE), near.where(filtered, at(power, GENTLE))
-    return torch.where(explained | (places >= corner), lawful, power.minimum(height))
+    level = torch.where(places < corner, power.minimum(height), power)
+    shows = power[:, BINS // 10 : BINS // 5].mean(1, keepdim=True) > 1.35 * top
+    trust = torch.where(explained, 1, 0.3 * shows) * ~filtered
+    return level + trust.float() * (lawful - level).clamp(min=0)
 
 
 def at(shape: Tensor, frequency: float) -> Tensor:

@@ -7,7 +7,17 @@ from torch import Tensor
 
 from .level import EULER, yardstick
 from .profile import Profile
-from .spectra import frames, known, moving_mean, ordered, powers, quantiles, standardised, taper
+from .spectra import (
+    frames,
+    known,
+    median,
+    moving_mean,
+    ordered,
+    powers,
+    quantiles,
+    standardised,
+    taper,
+)
 from .white import quantisation
 
 WINDOW, GROUPS = 16, 10
@@ -97,6 +107,7 @@ def fit_counts(y: Tensor, profile: Profile, certain: bool) -> Profile:
     found &= certain | (misfit < 1.2 * groups)
     mean, span = y.nanmean(1, keepdim=True), (depth - lowest) * size
     fitted = replace(profile, gain=gain * size, zero=mean - span, span=span)
+    found &= certain | _grows_throughout(y, fitted)
     if certain:  # where the signal is too flat to tell, counts start from 0
         positive = (ordered(y)[:, :1] >= 0) & (profile.sigma > 0)
         plain = replace(
@@ -104,6 +115,17 @@ def fit_counts(y: Tensor, profile: Profile, certain: bool) -> Profile:
         )
         profile = plain.where(positive, profile)
     return fitted.where(found & (span > 0), profile)
+
+
+def _grows_throughout(y: Tensor, profile: Profile) -> Tensor:
+    """Whether most high samples are as rough as counts would be. Sharp peaks roughen only a few."""
+    level = ((moving_mean(y, 2)[:, 2:-2] - profile.zero) / profile.span).clamp(min=1e-6).sqrt()
+    high, roughness = level > 1.3 * quantiles(level, [0.25]), y.diff(4).abs()
+    seen, expected = (
+        (median(values.where(high, torch.nan)) / median(values.where(~high, torch.nan))).log()
+        for values in (roughness, level)
+    )
+    return seen > 0.65 * expected
 
 
 def _variance_by_height(y: Tensor, shape: Tensor) -> tuple[Tensor, Tensor, Tensor]:

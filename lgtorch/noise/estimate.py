@@ -13,15 +13,13 @@ from .colour import GENTLE, at, blind_spectrum, measured_spectrum
 from .counts import few_counts, fit_counts, rooted
 from .features import BANDS
 from .hum import strongest_line
-from .level import levelled, track_level, yardstick
+from .level import drifting, levelled, track_level, yardstick
 from .profile import BINS, Profile
 from .spectra import constant, frames, known, moving_sum, standardised
 from .white import steep_slope, white_level, without_stuck_stretches
 
 SHORTEST = 96  # samples in whole frames; the noise of a shorter signal is taken for white
 SHORTEST_DRIFT = 1024
-# The deviation of the log level at which it counts as drifting.
-DRIFT = 0.13
 # How far, in the mean logarithm, a spectrum may stray from the white level and count as white.
 TINT = 0.12
 BACKGROUND = 0.0035  # of the variance
@@ -41,14 +39,18 @@ def find_profile(y: Tensor, kind: str | None) -> Profile:
         return few.where(few.counts, white)
     first, spread = _steady(y, white.sigma, kind)
     profile = fit_counts(y, first, certain=kind == "counts")
-    drifts = (spread > DRIFT) & ~profile.counts & (known(y) >= SHORTEST_DRIFT) & (first.sigma > 0)
+    drifts = ~profile.counts & (known(y) >= SHORTEST_DRIFT) & (first.sigma > 0)
     steadied = rooted(y, profile)
     if drifts.any():
+        flat = steadied - steep_slope(steadied) * torch.arange(y.shape[1], device=y.device)
+        flat = flat - flat.nanmean(1, keepdim=True)
+        live = without_stuck_stretches(flat)
+        drifts &= drifting(live, first, spread)
+    if drifts.any():
         profile = replace(profile, yardstick=yardstick(first) * drifts)
-        steadied = steadied - steep_slope(steadied) * torch.arange(y.shape[1], device=y.device)
-        level = track_level(without_stuck_stretches(steadied), profile)
-        centred = steadied - steadied.nanmean(1, keepdim=True)
-        steadied = levelled(bridged(centred), level) + 0 * y
+        steadied = steadied.where(
+            ~drifts, levelled(bridged(flat), track_level(live, profile)) + 0 * y
+        )
     changed = profile.counts | drifts
     if changed.any():
         again, _ = _steady(steadied, white_level(steadied)[:, None], kind)
@@ -73,16 +75,21 @@ def _steady(y: Tensor, floor: Tensor, kind: str | None) -> tuple[Profile, Tensor
     tint = (shape[:, bins] * (sigma / floor).square()).log().abs().mean(1, keepdim=True)
     seen = (whole >= SHORTEST) & (floor > 0)
     coloured = seen & (tint > TINT + 5 / whole.sqrt() + bridged_share)
-    if kind is None:  # a faint background beneath white noise is the recording's own
-        size, fast = (
-            standardised(y)[1],
-            shape.minimum(at(shape, GENTLE)).mean(1, keepdim=True).sqrt(),
-        )
-        faint = (fast * sigma / size).square() - (floor / size).square() < BACKGROUND
-        flat = (at(shape, 0.3) / at(shape, 0.45)).log().abs() < 0.25
-        coloured &= ~(faint & flat & (sigma < 2.5 * floor) & (fast * sigma < 1.8 * floor))
+    if kind is None:
+        coloured &= ~_is_background(shape * (sigma / floor).square(), floor / standardised(y)[1])
     white = Profile.white(floor)
     return replace(white, sigma=sigma, shape=shape).where(coloured, white), spread * seen
+
+
+def _is_background(power: Tensor, floor: Tensor) -> Tensor:
+    """Whether a spectrum is white noise over no more than a recording's own faint background.
+
+    ``power`` is in units of the white floor's, and ``floor`` in those of the recording's deviation.
+    """
+    whole, fast = (part.mean(1, keepdim=True) for part in (power, power.minimum(at(power, GENTLE))))
+    flat = (at(power, 0.3) / at(power, 0.45)).log().abs() < 0.25
+    faint = ((fast - 1) * floor**2 < BACKGROUND) & ((whole - 1) * floor**2 < 3 * BACKGROUND)
+    return flat & faint & (fast < 3.2) & (whole < 6)
 
 
 def _whole(y: Tensor) -> Tensor:

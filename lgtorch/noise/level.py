@@ -1,5 +1,7 @@
 """Noise whose level drifts with time, and how to make it steady."""
 
+from dataclasses import replace
+
 import torch
 import torch.nn.functional as F
 from torch import Tensor
@@ -15,6 +17,7 @@ REACH = (1 + ROUNDS) * (2 * HALF + 2) * BLOCK
 # A bin with less of the noise than this share of the plateau may hold anything else instead.
 WEAKEST = 0.03
 EULER = 0.5772  # the mean logarithm of a periodogram lies this far below that of its mean
+DRIFT = 0.15  # the least deviation of the log level that counts as drift
 WIDEST = 20  # the level stays within this factor of the usual one
 
 
@@ -51,6 +54,29 @@ def track_level(y: Tensor, profile: Profile) -> Tensor:
     level = level.sqrt().clamp(1 / WIDEST, WIDEST)
     level = F.interpolate(level, scale_factor=BLOCK, mode="linear")[:, 0, :length]
     return torch.where(profile.drifts, level, 1).to(y.dtype)
+
+
+def drifting(y: Tensor, profile: Profile, spread: Tensor) -> Tensor:
+    """Whether the level drifts, given the estimator's ``spread`` of its logarithm.
+
+    Speech, too, makes the tracked level rise and fall. So either the estimator must clearly agree
+    with it, or two separate bands must agree with each other.
+    """
+
+    def tracked(bins: Tensor) -> Tensor:
+        level = track_level(y, replace(profile, yardstick=shape * bins))
+        return (level.log() + 0 * y)[:, ::BLOCK]
+
+    def deviation(values: Tensor) -> Tensor:
+        return (values - values.nanmean(1, keepdim=True)).square().nanmean(1, keepdim=True).sqrt()
+
+    shape = yardstick(profile)
+    place = (shape > 0).cumsum(1) / (shape > 0).sum(1, keepdim=True)
+    seen = deviation(tracked(place > 0))
+    if not (seen > DRIFT).any():
+        return seen > DRIFT
+    apart = deviation(tracked((place > 0.3) & (place <= 0.65)) - tracked(place > 0.65))
+    return (seen > DRIFT) & ((apart < 0.4 * seen) | (spread > 0.3) & (seen < 1.5 * spread + 0.1))
 
 
 def _smooth(values: Tensor) -> Tensor:

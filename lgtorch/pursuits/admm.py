@@ -8,10 +8,10 @@ import torch
 from torch import Tensor
 
 from .. import kernels
-from ..checks import can_inspect, full_precision
 from ..core.geometry import Boundary, to_columns
 from ..core.greedy import ROUNDING
 from ..core.iteration import Consensus, Pairwise, State, iterate
+from ..execution import can_inspect, full_precision
 from ..progress import progress_bar
 from .omp import omp_step
 from .problem import Problem, Result

@@ -6,18 +6,12 @@ import torch
 from torch import Tensor
 
 from .. import kernels
-from ..checks import (
-    as_dictionary,
-    as_real,
-    check_count,
-    check_finite,
-    check_sparsity,
-    full_precision,
-)
+from ..checks import as_dictionary, as_real, check_count, check_finite, check_sparsity
 from ..core.geometry import apply
 from ..core.greedy import ROUNDING, pursue
 from ..core.iteration import State
 from ..dictionaries import unit_atoms
+from ..execution import full_precision
 
 
 def omp(
@@ -46,8 +40,8 @@ def omp(
     tensor([0., 3., 0.])
     """
     patches = as_real(patches, "patches")
-    # The error is found as a difference of energies, which float32 loses under an offset.
-    precise = patches if max_error is None else patches.double()
+    # The CPU's kernel finds the error as a difference of energies, which float32 would lose.
+    precise = patches.double() if max_error is not None and patches.is_cpu else patches
     atoms, norms = unit_atoms(as_dictionary(dictionary, precise))
     size, count = atoms.shape
     if patches.shape[-1:] != (size,):
@@ -102,14 +96,13 @@ def code_rows(
     max_error: float | None = None,
 ) -> Tensor:
     """OMP of ``(K, n)`` patches in the dictionary ``atoms · norms``, by the faster way open."""
-    if kernels.suit(rows, atoms, large=rows.shape[0] * atoms.numel() >= 1e6):
-        from ..kernels.omp import omp_rows
-
-        return omp_rows(rows, atoms, norms, steps, limits, max_error, ROUNDING)
-    check_finite(rows, "the data")
     with full_precision(rows.device):
-        excess = None if max_error is None else rows.square().sum(1) - max_error**2
-        return pursue(rows @ atoms, atoms.T @ atoms, steps, limits, excess) / norms
+        if kernels.suit(rows, atoms, large=rows.shape[0] * atoms.numel() >= 1e6):
+            from ..kernels.omp import omp_rows
+
+            return omp_rows(rows, atoms, norms, steps, limits, max_error, ROUNDING)
+        check_finite(rows, "the data")
+        return pursue(rows, atoms, steps, limits, max_error) / norms
 
 
 def omp_step(

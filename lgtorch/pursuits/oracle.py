@@ -54,7 +54,7 @@ class _Projection(torch.autograd.Function):
         projected = np.empty(rows.shape)
         for index in np.ndindex(rows.shape[:-1]):
             projected[index], _ = sweep.project(rows[index], supports[index])
-        return torch.from_numpy(projected).to(y)
+        return torch.from_numpy(projected).to(y.dtype).to(y.device)
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, None, None]:

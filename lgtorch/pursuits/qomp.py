@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 
 from .. import kernels
-from ..checks import can_inspect
 from ..core.geometry import Geometry, apply
+from ..execution import can_inspect, full_precision
 from .problem import Problem, Result
 
 # One early wrong atom spoils a budget of exactly sN. Given more steps, its value falls to zero.
@@ -28,7 +28,8 @@ def qomp(
 
     It takes up to ``1.25 sN`` steps and drops the coefficients that ended at zero. If a patch still
     has more than ``s`` atoms, as under noise, it keeps each patch's largest and refits. The search
-    runs in float64 on normalised atoms, and is not differentiable.
+    runs in float64 on normalised atoms, and is not differentiable. For float32 signals on another
+    device it runs on the CPU, so that the device needs no float64.
 
     Args:
         y: ``(..., N)``.
@@ -40,14 +41,15 @@ def qomp(
     """
     if not 0 < beta < math.inf:
         raise ValueError(f"beta must be positive, got {beta}")
-    with torch.no_grad():
+    with torch.no_grad(), full_precision(y.device):
         problem = Problem(y, dictionary, "periodic")
         steps, limits = problem.sparsity(sparsity)
-        rows, atoms = problem.rows.double(), problem.atoms.double()
-        limits = torch.full(rows.shape, steps, device=y.device) if limits is None else limits
-        limits = limits.view(rows.shape)
+        device = y.device if problem.rows.dtype == torch.float64 else torch.device("cpu")
+        rows, atoms = (part.to(device).double() for part in (problem.rows, problem.atoms))
+        limits = torch.full(rows.shape, steps, device=device) if limits is None else limits
+        limits = limits.to(device).view(rows.shape)
         eps = torch.finfo(problem.rows.dtype).eps
-        allowed = torch.ones(atoms.shape[1], *rows.shape, dtype=torch.bool, device=y.device)
+        allowed = torch.ones(atoms.shape[1], *rows.shape, dtype=torch.bool, device=device)
         budgets = (limits.sum(1).double() * (1 if literal else SPARE)).ceil().long()
         codes = _pursue(rows, atoms, beta, budgets, allowed, eps)
         if not literal:
@@ -57,7 +59,7 @@ def qomp(
                 allowed = allowed[:, crowded]
                 budgets = allowed.sum((0, 2))
                 codes[:, crowded] = _pursue(rows[crowded], atoms, beta, budgets, allowed, eps)
-        return problem.finish(codes.to(problem.rows.dtype), project)
+        return problem.finish(codes.to(problem.rows.dtype).to(y.device), project)
 
 
 def normal_operator(codes: Tensor, atoms: Tensor, beta: float) -> Tensor:
@@ -77,7 +79,7 @@ def _pursue(
     correlations = apply(atoms.T, Geometry(size).extract(y)) / size
     # blocks[j, k, δ] is the inner product of atom k in patch 0 with atom j in patch δ.
     impulses = atoms.new_zeros(count, count, min(y.shape[1], 2 * size + 1))
-    impulses[..., 0] = torch.eye(count)
+    impulses[..., 0] = torch.eye(count, device=atoms.device)
     blocks = normal_operator(impulses, atoms, beta)
     squares = blocks[..., 0].diagonal()
     scores = allowed * torch.where(squares > 0, squares.rsqrt(), 0)[:, None, None]

@@ -62,7 +62,7 @@ def graph_search(
             )
         tracks = Tracks(as_dictionary(dictionary), patches)
         rows = problem.rows.cpu().double().numpy()
-        sigmas = as_sigma(sigma, problem.y.double())[:, 0].tolist()
+        sigmas = as_sigma(sigma, problem.y.cpu().double())[:, 0].tolist()
         budgets = np.full((len(rows), patches), steps)
         if limits is not None:
             budgets[:] = limits.view(-1, patches).cpu().numpy()

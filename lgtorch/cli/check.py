@@ -1,0 +1,15 @@
+"""``lgtorch check``."""
+
+import argparse
+
+SUMMARY = "Check that a GPU gives the CPU's results on every path, and print its throughput."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--device", help="such as cuda:1 or mps (default: the first GPU)")
+
+
+def run(options: argparse.Namespace) -> int:
+    from ..selfcheck import check, first_gpu
+
+    return 0 if check(options.device or first_gpu()) else 1
