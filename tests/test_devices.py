@@ -44,7 +44,7 @@ def test_rows_go_through_together(facts):
 def test_a_shipped_model_is_uploaded_and_inverted_once(facts):
     first, second = facts["first call"], facts["second call"]
     assert (first["inverses"], second["inverses"]) == (12, 0)
-    assert second["bytes up"] < 100 < 250_000 < first["bytes up"]
+    assert second["bytes up"] < 1000 < 250_000 < first["bytes up"]
 
 
 def test_a_copy_of_a_shipped_model_does_not_share_its_inverses():

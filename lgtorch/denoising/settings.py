@@ -93,5 +93,6 @@ class Settings:
 
     def profile(self, part: Tensor, rows: slice) -> tuple[Profile, Tensor]:
         """The noise to remove from ``rows``, whose excerpt is ``part``; and the σ of any spared."""
-        source = self.noise if self.sigma is None else Profile.white(self.sigma)
-        return with_caution(profile_for(source, part, rows), part)
+        if self.sigma is None:
+            return with_caution(profile_for(self.noise, part, rows), part)
+        return with_caution(Profile.white(self.sigma[rows].to(part.dtype).to(part.device)), part)
