@@ -89,7 +89,7 @@ def _is_background(power: Tensor, floor: Tensor) -> Tensor:
     whole, fast = (part.mean(1, keepdim=True) for part in (power, power.minimum(at(power, GENTLE))))
     flat = (at(power, 0.3) / at(power, 0.45)).log().abs() < 0.25
     faint = ((fast - 1) * floor**2 < BACKGROUND) & ((whole - 1) * floor**2 < 3 * BACKGROUND)
-    return flat & faint & (fast < 3.2) & (whole < 6)
+    return flat & ((whole < 1.19) | faint & (fast < 3.2) & (whole < 6))
 
 
 def _whole(y: Tensor) -> Tensor:

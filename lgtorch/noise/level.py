@@ -76,7 +76,7 @@ def drifting(y: Tensor, profile: Profile, spread: Tensor) -> Tensor:
     if not (seen > DRIFT).any():
         return seen > DRIFT
     apart = deviation(tracked((place > 0.3) & (place <= 0.65)) - tracked(place > 0.65))
-    return (seen > DRIFT) & ((apart < 0.4 * seen) | (spread > 0.3) & (seen < 1.5 * spread + 0.1))
+    return (seen > DRIFT) & ((apart < 0.3 * seen) | (spread > 0.33) & (seen < 1.5 * spread + 0.1))
 
 
 def _smooth(values: Tensor) -> Tensor:
