@@ -49,7 +49,9 @@ def ion_channel(data: Path, model: str) -> None:
     clean = np.polyval(np.polyfit(count[0], noisy[0], 1), count)
     potts = peers.least_error(peers.potts(noisy, np.std(noisy - clean)), clean)
     ours = peers.least_error([lg.denoise(noisy, model=model)], clean)
-    print(f"\nIon channel: {decibels(potts, ours):.2f} dB gained over Potts")
+    dehummed = peers.least_error([lg.denoise(noisy, model=model, hum=50, rate=10_000)], clean)
+    gains = f"{decibels(potts, ours):.2f} dB, and with hum=50 {decibels(potts, dehummed):.2f} dB"
+    print(f"\nIon channel, gained over Potts: {gains}")
 
 
 def gaps_and_adapting(data: Path, model: str, rng: np.random.Generator) -> None:

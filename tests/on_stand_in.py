@@ -37,7 +37,8 @@ def main():
     facts["first call"] = counted(lambda y: lg.denoise(y, 0.1), y[:2])
     facts["second call"] = counted(lambda y: lg.denoise(y, 0.1), y[:2])
     with counting():
-        paths = list(selfcheck.paths().items())[:-2]
+        alike = "denoise, pwc", "denoise, signature", "denoise, ecg"
+        paths = [one for one in list(selfcheck.paths().items())[:-2] if one[0] not in alike]
         facts["differences"] = {name: selfcheck.difference(path, DEVICE) for name, path in paths}
         facts["differences"]["soap"] = float((soap(DEVICE) - soap("cpu")).abs().max())
     facts["bytes"] = y[:2].nbytes

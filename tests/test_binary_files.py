@@ -6,10 +6,9 @@ import soundfile
 from scipy.io import loadmat, savemat, wavfile
 
 import lgtorch as lg
-from lgtorch import formats
+from lgtorch import files, formats
 from lgtorch.cli import run
 from lgtorch.denoising import pieces
-from lgtorch.formats import results
 
 from .helpers import close, wave
 
@@ -74,7 +73,7 @@ def test_streaming_gives_the_same_result(tmp_path, monkeypatch, suffix):
     source = tmp_path / f"in{suffix}"
     np.save(source, y) if suffix == ".npy" else soundfile.write(source, y, 8000, "DOUBLE")
     whole = wanted(y.T)
-    monkeypatch.setattr(results, "MOST_IN_MEMORY", 0)
+    monkeypatch.setattr(files, "MOST_IN_MEMORY", 0)
     monkeypatch.setattr(pieces, "PIECE", 1)
     close(
         formats.read(denoise(source, tmp_path / f"out{suffix}")).signals[0:2, 0:4000], whole, 1e-4

@@ -153,3 +153,17 @@ SIGNALS = {
 def test_sigma_is_estimated(device, name):
     y = torch.tensor(SIGNALS[name](np.arange(6000))) + normal(2, 6000) * torch.tensor([[1], [0.1]])
     close(lg.estimate_sigma(y.to(device)).cpu() / torch.tensor([1, 0.1]), [1, 1], 0.1)
+
+
+def test_sustained_notes_gain_from_the_long_windows():
+    time = np.arange(12_000)
+    pitch = np.repeat([0.05, 0.067, 0.058], 4000)
+    clean = sum(np.sin(order * np.cumsum(pitch)) / order for order in range(1, 30))
+    y = clean + 0.3 * normal(len(time)).numpy()
+    assert mse(lg.denoise(y), clean) < 0.7 * mse(lg.denoise(y, 0.3), clean)
+
+
+def test_a_tone_too_faint_for_the_gates_is_given_back():
+    tone = 0.09 * np.sin(np.arange(45_000))
+    result = lg.denoise(tone + normal(45_000).numpy(), model="pwc-small")
+    assert result @ tone / (tone @ tone) > 0.45

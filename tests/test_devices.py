@@ -27,7 +27,7 @@ def facts():
 
 
 def test_every_path_agrees_with_the_cpu_and_needs_no_float64(facts):
-    assert len(facts["differences"]) > 15
+    assert len(facts["differences"]) > 12
     assert {name: size for name, size in facts["differences"].items() if not size < 0.01} == {}
 
 

@@ -264,3 +264,21 @@ def test_a_mixed_batch_equals_its_rows(device):
 def test_clear_errors(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         lg.denoise(wave(500, 0.1), **options)
+
+
+def test_a_wandering_baseline_is_kept():
+    time, rng = np.arange(20_000), np.random.default_rng(0)
+    wander = np.fft.irfft(np.fft.rfft(rng.normal(size=20_000)) / np.arange(1, 10_002) ** 0.8)
+    clean = 5 * np.exp(-(((time % 290 - 99) / 5) ** 2)) + 0.3 * wander / wander.std()
+    y = clean + 0.2 * filtered(20_000, FILTERS["rc"])
+    slow = np.convolve(y - lg.denoise(y), np.ones(500) / 500, "valid")
+    assert slow.std() < 0.02
+
+
+def test_sharp_peaks_in_white_noise_are_not_counts():
+    rng = np.random.default_rng(0)
+    distances = np.abs(np.arange(2048)[:, None] - rng.uniform(0, 2048, 11)) / rng.uniform(
+        10, 40, 11
+    )
+    y = (1 + distances) ** -4 @ rng.uniform(4, 8, 11) + 0.05 * normal(8, 2048).numpy()
+    assert "grows" not in str(lg.estimate_noise(y))

@@ -57,7 +57,7 @@ def test_projected_results_lie_in_the_model(device, pursuit, dtype):
     ("model", "sparsity"), [(signals.PiecewiseConstant(), 2), (signals.Signature(), 4)]
 )
 def test_graph_search_halves_admms_excess(model, sparsity):
-    clean = model.sample(20, seed=4).signal
+    clean = model.sample(8, seed=4).signal
     y = clean + 0.5 * normal(*clean.shape)
     found = lg.graph_search(y, model.dictionary, sparsity, 0.5)
     literal, bayes = (

@@ -185,7 +185,7 @@ def test_mixtures_have_unit_deviation():
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        ("fit --config best", "one of ecg, general"),
+        ("fit --config best", "one of ecg, gate, general"),
         ("fit --config ecg", "--data.folder"),
         (
             f"fit --config recordings {TINY} --data.folder=data --data.length=5000",

@@ -1,7 +1,6 @@
 """``lgtorch-train predict``: a folder of recordings, shared among the devices."""
 
 from pathlib import Path
-from typing import NamedTuple
 
 from lightning import LightningDataModule
 from torch.utils.data import DataLoader
@@ -14,11 +13,11 @@ from lgtorch.files import denoised_file, noise_file
 from .recordings import Columns, reading
 
 
-class Job(NamedTuple):
-    source: Path
-    target: Path
-    settings: Settings
-    columns: Columns
+class Job:
+    """A plain class, as Lightning would take a tuple or a dataclass apart to look for tensors."""
+
+    def __init__(self, source: Path, target: Path, settings: Settings, columns: Columns) -> None:
+        self.source, self.target, self.settings, self.columns = source, target, settings, columns
 
 
 class PredictionData(LightningDataModule):

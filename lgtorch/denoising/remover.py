@@ -27,6 +27,7 @@ class Remover:
         self.sigma, self.windows = strength * self.profile.sigma, windows
         self.weights: Tensor | None = None
         self.lines: Tensor | None = None
+        self.gap_lines: Tensor | None = None
         self.reach = max(net.reach + 1, blend.REACH * bool(windows)) + steadier.reach
         self.reach += blend.TAPS * bool(windows)
         self._taps: dict[int, np.ndarray | None] = {}
@@ -42,7 +43,8 @@ class Remover:
         else:
             residual = self._blended(steady, [self._network(steady, boundary)], boundary)
         if self.lines is not None and self.lines.any():
-            residual = residual - blend.filtered(residual * steady.observed, self.lines, boundary)
+            tones = blend.filtered(residual * steady.observed, self.lines, boundary)
+            residual = residual - tones * steady.observed
         return self.steadier.restore(block, steady, residual)
 
     def choose(self, steady: Steady, boundary: Boundary) -> Tensor:
@@ -54,6 +56,7 @@ class Remover:
         unit = steady.observed / torch.where(self.sigma > 0, self.sigma, torch.inf)
         stacks = (torch.stack(residuals, 1) * unit[:, None] for residuals in (plain, other))
         self.weights = blend.best_weights(next(stacks), next(stacks), probe, self.profile)
+        self.gap_lines = blend.line_gains(plain[0] * unit, self.profile)
         residual = self._blended(steady, plain, boundary)
         self.lines = blend.line_gains(residual * unit, self.profile)
         return residual
@@ -61,6 +64,10 @@ class Remover:
     def _blended(self, steady: Steady, known: list[Tensor], boundary: Boundary) -> Tensor:
         """``known`` has the network's residual, and may have the gates' too."""
         residual = first = known[0]
+        if self.gap_lines is not None and not steady.observed.all():
+            # Gaps are the network's alone, so the tones that it takes away are drawn through them.
+            tones = blend.filtered(first * steady.observed, self.gap_lines, boundary)
+            residual = residual - tones * ~steady.observed
         for index, size in enumerate(self.windows, 1):
             if self.weights is not None and self.weights[..., index].any():
                 own = known[index] if known[1:] else self._gate(steady, first, size, boundary)

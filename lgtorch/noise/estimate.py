@@ -25,7 +25,8 @@ TINT = 0.12
 BACKGROUND = 0.0035  # of the variance
 # Noise that was found blind is removed up to this share of the variance, drift and hum aside.
 MOST_SHARE = 0.15
-SURE_FROM = 400  # samples; a shorter signal is judged less well, and the share shrinks with it
+# Tones cannot be told from noise in a shorter unbroken stretch, so the share shrinks with it.
+SURE_FROM = 300
 SLOWEST = 1 / 1500  # cycles a sample; what is slower is drift
 
 
@@ -66,8 +67,7 @@ def find_profile(y: Tensor, kind: str | None) -> Profile:
 def _steady(y: Tensor, floor: Tensor, kind: str | None) -> tuple[Profile, Tensor]:
     """The noise at its usual level, and how much that level varies."""
     # Where gaps are so dense that little is whole, short ones are bridged. That tints white noise.
-    beside_a_sample = moving_sum(y.isfinite().float(), 2) > 0
-    bridge = (4 * _whole(y) < known(y)) & beside_a_sample & y.isnan()
+    bridge = (4 * _whole(y) < known(y)) & _beside_a_sample(y) & y.isnan()
     bridged_share = bridge.sum(1, keepdim=True) / known(y)
     y = torch.where(bridge, bridged(y), y)
     (sigma, shape, spread), whole = blind_spectrum(y), _whole(without_stuck_stretches(y))
@@ -115,9 +115,19 @@ def with_caution(profile: Profile, y: Tensor) -> tuple[Profile, Tensor]:
     if not profile.doubtful.any():
         return profile, torch.zeros_like(profile.sigma)
     spared = profile.doubtful & (
-        share_of(profile, y) > MOST_SHARE * (known(y) / SURE_FROM).clamp(max=1)
+        share_of(profile, y) > MOST_SHARE * (_longest_stretch(y) / SURE_FROM).clamp(max=1)
     )
     return Profile.white(profile.floor).where(spared, profile), profile.sigma * spared
+
+
+def _longest_stretch(y: Tensor) -> Tensor:
+    """The most samples in a row with no gap among them that is too long to bridge."""
+    time, bridgeable = torch.arange(y.shape[1], device=y.device), _beside_a_sample(y)
+    return (time - torch.where(bridgeable, -1, time).cummax(1).values).amax(1, keepdim=True)
+
+
+def _beside_a_sample(y: Tensor) -> Tensor:
+    return moving_sum(y.isfinite().float(), 2) > 0
 
 
 def share_of(profile: Profile, y: Tensor) -> Tensor:

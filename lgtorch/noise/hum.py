@@ -43,9 +43,10 @@ def strongest_line(y: Tensor, near: list[float] | None = None) -> Line:
     power = quantiles(spectra.mT, [0.25])[..., 0]
     places = torch.arange(size + 1, device=y.device) / (2 * size)
     around = F.pad(power, (32, 32), "replicate").unfold(1, 65, 1)
-    sides = torch.maximum(
-        around[..., :22:3].mean(-1) * (places > 20 / size), around[..., 43::3].mean(-1)
+    lower = torch.where(
+        places > 20 / size, around[..., :22:3].mean(-1), around[..., 24:28].mean(-1) / 8
     )
+    sides = torch.maximum(lower, around[..., 43::3].mean(-1))
     wanted = lines = (power > 30 * sides) & (places > 6 / size)
     if near is not None:
         targets = constant(near, places)

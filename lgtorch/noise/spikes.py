@@ -39,7 +39,8 @@ def find_spikes(y: Tensor, counts: bool = False) -> Tensor:
         even = F.pad(error[:, 2:] - error[:, :-2], (1, 1), value=torch.inf).abs() < 0.25 * size
         # Near steps, and a wide spike itself, raise the usual error; calm neighbours count too.
         low, high = torch.cat([before, after], -1).aminmax(dim=-1)
-        limit = 3 * torch.maximum(high - low, deviation)
+        usual = (2.4 * median(height.abs())).clamp(0.3 * deviation, deviation).maximum(least)
+        limit = 3 * torch.maximum(high - low, usual)
         lone = rises.abs().amin(0) > limit
         size = size * ((size > SURPRISE * deviation) & (clear | even))
         size = torch.where(lone, size.maximum(height.abs()), size)
