@@ -65,7 +65,7 @@ def _without_wander(power: Tensor, y: Tensor) -> Tensor:
     corner, height = torch.where(filtered, ANCHOR, GENTLE), near.where(filtered, at(power, GENTLE))
     level = torch.where(places < corner, power.minimum(height), power)
     shows = power[:, BINS // 10 : BINS // 5].mean(1, keepdim=True) > 1.35 * top
-    trust = torch.where(explained, 1, 0.3 * shows) * ~filtered
+    trust = torch.where(explained, 1, 0.3 * (shows & slow[:, :1].isfinite())) * ~filtered
     return level + trust.float() * (lawful - level).clamp(min=0)
 
 
