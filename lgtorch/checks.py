@@ -62,7 +62,7 @@ def as_dictionary(dictionary: Tensor, like: Tensor | None = None) -> Tensor:
 def as_sigma(sigma: Any, y: Tensor) -> Tensor:
     """The noise level of each signal of ``y``, as a column ``(B, 1)``."""
     batch = y.shape[:-1]
-    if not isinstance(sigma, Tensor | int | float | torch.SymFloat):
+    if not isinstance(sigma, (Tensor, int, float, torch.SymFloat)):  # torch 2.7 traces no unions
         values = np.asarray(sigma)
         if values.dtype.kind not in "fiu":
             raise TypeError(f"sigma must be a number, or one a signal; got {sigma!r:.60}")

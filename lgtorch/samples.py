@@ -14,7 +14,7 @@ from .execution import working_dtype
 
 EXCERPT_BLOCKS, BLOCK = 16, 8192
 EXCERPT_STRIDE = BLOCK + 64  # a gap follows each block
-AT_ONCE = 1 << 18  # samples, over all the signals that go through together on a CPU
+AT_ONCE = 1 << 17  # samples, over all the signals that go through together on a CPU
 SCAN = 1 << 20
 
 
@@ -69,7 +69,7 @@ def room_for(samples: Samples) -> Tensor:
 def groups(samples: Samples) -> list[slice]:
     """Rows that go through together."""
     count, length = samples.shape
-    most = AT_ONCE * (4 if isinstance(samples, Tensor) and samples.device.type != "cpu" else 1)
+    most = AT_ONCE * (8 if isinstance(samples, Tensor) and samples.device.type != "cpu" else 1)
     size = max(1, most // max(length, 256))
     return [slice(first, min(first + size, count)) for first in range(0, count, size)]
 

@@ -34,9 +34,13 @@ def export(net: UnrolledADMM, path: PathLike, boundary: Boundary) -> None:
 
     shortest = shortest_input(net)
     example = torch.zeros(3, 2 * shortest + 1), torch.ones(3)
-    batch, length = torch.export.Dim("batch"), torch.export.Dim("length", min=shortest)
+    most = 1 << 40  # torch 2.7 needs a bound
+    batch = torch.export.Dim("batch", max=most)
+    length = torch.export.Dim("length", min=shortest, max=most)
     shapes = {"y": {0: batch, 1: length}, "sigma": {0: batch}}
-    program = torch.export.export(_Program(net, boundary, example), example, dynamic_shapes=shapes)
+    program = torch.export.export(
+        _Program(net, boundary, example), example, dynamic_shapes=shapes, strict=False
+    )
     with replacing(path) as scratch:
         if suffix == ".pt2":
             torch.export.save(program, scratch)
