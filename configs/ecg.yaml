@@ -11,10 +11,12 @@ network:
   hops: [1, 3, 9, 27, 54, 18, 6, 2]
 model:
   loss: decibels
+  purpose: ECG in hiss, such as that of an amplifier or a converter
   learning_rate: 0.006
 data:
   class_path: lgtorch_training.RecordingData
   init_args:
+    rate: 360
     length: 768
     relative: false
     sigma: [0.025, 0.35]

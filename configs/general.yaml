@@ -12,6 +12,7 @@ network:
   hops: [1, 3, 9, 27, 9, 3, 9, 4, 9, 3, 9, 1]
 model:
   loss: decibels
+  purpose: any 1-D signal; the default
   learning_rate: 0.008
 data:
   class_path: lgtorch_training.MixtureData

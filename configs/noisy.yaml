@@ -1,4 +1,5 @@
 # Your own model from noisy recordings alone: give --data.folder. It starts from `general`.
+# Each signal's noise is measured, and may be coloured; --data.noise settles its kind.
 weights: general
 model:
   loss: sure

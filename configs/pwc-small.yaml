@@ -9,6 +9,7 @@ network:
   confidence: true
   hops: [4, 11, 18, 9, 3]
 model:
+  purpose: as pwc, several times faster and a little less exact
   learning_rate: 0.02
 data:
   class_path: lgtorch_training.SignalData

@@ -5,6 +5,7 @@ network:
   hops: [1, 4, 12, 21, 7]
   confidence: true
 model:
+  purpose: signals that jump between constant levels
   learning_rate: 0.009
 data:
   class_path: lgtorch_training.SignalData

@@ -4,6 +4,7 @@ network:
   passthrough: 0
   hops: [1, 3, 9, 27, 47, 14]
 model:
+  purpose: the paper's signature model, sums of shifts of one periodic wave
   learning_rate: 0.006
 data:
   class_path: lgtorch_training.SignalData

@@ -72,7 +72,7 @@ def denoised_file(
                 return np.empty(shape, dtype)
             return OnDisk.create(Path(folder) / f"{next(numbers)}.npy", shape, dtype)
 
-        report, result = Report(shape, settings), room(recording.dtype)
+        report, result = Report(shape, settings, net), room(recording.dtype)
         samples = undisturbed(recording.signals, settings, report, room)
         if adapt_steps:
             net, verdict = adapt_to(samples, settings, net, adapt_steps, 0, progress)

@@ -6,6 +6,7 @@ from .estimating import NoiseData
 from .gating import GateData
 from .module import Denoising
 from .predict import PredictionData
+from .real_noise import PairData, RecordedNoiseData
 from .recordings import NoisyRecordingData, RecordingData
 
 __all__ = [
@@ -14,8 +15,10 @@ __all__ = [
     "MixtureData",
     "NoiseData",
     "NoisyRecordingData",
+    "PairData",
     "Pictures",
     "PredictionData",
+    "RecordedNoiseData",
     "RecordingData",
     "SaveModel",
     "SignalData",

@@ -18,7 +18,10 @@ STAGES = ("train", "val", "test")
 
 
 class Batch(NamedTuple):
-    """Signals are ``(B, N)``, and ``sigma`` is ``(B,)``. What is not known is ``None``."""
+    """Signals are ``(B, N)``. What is not known is ``None``.
+
+    ``sigma``, ``(B,)``, is the unit of the errors, and the noise level for a model that takes one.
+    """
 
     noisy: Tensor
     sigma: Tensor
@@ -27,6 +30,7 @@ class Batch(NamedTuple):
     oracle: Tensor | None = None
     probe: Tensor | None = None
     boundary: Boundary = "open"
+    spectrum: Tensor | None = None
 
 
 class Batches(Dataset[Batch]):
@@ -59,13 +63,14 @@ class Batches(Dataset[Batch]):
 class FreshEachEpoch(DistributedSampler[int]):
     """Numbers that no other rank or epoch uses. Lightning leaves a DistributedSampler in place."""
 
-    def __init__(self, batches: Batches, trainer: Trainer) -> None:
+    def __init__(self, batches: Batches, trainer: Trainer, done: Callable[[], int]) -> None:
         super().__init__(batches, trainer.world_size, trainer.global_rank, shuffle=False)
-        self.trainer = trainer
+        self.done = done
 
     def __iter__(self) -> Iterator[int]:
-        for index in range(self.rank, self.total_size, self.num_replicas):
-            yield self.trainer.current_epoch * self.total_size + index
+        first = self.done()
+        for step in range(first, first + self.num_samples):
+            yield step * self.num_replicas + self.rank
 
 
 def draw_mask(shape: tuple[int, ...], share: float, rng: np.random.Generator) -> np.ndarray:

@@ -13,10 +13,12 @@ from torch.utils.data import DataLoader
 
 import lgtorch as lg
 from lgtorch.checks import check_count
+from lgtorch.layers import Usage
 from lgtorch.signals import SignalModel
 
 from .batches import Batch, Batches, FreshEachEpoch, draw_mask
 from .mixture import draw_mixture
+from .noises import draw_coloured
 
 
 class SeededData(LightningDataModule):
@@ -45,6 +47,22 @@ class SeededData(LightningDataModule):
         self.val_batches = check_count(val_batches, "val_batches")
         self.workers = check_count(workers, "workers", 0)
         self.seed = check_count(seed, "seed", 0)
+        self._restored = 0
+
+    def usage(self) -> Usage:
+        """How a model that these data train is to be used."""
+        return Usage()
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"batches_done": self._batches_done()}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self._restored = state_dict["batches_done"]
+
+    def _batches_done(self) -> int:
+        """Lightning starts the workers before it restores its own count, but after ours."""
+        counted = self.trainer.fit_loop.epoch_loop.batch_progress if self.trainer else None
+        return max(counted.total.processed if counted else 0, self._restored)
 
     def make_batch(self, stage: str, index: int, rng: Generator) -> Batch:
         raise NotImplementedError
@@ -61,7 +79,9 @@ class SeededData(LightningDataModule):
                 f"{-(-self.batches // devices)} steps; --data.batches {devices * self.batches} "
                 f"would make it {self.batches}"
             )
-        sampler = FreshEachEpoch(batches, self.trainer) if self.trainer else None
+        sampler = (
+            FreshEachEpoch(batches, self.trainer, self._batches_done) if self.trainer else None
+        )
         return DataLoader(batches, batch_size=None, sampler=sampler, num_workers=self.workers)
 
     def val_dataloader(self) -> DataLoader[Batch]:
@@ -80,6 +100,8 @@ class CleanData(SeededData):
     Args:
         sigma: the lowest and highest noise level; it is log-uniform between them. Or one level.
         gap_share: the share of signals that get gaps to fill.
+        coloured_share: the share of signals whose noise is coloured at random, as by an
+            instrument's filters. The network is told its spectrum, as ``lg.denoise`` tells it.
     """
 
     def __init__(
@@ -87,6 +109,7 @@ class CleanData(SeededData):
         *,
         sigma: tuple[float, float] | float = (0.05, 1.0),
         gap_share: float = 0.0,
+        coloured_share: float = 0.0,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -94,16 +117,17 @@ class CleanData(SeededData):
         if not 0 < sigma[0] <= sigma[1] < math.inf:
             raise ValueError(f"sigma must be [lowest, highest], both positive; got {list(sigma)}")
         self.sigma, self.gap_share = sigma, check_share(gap_share, "gap_share")
+        self.coloured_share = check_share(coloured_share, "coloured_share")
 
     def corrupt(self, clean: np.ndarray, rng: Generator, scale: np.ndarray | float = 1.0) -> Batch:
         """Add noise at ``scale`` times a level from the range."""
         lowest, highest = np.log(self.sigma)
         sigma = scale * np.exp(rng.uniform(lowest, highest, len(clean)))
-        noisy = clean + sigma[:, None] * rng.normal(size=clean.shape)
-        mask = None
-        if self.gap_share:
-            mask = torch.from_numpy(draw_mask(clean.shape, self.gap_share, rng))
-        return Batch(as_float(noisy), as_float(sigma), as_float(clean), mask)
+        noise, spectrum = rng.normal(size=clean.shape), None
+        if self.coloured_share:
+            noise, spectrum = draw_coloured(noise, self.coloured_share, rng)
+        noisy, mask = clean + sigma[:, None] * noise, some_gaps(clean.shape, self.gap_share, rng)
+        return Batch(as_float(noisy), as_float(sigma), as_float(clean), mask, spectrum=spectrum)
 
 
 class SignalData(CleanData):
@@ -150,6 +174,10 @@ class MixtureData(CleanData):
 
 def as_float(values: np.ndarray) -> Tensor:
     return torch.from_numpy(values).float()
+
+
+def some_gaps(shape: tuple[int, ...], share: float, rng: Generator) -> Tensor | None:
+    return torch.from_numpy(draw_mask(shape, share, rng)) if share else None
 
 
 def check_share(share: float, name: str) -> float:

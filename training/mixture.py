@@ -33,13 +33,18 @@ def draw_mixture(length: int, rng: Generator, plain: bool) -> Array:
     return signal[:: rng.choice([-1, 1], p=[0.3, 0.7])] * rng.choice([-1, 1])
 
 
-def vary(signal: Array, rng: Generator) -> Array:
-    """A recording as another sensor, in another place, might have caught it."""
+def refiltered(signal: Array, rng: Generator) -> Array:
+    """A recording as another sensor might have caught it."""
     spectrum = np.fft.rfft(np.r_[signal, signal[::-1]] - signal.mean())
     octaves = np.log2(1 + 256 * np.linspace(0, 1, len(spectrum)))
     gain, phase = CubicSpline(np.linspace(0, 8, 6), rng.normal(size=(6, 2)))(octaves).T
     response = np.exp(0.4 * gain + 0.5j * phase * np.tanh(octaves))
-    varied = np.fft.irfft(spectrum * response)[: len(signal)] * rng.choice([-1, 1], p=[0.25, 0.75])
+    return np.fft.irfft(spectrum * response)[: len(signal)] * rng.choice([-1, 1], p=[0.25, 0.75])
+
+
+def vary(signal: Array, rng: Generator) -> Array:
+    """As ``refiltered``, and in another place, with a faint background."""
+    varied = refiltered(signal, rng)
     faint = standardise(coloured_noise(len(signal), rng))
     return varied + between(0.01, 0.15, rng) * varied.std() * faint
 

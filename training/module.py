@@ -1,6 +1,7 @@
 """The LightningModule: losses, the optimiser, and what is logged."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Literal, get_args
 
 import torch
@@ -10,10 +11,12 @@ from torch import Tensor
 
 from lgtorch import UnrolledADMM
 from lgtorch.checks import check_choice
+from lgtorch.execution import uncompiled
 from lgtorch.learning import optimizer_for, sure
 from lgtorch.models import ENTRY, describe
 
 from .batches import Batch
+from .data import SeededData
 from .predict import Job, denoise_file
 
 Loss = Literal["mse", "decibels", "sure"]
@@ -65,17 +68,31 @@ class Denoising(Training):
             signal's logarithm, which suits signals of very unequal difficulty. ``sure`` needs no
             clean signals.
         learning_rate: at its peak.
+        purpose: a line on what the model is for, which its file keeps.
     """
 
     def __init__(
-        self, network: UnrolledADMM, *, loss: Loss = "mse", learning_rate: float = 0.01
+        self,
+        network: UnrolledADMM,
+        *,
+        loss: Loss = "mse",
+        learning_rate: float = 0.01,
+        purpose: str = "",
     ) -> None:
         super().__init__(network, learning_rate=learning_rate)
         check_choice(loss, "loss", get_args(Loss))
-        self.loss = loss
+        self.loss, self.purpose = loss, purpose
+
+    def setup(self, stage: str) -> None:
+        if stage == "fit":
+            data, net = getattr(self.trainer, "datamodule", None), uncompiled(self.network)
+            usage = data.usage() if isinstance(data, SeededData) else net.usage
+            net.usage = replace(usage, purpose=self.purpose or usage.purpose)
 
     def forward(self, batch: Batch) -> Tensor:
-        return self.network(batch.noisy, batch.sigma, mask=batch.mask, boundary=batch.boundary)
+        sigma = batch.sigma if self.network.usage.scale is None else None
+        colour = {} if batch.spectrum is None else {"spectrum": batch.spectrum}
+        return self.network(batch.noisy, sigma, mask=batch.mask, boundary=batch.boundary, **colour)
 
     def objective(self, batch: Batch) -> tuple[Tensor, Tensor]:
         """The loss, and the error on the observed samples."""
@@ -129,7 +146,9 @@ class Denoising(Training):
     def _estimated_error(self, batch: Batch) -> Tensor:
         if batch.probe is None:
             raise ValueError("loss 'sure' is for NoisyRecordingData; with clean data use 'mse'")
-        return sure(self.network, batch.noisy, batch.sigma, batch.probe, batch.mask).mean()
+        return sure(
+            self.network, batch.noisy, batch.sigma, batch.probe, batch.mask, batch.spectrum
+        ).mean()
 
 
 def _squared_errors(estimate: Tensor, batch: Batch) -> Tensor:

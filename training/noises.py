@@ -1,10 +1,15 @@
 """Random noises as instruments make them, and signals for the ``noise`` model to find them in."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import torch
 from numpy.random import Generator
 from scipy import signal as filters
+from torch import Tensor
+
+from lgtorch.noise import BINS, Profile
 
 from .mixture import Array, between, draw_mixture, standardise, wander
 from .sounds import draw_sound, draw_speech
@@ -72,6 +77,16 @@ def shaped(values: Array, power: Array) -> Array:
     """``values`` through a filter with the response ``power`` on ``GRID``."""
     gain = np.interp(np.fft.rfftfreq(2 * len(values)), GRID, power) ** 0.5
     return np.fft.irfft(np.fft.rfft(np.r_[values, values[::-1]]) * gain)[: len(values)]
+
+
+def draw_coloured(white: Array, share: float, rng: Generator) -> tuple[Array, Tensor]:
+    """``share`` of the rows coloured, at a level of σ = 1; and the spectra to tell a network."""
+    powers = [draw_spectrum(rng)[0] if rng.random() < share else np.ones(len(GRID)) for _ in white]
+    places = np.linspace(0, 0.5, BINS)
+    shape = torch.tensor(np.array([np.interp(places, GRID, power) for power in powers])).float()
+    plateau = replace(Profile.white(torch.ones(len(white))), shape=shape).plateau
+    noise = np.array([shaped(*pair) for pair in zip(white, powers, strict=True)])
+    return noise / plateau.sqrt().numpy(), shape / plateau
 
 
 def draw_level(clean: Array, rng: Generator) -> Array:

@@ -10,7 +10,7 @@ from lgtorch.cli.errors import USER_ERRORS, explain, printable, say
 from lgtorch.denoising import Settings
 from lgtorch.files import denoised_file, noise_file
 
-from .recordings import Columns, reading
+from .library import Columns, reading
 
 
 class Job:

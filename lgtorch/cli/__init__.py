@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from ..version import __version__
-from . import check, denoise, export, reproduce
+from . import check, denoise, export, models, reproduce
 from .errors import one_line_errors, say, tolerate_any_console
 
 
@@ -21,7 +21,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser("lgtorch", description="Denoise 1-D signals.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"lgtorch {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (denoise, export, reproduce, check):
+    for module in (denoise, models, export, reproduce, check):
         name, summary = module.__name__.rpartition(".")[2], module.SUMMARY
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         command.set_defaults(run=module.run)

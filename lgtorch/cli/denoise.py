@@ -109,6 +109,7 @@ def run(options: argparse.Namespace) -> int:
     )
     jobs = _plan(options, many)
     net = network_on(options.model, options.device)
+    settings.check_model(net.usage)
     if many:
         options.output.mkdir(parents=True, exist_ok=True)
     failed = 0
@@ -195,7 +196,8 @@ def _denoise_file(
                 warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
                 names = [printable(name) for name in done.recording.names]
                 noisy, result = cast(Any, done.recording.signals), cast(Any, done.result)
-                figure = denoising(noisy, result, names=names, noise=done.report.noise)
+                noise = None if net.usage.scale else done.report.noise
+                figure = denoising(noisy, result, names=names, noise=noise)
                 figure.savefig(stack.enter_context(replacing(options.plot)), dpi=110)
         if options.save_model:
             save(done.net, stack.enter_context(replacing(options.save_model)))

@@ -54,7 +54,8 @@ def denoise(  # type: ignore[misc]
             with the signal. Or give samples of the noise alone, or a ``Noise``.
         strength: a factor on the noise's deviation: above 1 removes more.
         hum: the frequency of mains hum to remove, with its harmonics, in Hz; ``True`` for 50 or 60.
-        rate: samples a second, which ``hum`` needs.
+        rate: samples a second, which ``hum`` needs. For a model that was trained at another
+            rate, the signals are resampled, and back.
         spikes: replace outliers of up to three samples.
         boundary: ``"periodic"`` if the signal's end continues at its start.
         device: where the network runs; pieces are moved there one by one. By default where the
@@ -73,7 +74,8 @@ def denoise(  # type: ignore[misc]
     settings = Settings(sigma, noise, strength, hum, rate, spikes, boundary).for_signals(shape)
     if device is None and isinstance(y, Tensor) and not isinstance(model, UnrolledADMM):
         device = y.device
-    net, report = network_on(model, device), Report(rows.shape, settings)
+    net = network_on(model, device)
+    report = Report(rows.shape, settings, net)
     out: Any
     if isinstance(rows, Tensor):
         out = torch.empty(rows.shape, dtype=rows.dtype, device=rows.device)

@@ -62,15 +62,16 @@ def denoise_into(
     noise's profile, the mean, a steep trend and the blend's weights are global, and come first.
     """
     length = samples.shape[1]
-    if net.is_exact and settings.noise is None:  # the paper's algorithm takes no noise level
+    if (net.is_exact or net.usage.scale) and settings.noise is None:  # they take no noise level
         settings = replace(settings, noise="white")
-    windows = blend.windows_for(length) if settings.sigma is None and not net.is_exact else []
+    measures = not net.is_exact and net.usage.scale is None
+    windows = blend.windows_for(length) if settings.sigma is None and measures else []
     for rows in groups(samples):
         part = excerpt(samples, rows)
         profile, spared = settings.profile(part, rows)
-        trends = net.passthrough > 0 and settings.boundary == "open"
+        trends = net.passthrough > 0 and settings.boundary == "open" and not net.usage.scale
         steadier = Steadier(part, length, profile, trends)
-        remover = Remover(net, steadier, settings.strength, windows)
+        remover = Remover(net, steadier, settings, windows)
         if windows and length > STRETCHES * STRETCH:
             remover.choose(_sample(samples, rows, remover), "open")
         tally = report.begin(rows, part, steadier, spared)
@@ -79,7 +80,7 @@ def denoise_into(
             block = _anchored(piece.block, samples, rows, piece.first)
             result = remover.denoise(block, piece.first, piece.boundary)[:, piece.core]
             write(out, rows, piece.start, result)
-            tally.add(noisy - result)
+            tally.add(noisy - result - steadier.centre * bool(net.usage.drift))
             advance(noisy.numel())
         report.end(rows, tally)
 

@@ -11,6 +11,8 @@ from ..execution import widest_dtype
 from ..layers import UnrolledADMM
 from . import blend
 from .prediction import correction, error_filter
+from .rates import at_ratio, ratio_for, reach_at
+from .settings import Settings
 from .steady import Steadier, Steady, colour_for
 
 # float32 rounds a sample this many σ from the centre by σ/100. Beyond it we use float64.
@@ -21,15 +23,16 @@ class Remover:
     """For a group of signals. ``windows`` are those of the gates to blend in, if any."""
 
     def __init__(
-        self, net: UnrolledADMM, steadier: Steadier, strength: float, windows: list[int]
+        self, net: UnrolledADMM, steadier: Steadier, settings: Settings, windows: list[int]
     ) -> None:
         self.net, self.steadier, self.profile = net, steadier, steadier.profile
-        self.sigma, self.windows = strength * self.profile.sigma, windows
+        self.strength, self.windows = settings.strength, windows
+        self.sigma, self.ratio = self.strength * self.profile.sigma, ratio_for(net, settings.rate)
         self.weights: Tensor | None = None
         self.lines: Tensor | None = None
         self.gap_lines: Tensor | None = None
-        self.reach = max(net.reach + 1, blend.REACH * bool(windows)) + steadier.reach
-        self.reach += blend.TAPS * bool(windows)
+        self.reach = max(reach_at(net, self.ratio) + 1, blend.REACH * bool(windows))
+        self.reach += steadier.reach + blend.TAPS * bool(windows)
         self._taps: dict[int, np.ndarray | None] = {}
 
     def steady(self, block: Tensor, start: int) -> Steady:
@@ -89,17 +92,21 @@ class Remover:
         net, values, device = self.net, steady.values, self.net.atoms.device
         factor, colour = colour_for(net, self.profile)
         sigma, (low, high) = self.sigma * factor, values.aminmax(dim=1, keepdim=True)
-        centre = low / 2 + high / 2 if net.passthrough else torch.zeros_like(low)
+        scales_itself = net.usage.scale is not None
+        centre = low / 2 + high / 2 if net.passthrough or scales_itself else torch.zeros_like(low)
         peak = torch.maximum(high - centre, centre - low)
-        scale = torch.maximum(sigma, 1e-15 * peak)
+        scale = peak if scales_itself else torch.maximum(sigma, 1e-15 * peak)
         scale = torch.where(scale > 0, scale, 1)
         wide = net.is_exact or ((peak > WIDEST_IN_FLOAT32 * scale) & (sigma > 0)).any()
         dtype = widest_dtype(device) if wide else torch.float32
         y, level = ((part / scale).to(dtype).to(device) for part in (values - centre, sigma))
         mask = None if steady.observed.all() else steady.observed.to(device)
         with torch.no_grad():
-            estimate = net(y, level, mask=mask, boundary=boundary, **colour)
+            told = None if scales_itself else level
+            estimate = at_ratio(net, self.ratio)(y, told, mask=mask, boundary=boundary, **colour)
         residual = scale * (y - estimate).to(values.device).to(values.dtype)
+        if scales_itself:
+            return self.strength * (residual + centre if net.usage.drift else residual)
         if mask is not None and net.config.get("residual", False):
             self._predict_gaps(residual, steady, sigma)
         return residual

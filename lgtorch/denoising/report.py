@@ -7,6 +7,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from ..layers import UnrolledADMM
 from ..noise.hum import COMMON_RATES, MAINS, strongest_line
 from ..noise.model import MOST_LISTED, Noise, as_noise, describe
 from ..noise.profile import Profile
@@ -14,6 +15,7 @@ from ..noise.spectra import standardised
 from ..noise.spikes import plain_spikes
 from ..noise.white import white_level
 from .prediction import LONGEST_GAP
+from .rates import about_rate
 from .settings import Settings
 from .steady import Steadier
 
@@ -46,12 +48,14 @@ class Tally:
 class Report:
     """For each of ``(count, length)`` signals. Only the first few keep their whole profile."""
 
-    def __init__(self, shape: tuple[int, ...], settings: Settings) -> None:
-        (count, self.length), self.settings = shape, settings
+    def __init__(self, shape: tuple[int, ...], settings: Settings, net: UnrolledADMM) -> None:
+        settings.check_model(net.usage)
+        (count, self.length), self.settings, self.usage = shape, settings, net.usage
+        self.note, doubt = about_rate(net, settings.rate)
         self.sigmas, self.removed, self.deviations = np.zeros((3, count))
         self.missing, self.spikes = np.zeros((2, count), int)
         self.hum: list[tuple[float, float]] = [(0, 0)] * count  # Hz, and deviation
-        self.doubts: list[list[str]] = [[] for _ in range(count)]
+        self.doubts: list[list[str]] = [[doubt] if doubt else [] for _ in range(count)]
         self._profiles: list[Profile] = []
 
     @property
@@ -129,7 +133,7 @@ class Report:
         for doubts, sums, count, free in zip(
             self.doubts[rows], products, counts, varies, strict=True
         ):
-            if not free and count >= 64 and sums[0] > 1e-6 * count:
+            if not (free or self.usage.scale) and count >= 64 and sums[0] > 1e-6 * count:
                 doubts += self._misfit(sums / self.settings.strength**2, count)
 
     def _misfit(self, products: np.ndarray, count: int) -> list[str]:
@@ -160,14 +164,23 @@ class Report:
         how = " (estimated)" if self.settings.sigma is None else ""
         if len(names) > MOST_LISTED:
             found = f"σ {self.sigmas.min():.4g} to {self.sigmas.max():.4g}"
-            return [self._line(f"{len(names)} signals", found + how, slice(None))]
+            return [self._line(f"{len(names)} signals", found + how, slice(None)), *self._rates()]
         words = describe(self.noise._profile)
-        return [
+        lines = [
             self._line(name, found + how * (found != "no noise"), slice(row, row + 1))
             for row, (name, found) in enumerate(zip(names, words, strict=True))
         ]
+        return lines + self._rates()
+
+    def _rates(self) -> list[str]:
+        if self.usage.rate and not self.settings.rate:
+            flag = self.settings.spell("rate")
+            return [f"the model is for {self.usage.rate:g} Hz; for another rate, give {flag}"]
+        return [self.note] if self.note else []
 
     def _line(self, name: str, found: str, rows: slice) -> str:
+        if self.usage.scale:
+            found = "noise as the model knows it" + ", and the baseline" * bool(self.usage.drift)
         removed, whole = self.removed[rows], np.where(self.deviations > 0, self.deviations, 1)[rows]
         share = min(float(np.mean((removed / whole) ** 2)), 1)
         amount = f"{100 * share:.3g}%" if share >= 1e-4 else "under 0.01%"

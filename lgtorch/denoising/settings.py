@@ -9,6 +9,7 @@ import numpy as np
 from torch import Tensor
 
 from ..core.geometry import Boundary, Geometry
+from ..layers import Usage
 from ..noise.estimate import with_caution
 from ..noise.hum import MAINS
 from ..noise.model import as_source, profile_for
@@ -84,6 +85,19 @@ class Settings:
                 f"check {self.spell('rate')}, or give the frequency at which the hum appears"
             )
         return [hum for hum in wanted if 2 * hum <= self.rate]
+
+    def check_model(self, usage: Usage) -> None:
+        """A model that scales itself cannot be told the noise."""
+        told = [name for name in ("sigma", "noise") if getattr(self, name) is not None]
+        if usage.scale and told:
+            raise ValueError(
+                f"this model judges the noise itself, so it cannot take {self.spell(told[0])}; "
+                "leave that out, or choose another model"
+            )
+        if usage.scale and self.strength > 1:
+            raise ValueError(
+                f"this model cannot remove more than it finds; keep {self.spell('strength')} up to 1"
+            )
 
     def for_signals(self, shape: tuple[int, ...]) -> "Settings":
         """With ``sigma`` and ``noise`` in the forms that ``profile`` needs, for ``(..., N)``."""

@@ -71,9 +71,14 @@ class Steadier:
         return torch.where(self.profile.counts, unrooted.maximum(self.lowest.fmin(block)), result)
 
 
+def takes_spectrum(net: UnrolledADMM) -> bool:
+    """A subclass may lack the argument."""
+    return "spectrum" in inspect.signature(net.forward).parameters
+
+
 def colour_for(net: UnrolledADMM, profile: Profile) -> tuple[Tensor, dict[str, Tensor]]:
     """The factor on ``profile.sigma`` that gives the network's σ, and its other arguments."""
-    plateau, arguments = profile.plateau, inspect.signature(net.forward).parameters
-    if not profile.coloured.any() or "spectrum" not in arguments:  # a subclass may lack it
+    plateau = profile.plateau
+    if not profile.coloured.any() or not takes_spectrum(net):
         return plateau.sqrt(), {}
     return plateau.sqrt(), {"spectrum": (profile.shape / plateau).to(net.atoms.device)}

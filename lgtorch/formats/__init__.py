@@ -37,7 +37,7 @@ def read(path: PathLike, options: Options | None = None) -> Recording:
     return table.read_table(path, options or Options())
 
 
-def find_recordings(folder: Path) -> list[Path]:
+def find_recordings(folder: Path, passing_over=None) -> list[Path]:
     """The files in ``folder`` that are named like recordings."""
     if not folder.is_dir():
         raise FileNotFoundError(f"there is no folder {folder}")

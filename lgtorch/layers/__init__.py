@@ -16,5 +16,6 @@ from .layer import ADMMLayer, start
 from .network import Trace
 from .network import UnrolledADMM as UnrolledADMM
 from .steps import OMPStep, ThresholdStep
+from .usage import Usage
 
-__all__ = ["ADMMLayer", "Consensus", "OMPStep", "State", "ThresholdStep", "Trace", "start"]
+__all__ = ["ADMMLayer", "Consensus", "OMPStep", "State", "ThresholdStep", "Trace", "Usage", "start"]

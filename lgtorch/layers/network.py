@@ -19,7 +19,8 @@ from ..pursuits.schedule import RISING, Schedule, expand_schedule
 from .fused import run_fused
 from .layer import ADMMLayer, AgreementName, layer_reach, polynomials, start, without
 from .steps import OMPStep, Threshold, ThresholdStep
-from .units import NoiseUnits
+from .units import NoiseUnits, own_reach
+from .usage import Usage
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,8 @@ class UnrolledADMM(nn.Module):
     >>> net(torch.randn(3, 100), sigma=0.1).shape
     torch.Size([3, 100])
     """
+
+    usage = Usage()
 
     def __init__(
         self,
@@ -207,7 +210,8 @@ class UnrolledADMM(nn.Module):
     def reach(self) -> int:
         """No output sample depends on input further away than this."""
         size = len(self.atoms)
-        return (size - 1) * self.is_exact + sum(layer_reach(one, size) for one in self._layers())
+        layers = sum(layer_reach(one, size) for one in self._layers())
+        return (size - 1) * self.is_exact + layers + own_reach(self.usage)
 
     @property
     def span(self) -> int:
@@ -227,7 +231,8 @@ class UnrolledADMM(nn.Module):
 
         Args:
             y: the noisy signals.
-            sigma: the noise's deviation: one number, or one a signal. The exact mode needs none.
+            sigma: the noise's deviation: one number, or one a signal. The exact mode needs none,
+                and nor does a model whose ``usage`` has a ``scale``.
             mask: shaped like ``y``, ``False`` where a sample is missing and is to be filled.
             boundary: overrides the network's own.
             spectrum: of coloured noise, ``(F,)`` or ``(..., F)``: its power at even steps from 0 to
@@ -262,7 +267,10 @@ class UnrolledADMM(nn.Module):
                 state = layer(state)
                 estimates.append(units.restore(state.estimate()))
         assert state.codes is not None
-        codes = to_rows(state.codes * units.scale, y.shape[:-1]) / unit_atoms(self.atoms)[1]
+        scale = units.scale
+        if scale.shape[1] > 1:  # each patch gets that of its first sample
+            scale = extend(scale, 0, self.span, "open")[:, : state.codes.shape[2]]
+        codes = to_rows(state.codes * scale, y.shape[:-1]) / unit_atoms(self.atoms)[1]
         return Trace(estimates[-1], codes.to(estimates[-1].dtype), torch.stack(estimates))
 
     def _layers(self) -> list[ADMMLayer]:
@@ -276,9 +284,10 @@ class UnrolledADMM(nn.Module):
         y = as_signals(y)
         if mask is not None and self._config.get("agreement") != "consensus":
             raise ValueError("only a network with consensus agreement can fill gaps")
-        if sigma is None and not self.is_exact:
+        if sigma is None and not self.is_exact and self.usage.scale is None:
             raise ValueError("sigma is needed: net(y, sigma). lg.denoise(y) estimates it for you")
-        return NoiseUnits(y, None if self.is_exact else sigma, mask, centre=self.passthrough > 0)
+        sigma = None if self.is_exact else sigma
+        return NoiseUnits(y, sigma, mask, centre=self.passthrough > 0, usage=self.usage)
 
     def _start(
         self, units: NoiseUnits, boundary: Boundary | None, spectrum: Tensor | None

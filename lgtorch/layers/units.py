@@ -1,22 +1,30 @@
 """Between the caller's units and the layers', in which the noise has deviation 1."""
 
+from typing import Any
+
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
 from ..checks import as_real, as_sigma
 from ..core.gaps import interpolate_gaps
 from ..execution import working_dtype
+from .usage import Usage
+
+# A model that scales itself measures its input with ``smoothed`` at this width. Files rely on it.
+WIDTH = 1024
 
 
 class NoiseUnits:
     """Signals ``(..., N)`` as a batch ``(B, N)``, centred if wanted, and divided by σ.
 
     Only the layers' *correction* is scaled back and added to the input. So σ = 0 returns the input
-    itself, and a large offset never meets the rounding of the layers.
+    itself, and a large offset never meets the rounding of the layers. Without a σ, ``usage`` may
+    say how the signals give their own, which then varies along them.
     """
 
     def __init__(
-        self, y: Tensor, sigma: float | Tensor | None, mask: Tensor | None, *, centre: bool
+        self, y: Tensor, sigma: Any, mask: Tensor | None, *, centre: bool, usage: Usage
     ) -> None:
         self._shape, self._dtype = y.shape, y.dtype
         y = y.to(working_dtype(y))
@@ -31,15 +39,20 @@ class NoiseUnits:
             self.mask = mask.reshape(rows.shape)
             rows = interpolate_gaps(rows, self.mask)
         self._rows = rows
-        if sigma is None:
+        if sigma is None and usage.scale is None:
             self.y, self.scale = rows, rows.new_ones(len(rows), 1)
             self._sigma = self.scale
             return
 
-        if centre:
+        if centre or sigma is None:
             fixed = rows.detach()
             rows = rows - (fixed.amax(1, keepdim=True) / 2 + fixed.amin(1, keepdim=True) / 2)
-        self._sigma = as_sigma(sigma, y)
+        if sigma is None and usage.scale is not None:
+            rows = rows - smoothed(rows, usage.drift or WIDTH)
+            self._rows = rows if usage.drift else self._rows
+            self._sigma = usage.scale * _deviation(rows)
+        else:
+            self._sigma = as_sigma(sigma, y)
         rounding = torch.finfo(y.dtype).eps * rows.detach().abs().amax(1, keepdim=True)
         scale = torch.maximum(self._sigma, rounding)
         self.scale = torch.where(scale > 0, scale, 1)
@@ -59,3 +72,27 @@ class NoiseUnits:
         """An estimate of ``self.y``, as one of the caller's signals."""
         correction = estimate[:, : self.y.shape[1]] - self.y
         return (self._rows + self._sigma * correction).reshape(self._shape).to(self._dtype)
+
+
+def smoothed(rows: Tensor, width: int) -> Tensor:
+    """The mean under a bell made of three boxes of ``width``, as far as the rows go.
+
+    A box is summed by doubling, which unlike a running total loses no digits on a long signal.
+    """
+    shifts = 3 * [-(-width >> power) for power in range(1, (width - 1).bit_length() + 1)]
+    half = sum(shifts) // 2
+    sums = F.pad(torch.stack([rows, torch.ones_like(rows)]), (half, sum(shifts) - half))
+    for shift in shifts:
+        sums = (sums[..., shift:] + sums[..., :-shift]) / 2
+    return sums[0] / sums[1]
+
+
+def own_reach(usage: Usage) -> int:
+    """How far a model looks to scale itself."""
+    return 0 if usage.scale is None else 2 * (WIDTH + (usage.drift or WIDTH))
+
+
+def _deviation(rows: Tensor) -> Tensor:
+    peak = rows.detach().abs().amax(1, keepdim=True)  # squares might leave the range
+    unit = rows / torch.where(peak > 0, peak, 1)
+    return peak * (smoothed(unit.square(), WIDTH) + 1e-20).sqrt()

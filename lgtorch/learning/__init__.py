@@ -1,6 +1,6 @@
 """Adapting, SURE and the optimiser: all that training builds on."""
 
 from .optimizer import optimizer_for
-from .sure import sure
+from .sure import in_steady_noise, sure, told
 
-__all__ = ["optimizer_for", "sure"]
+__all__ = ["in_steady_noise", "optimizer_for", "sure", "told"]

@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,14 +12,15 @@ from torch import Tensor
 
 from ..checks import check_count
 from ..denoising import Report, Settings, undisturbed
-from ..denoising.steady import Steadier, colour_for
+from ..denoising.rates import at_ratio, ratio_for
+from ..denoising.steady import takes_spectrum
 from ..layers import UnrolledADMM
 from ..models import Device, Model, network_on
 from ..noise.profile import Profile
 from ..progress import progress_bar
-from ..samples import Samples, as_rows, excerpt, read, room_for
+from ..samples import Samples, as_rows, room_for
 from .optimizer import optimizer_for
-from .sure import sure
+from .sure import in_steady_noise, sure, told
 
 STEPS = 400
 BATCH, WINDOW = 4, 768
@@ -62,8 +64,10 @@ def adapt(
     """
     rows, shape = as_rows(y)
     settings = Settings(sigma, noise, 1, hum, rate, spikes).for_signals(shape)
-    samples = undisturbed(rows, settings, Report(rows.shape, settings), lambda: room_for(rows))
-    net, verdict = adapt_to(samples, settings, network_on(model, device), steps, seed, progress)
+    start = network_on(model, device)
+    report = Report(rows.shape, settings, start)
+    samples = undisturbed(rows, settings, report, lambda: room_for(rows))
+    net, verdict = adapt_to(samples, settings, start, steps, seed, progress)
     if verdict.kept:
         warnings.warn(verdict.message, stacklevel=2)
     return net
@@ -85,6 +89,8 @@ def adapt_to(
     check_count(steps, "steps")
     if start.config.get("agreement") != "consensus":
         raise ValueError("only a learned network with consensus agreement can adapt")
+    if start.usage.scale is not None:
+        raise ValueError("a model that scales itself cannot adapt; train it on recorded noise")
     rng = np.random.default_rng(seed)
     with torch.inference_mode(False), torch.enable_grad():
         net = copy.deepcopy(start)
@@ -99,9 +105,11 @@ def adapt_to(
         training = np.flatnonzero(~held)
         probes = rng.choice([-1.0, 1.0], stretches[judged].shape)
 
+        ratio = ratio_for(net, settings.rate)
+
         def judge() -> float:
             with torch.no_grad():
-                return _risk(net, stretches[judged], probes, profile[judged.tolist()]).item()
+                return _risk(net, ratio, stretches[judged], probes, profile[judged.tolist()]).item()
 
         first = best = judge()
         weights = copy.deepcopy(net.state_dict())
@@ -114,7 +122,7 @@ def adapt_to(
                 batch = stretches[chosen[:, None], offsets + np.arange(window)]
                 signs = rng.choice([-1.0, 1.0], batch.shape)
                 optimizer.zero_grad()
-                _risk(net, batch, signs, profile[chosen.tolist()]).backward()
+                _risk(net, ratio, batch, signs, profile[chosen.tolist()]).backward()
                 if torch.nn.utils.clip_grad_norm_(net.parameters(), 1.0).isfinite():
                     optimizer.step()
                     scheduler.step()
@@ -140,25 +148,21 @@ def _stretches(samples: Samples, settings: Settings, net: UnrolledADMM) -> tuple
     chosen = np.unique(np.linspace(0, count * each - 1, MOST_STRETCHES).round().astype(int))
     stretches, profiles = [], []
     for row in np.unique(chosen // each).tolist():
-        rows = slice(row, row + 1)
-        part = excerpt(samples, rows)
-        profile, _ = settings.profile(part, rows)
-        steadier, sigma = Steadier(part, length, profile, offsets), float(profile.sigma)
+        profile, steady = in_steady_noise(samples, row, settings, offsets)
+        sigma = float(profile.sigma)
         for first in (chosen[chosen // each == row] % each * size).tolist():
-            block = read(samples, rows, first, first + size)
-            if sigma > 0 and block.isnan().sum() < size / 2:
-                steady = steadier.steady(block, first, offsets)
-                stretch = torch.where(steady.observed, steady.values, torch.nan)[0].cpu().numpy()
-                if np.nanstd(stretch) > sigma / 2:
-                    stretches.append((stretch - offsets * np.nanmean(stretch)) / sigma)
-                    profiles.append(profile)
+            stretch = steady(first, first + size)
+            if sigma > 0 and np.isnan(stretch).sum() < size / 2 and np.nanstd(stretch) > sigma / 2:
+                stretches.append((stretch - offsets * np.nanmean(stretch)) / sigma)
+                profiles.append(profile)
     return np.array(stretches), Profile.stack(profiles) if profiles else None
 
 
-def _risk(net: UnrolledADMM, stretches: np.ndarray, signs: np.ndarray, profile: Profile) -> Tensor:
+def _risk(
+    net: UnrolledADMM, ratio: Fraction, stretches: np.ndarray, signs: np.ndarray, profile: Profile
+) -> Tensor:
     y, probe = (torch.from_numpy(a).float().to(net.atoms.device) for a in (stretches, signs))
-    mask, profile = ~y.isnan() if np.isnan(stretches).any() else None, profile.beside(y)
-    factor, colour = colour_for(net, profile)
-    if profile.coloured.any():
-        probe = profile.colour(probe) / factor
-    return sure(net, y.nan_to_num(), factor[:, 0], probe, mask, **colour).mean()
+    mask = ~y.isnan() if np.isnan(stretches).any() else None
+    sigma, probe, spectrum = told(profile, probe)
+    spectrum = spectrum if takes_spectrum(net) else None
+    return sure(at_ratio(net, ratio), y.nan_to_num(), sigma, probe, mask, spectrum).mean()

@@ -1,13 +1,20 @@
 """Stein's unbiased estimate of a denoiser's error, which needs no clean signal."""
 
-import torch
-from torch import Tensor, nn
+from collections.abc import Callable
 
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..denoising import Settings
 from ..denoising.blend import NUDGE
+from ..denoising.steady import Steadier
+from ..noise import Profile
+from ..samples import Samples, excerpt, read
 
 
 def sure(
-    net: nn.Module,
+    net: Callable[..., Tensor],
     y: Tensor,
     sigma: Tensor,
     probe: Tensor,
@@ -37,3 +44,31 @@ def sure(
     if mask is None:
         return terms.mean(1)
     return (terms * mask).sum(1) / mask.sum(1).clamp(min=1)
+
+
+def in_steady_noise(
+    samples: Samples, row: int, settings: Settings, offsets: bool
+) -> tuple[Profile, Callable[[int, int], np.ndarray]]:
+    """A signal's noise, and a way to read its samples with that noise at one level."""
+    rows = slice(row, row + 1)
+    part = excerpt(samples, rows)
+    profile, _ = settings.profile(part, rows)
+    steadier = Steadier(part, samples.shape[1], profile, offsets)
+
+    def between(start: int, stop: int) -> np.ndarray:
+        block = read(samples, rows, start, stop)
+        if not block.isnan().all():
+            steady = steadier.steady(block, start, offsets)
+            block = torch.where(steady.observed, steady.values, torch.nan)
+        return block[0].cpu().numpy()
+
+    return profile, between
+
+
+def told(profile: Profile, signs: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
+    """The ``sigma``, ``probe`` and ``spectrum`` of ``sure``, for noise of deviation 1."""
+    profile = profile.beside(signs)
+    factor = profile.plateau.sqrt()
+    if not profile.coloured.any():
+        return factor[:, 0], signs, None
+    return factor[:, 0], profile.colour(signs) / factor, profile.shape / profile.plateau

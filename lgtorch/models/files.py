@@ -1,13 +1,15 @@
 """Model files.
 
 A model file is safetensors. Its metadata has one entry, ``lgtorch``: JSON with the ``format``
-version and the ``config`` that rebuilds the architecture. A Lightning checkpoint has the same
-entry at its top level, and the same tensors under ``state_dict``, prefixed ``network.``.
+version, the ``config`` that rebuilds the architecture, and from format 2 a denoiser's ``usage``. A
+Lightning checkpoint has the same entry at its top level, and the same tensors under ``state_dict``,
+prefixed ``network.``.
 """
 
 import json
 import zipfile
 from collections.abc import Iterator
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +19,11 @@ from torch.overrides import TorchFunctionMode
 
 from ..atomic import PathLike, replacing
 from ..execution import uncompiled
-from ..layers import UnrolledADMM
+from ..layers import UnrolledADMM, Usage
 from ..layers.estimator import NoiseEstimator
 from ..layers.gate import SpectralGate
 
-FORMAT = 1
+FORMAT = 2
 ENTRY = "lgtorch"
 WEIGHTS = Path(__file__).parent / "weights"
 # Models that serve ``denoise`` and cannot stand alone, by their config's ``kind``: their name too.
@@ -37,7 +39,8 @@ def shipped() -> list[str]:
 def describe(net: Network) -> str:
     """The entry that a file needs beside the tensors, once it is sure to give ``net`` back."""
     net = uncompiled(net)
-    entry = json.dumps({"format": FORMAT, "config": net.config})
+    usage = {"usage": asdict(net.usage)} if isinstance(net, UnrolledADMM) else {}
+    entry = json.dumps({"format": FORMAT, "config": net.config} | usage)
     rebuilt = _build(entry, _tensors(net), "this network")
     if difference := next(_differences(net, rebuilt), None):
         raise ValueError(
@@ -65,7 +68,7 @@ def _differences(net: nn.Module, rebuilt: nn.Module) -> Iterator[str]:
         methods = (key for key in vars(type(original)) if key[:2] != "__" and key != "extra_repr")
         for key in (*methods, "__call__"):
             overridden = getattr(type(part), key) is not getattr(type(original), key)
-            if key != "exact" and (overridden or key in vars(part)):
+            if key not in ("exact", "usage") and (overridden or key in vars(part)):
                 yield f"{label} has its own {key}"
         for key, value in vars(original).items():
             own = getattr(part, key, None)
@@ -172,6 +175,7 @@ def _build(entry: str, tensors: dict[str, Tensor], source: str) -> Any:
                 net = HELPERS[config.pop("kind")](**config)
             else:
                 net = build(tensors["atoms"], **config)
+                net.usage = Usage(**description.get("usage", {}))
         net.load_state_dict(tensors, assign=True)
     except (KeyError, TypeError, ValueError, RuntimeError) as error:
         cause = " ".join(str(error).split())[:200]

@@ -5,6 +5,16 @@ All of it is torch, on batches ``(B, N)`` with NaN in their gaps, wherever those
 
 from .features import BANDS, band_features
 from .model import Noise, estimate_noise, estimate_sigma
+from .profile import BINS, Profile
 from .spectra import pooling
 
-__all__ = ["BANDS", "Noise", "band_features", "estimate_noise", "estimate_sigma", "pooling"]
+__all__ = [
+    "BANDS",
+    "BINS",
+    "Noise",
+    "Profile",
+    "band_features",
+    "estimate_noise",
+    "estimate_sigma",
+    "pooling",
+]
