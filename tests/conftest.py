@@ -28,9 +28,9 @@ def kernel_calls(monkeypatch):
     entries = [(omp, "omp_rows"), (admm, "solve"), (qomp, "pursue_rows")]
     for owner, name in [*entries, (network.Stack, "estimate"), (network.Stack, "gradients")]:
 
-        def spy(*args, name=name, kernel=getattr(owner, name)):  # noqa: B008
+        def spy(*args, name=name, kernel=getattr(owner, name), **options):  # noqa: B008
             calls.append(name)
-            return kernel(*args)
+            return kernel(*args, **options)
 
         monkeypatch.setattr(owner, name, spy)
     return calls

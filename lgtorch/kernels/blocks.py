@@ -2,11 +2,10 @@
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 from torch import Tensor
 
-from .runtime import inline, kernel, round_up
+from .runtime import inline, kernel, padded
 from .vector import at, load, maximum, minimum, power_of_two, splat, split_float, store
 
 Matrix = NDArray[Any]
@@ -70,14 +69,9 @@ def multiply(out: Matrix, at_column: int, weights: Matrix, right: Matrix, column
         store_four(out, row, at_column, times(four_zeros(out), weights, row, right, column))
 
 
-def as_weights(matrix: Tensor | None) -> Matrix:
+def as_weights(matrix: Tensor) -> Matrix:
     """``W`` as the products want it: transposed, with its rows filled up to fours."""
-    if matrix is None:
-        return np.zeros((0, 0), np.float32)
-    values = matrix.detach().numpy().T
-    weights = np.zeros((len(values), round_up(values.shape[1], ROWS)), values.dtype)
-    weights[:, : values.shape[1]] = values
-    return weights
+    return padded(matrix.mT, columns=ROWS)
 
 
 @inline

@@ -4,13 +4,12 @@ A layer is four passes over a piece of signal, each of which needs its neighbour
 one before. Within a pass, a tile of ``LANES`` patches goes through all its steps in cache.
 """
 
-import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .blocks import ROWS, Matrix, add_product, exp, four, four_zeros, log, store_four, times
-from .runtime import inline, kernel, round_up, zeros
+from .runtime import inline, kernel
 from .vector import LANES, at, load, maximum, minimum, splat, store
 
 Y, TRUST, X, EXISTS, X_BEFORE = range(5)
@@ -68,21 +67,6 @@ class Workspace(NamedTuple):
     halo: int
     keep: int
 
-    @classmethod
-    def create(cls, w: Weights, options: list[Options], length: int, keep: bool) -> "Workspace":
-        size, atoms, features = (m.shape[1] for m in (w.synthesis, w.from_targets, w.to_features))
-        halo = round_up(max(o.hop for o in options), LANES)
-        covered = length + size * max(o.dilation for o in options)
-        # An odd number of cache lines a row, or all rows would compete for the same cache sets.
-        width = round_up(covered + 2 * halo + LANES, 32) + 16
-        wide = 5, 2 * ROWS, size, atoms, features, atoms, atoms
-        tiles = size, size, size, size, atoms, atoms, features, ROWS
-        arrays = []
-        for rows, columns in (wide, width), (tiles, width if keep else LANES):
-            block, ends = zeros((sum(rows), columns), np.float32), itertools.accumulate(rows)
-            arrays += [block[end - count : end] for count, end in zip(rows, ends, strict=True)]
-        return cls._make([*arrays, zeros((1, atoms), np.float32), halo, int(keep)])
-
 
 @inline
 def scalar(matrix: Matrix) -> Any:
@@ -123,36 +107,46 @@ def layer(
 
 
 @kernel
-def hand_on(source: Workspace, target: Workspace) -> None:
-    """Copy what the next layer starts from."""
-    for old, new in (
-        (source.signals, target.signals),
-        (source.dual, target.dual),
-        (source.codes, target.codes),
-        (source.features, target.features),
-    ):
-        flat_old, flat_new = old.reshape(-1), new.reshape(-1)
-        for index in range(len(flat_old)):
-            flat_new[index] = flat_old[index]
+def clear(matrix: Matrix) -> None:
+    for row in range(len(matrix)):
+        for column in range(0, matrix.shape[1] - LANES, LANES):
+            store(matrix, row, column, 0)
+        store(matrix, row, matrix.shape[1] - LANES, 0)
+
+
+@kernel
+def copy(target: Matrix, first: int, source: Matrix, start: int, count: int) -> None:
+    """``target[first:][:count] = source[start:][:count]``, for rows that do not overlap."""
+    target, source = target[first:], source[start:]
+    for index in range(count):
+        target[index] = source[index]
 
 
 @kernel
 def restart(w: Weights, o: Options, s: Workspace, count: int, periodic: bool, back: bool) -> None:
     """Clear codes and duals, and move features to the patch with the same centre, or ``back``."""
     growth = (len(w.from_targets) - 1) * (o.dilation - o.dilation_before)
-    before, spare = count if periodic else count + growth, s.fit[0]
-    for matrix in (s.dual, s.codes, s.fit, s.fit if o.dilation_before else s.features):
-        flat = matrix.reshape(-1)
-        for index in range(len(flat)):
-            flat[index] = 0
-    for row in range(len(s.features) if o.dilation_before else 0):
+    before, spare, shift = count if periodic else count + growth, s.fit[0], growth // 2
+    clear(s.dual)
+    clear(s.codes)
+    if not o.dilation_before:
+        clear(s.features)
+        clear(s.fit)  # or a NaN of the last signal could linger past the end
+        return
+    # Between these patches the move is a plain shift.
+    low = min(max(-shift, 0), count)
+    high = max(min(before - shift, count), low)
+    for row in range(len(s.features)):
         features = s.features[row, s.halo :]
-        for patch in range(max(count, before)):
-            spare[patch], features[patch] = features[patch], 0
-        for patch in range(count):
-            source = patch + growth // 2
-            if not 0 <= source < before:
-                source = source % count if periodic else min(max(source, 0), before - 1)
+        copy(spare, 0, features, 0, max(count, before))
+        features[: max(count, before)] = 0
+        if back:
+            copy(features, low + shift, spare, low, high - low)
+        else:
+            copy(features, low, spare, low + shift, high - low)
+        for outside in range(count - (high - low)):
+            patch = outside if outside < low else outside + high - low
+            source = (patch + shift) % count if periodic else min(max(patch + shift, 0), before - 1)
             if back:
                 features[source] += spare[patch]
             else:
@@ -175,11 +169,14 @@ def fold(sums: Matrix, length: int, covered: int) -> None:
 
 @kernel
 def fill_halo(matrix: Matrix, halo: int, count: int, hop: int, periodic: bool) -> None:
-    for outside in range(-hop, hop):
-        patch = outside if outside < 0 else count + outside
-        source = halo + patch % count
-        for row in range(len(matrix)):
-            matrix[row, halo + patch] = at(matrix, row, source) if periodic else 0
+    for row in range(len(matrix)):
+        values = matrix[row]
+        if not periodic:
+            values[halo - hop : halo] = 0
+            values[halo + count : halo + count + hop] = 0
+        for step in range(hop if periodic else 0):
+            values[halo + count + step] = values[halo + step]
+            values[halo - 1 - step] = values[halo + count - 1 - step]
 
 
 @inline

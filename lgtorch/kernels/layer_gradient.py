@@ -30,7 +30,7 @@ from .layer import (
     wrap,
 )
 from .runtime import inline, kernel
-from .vector import LANES, at, if_greater, load, maximum, splat, store, total
+from .vector import LANES, at, if_greater, load, load_half, maximum, splat, store, total
 
 # Rows of ``g.signals`` that no gradient needs: the average, and the gradient of its numerator.
 AVERAGE, NUMERATOR = TRUST, EXISTS
@@ -97,19 +97,44 @@ def _collect(
     sums: Matrix, gradient: Matrix, source: Matrix, first: int, hop: int, halo: int, count: int
 ) -> None:
     """Add the gradient of ``W`` in ``W @ source``, or with a ``hop`` in ``add_context``."""
+    # Four rows of the gradient meet three of the source at once: a row's three sides, or else
+    # three rows. That is twelve sums in registers for seven loads.
     depth = len(sums) // 3 if hop else len(sums)
-    for k in range(len(sums)):
-        start, own = first + (k // depth - 1) * hop, k % depth
-        for row in range(0, sums.shape[1], ROWS):
-            a, b, c, d = four_zeros(sums)
-            for patch in range(0, count, LANES):
-                value = load(source, own, start + patch)
-                e, f, g, h = four(gradient, row, halo + patch)
-                a, b, c, d = a + e * value, b + f * value, c + g * value, d + h * value
-            sums[k, row] = at(sums, k, row) + total(a)
-            sums[k, row + 1] = at(sums, k, row + 1) + total(b)
-            sums[k, row + 2] = at(sums, k, row + 2) + total(c)
-            sums[k, row + 3] = at(sums, k, row + 3) + total(d)
+    for row in range(0, sums.shape[1], ROWS):
+        for k in range(0, depth, 1 if hop else 3):
+            k1, k2 = (k, k) if hop else (min(k + 1, depth - 1), min(k + 2, depth - 1))
+            zero = 0 * load_half(gradient, row, halo)
+            left = middle = right = (zero, zero, zero, zero)
+            for patch in range(0, count, LANES // 2):
+                column = halo + patch
+                rows = (
+                    load_half(gradient, row, column),
+                    load_half(gradient, row + 1, column),
+                    load_half(gradient, row + 2, column),
+                    load_half(gradient, row + 3, column),
+                )
+                left = _add_times(left, rows, load_half(source, k, first + patch - hop))
+                middle = _add_times(middle, rows, load_half(source, k1, first + patch))
+                right = _add_times(right, rows, load_half(source, k2, first + patch + hop))
+            apart = depth if hop else 1
+            _add_totals(sums, k, row, left)
+            _add_totals(sums, k + apart, row, middle)
+            _add_totals(sums, k + 2 * apart, row, right)
+
+
+@inline
+def _add_times(sums: Any, rows: Any, value: Any) -> Any:
+    (a, b, c, d), (e, f, g, h) = sums, rows
+    return a + e * value, b + f * value, c + g * value, d + h * value
+
+
+@inline
+def _add_totals(sums: Matrix, k: int, row: int, vectors: Any) -> None:
+    if k < len(sums):
+        sums[k, row] = at(sums, k, row) + total(vectors[0])
+        sums[k, row + 1] = at(sums, k, row + 1) + total(vectors[1])
+        sums[k, row + 2] = at(sums, k, row + 2) + total(vectors[2])
+        sums[k, row + 3] = at(sums, k, row + 3) + total(vectors[3])
 
 
 @kernel

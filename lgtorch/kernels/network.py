@@ -1,6 +1,7 @@
 """Running a stack of fused layers, and its gradient, over a batch on all threads."""
 
-from collections.abc import Iterator
+import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,43 +10,47 @@ from torch import Tensor
 
 from ..core.geometry import Boundary, pieces, with_margins
 from .blocks import ROWS, as_weights
-from .layer import TRUST, Options, Weights, Workspace, X, Y, hand_on, layer
-from .layer_gradient import layer_gradient
-from .runtime import round_up, share
+from .layer import TRUST, Weights, Workspace, X, Y
+from .runtime import round_up, share, zeros
+from .stack import DILATION, HOP, Plan, reverse_layers, run_layers
+from .vector import LANES
 
 # A piece is this many times the network's reach, so that little work goes into margins.
 PIECE_OVER_REACH = 24
+# Up to this many bytes of workspaces wait for the gradient. Beyond it, pieces are run again.
+MOST_KEPT = 384 << 20
 WITH_NEIGHBOURS = ("transfer", "to_threshold", "to_confidence")
 
-Matrices = dict[str, Tensor | None]  # by the names in ``Weights``
+Matrices = dict[str, Tensor | None]  # by the names in ``Weights``; the first axis is the layers
+
+# Workspaces of the latest layout that training used. New memory costs as much as a pass over it.
+_spare: dict[Any, list[Workspace]] = {}
 
 
 class Stack:
-    """The layers with their input ``y``, ``(B, N)``. Long rows go in overlapping pieces."""
+    """The layers with their input ``y``, ``(B, N)``. Long rows go in overlapping pieces.
+
+    ``precisions`` are ``(layers, atoms, B)``.
+    """
 
     def __init__(
         self,
         y: Tensor,
         observed: Tensor | None,
-        matrices: list[Matrices],
-        precisions: list[Tensor | None],
-        options: list[Options],
+        matrices: Matrices,
+        precisions: Tensor | None,
+        plan: Plan,
         boundary: Boundary,
         reach: int,
     ) -> None:
-        self.rows, self.matrices, self.options = y.detach().numpy(), matrices, options
+        self.rows, self.matrices, self.plan = y.detach().numpy(), matrices, plan
         self.trust = (y.new_ones(()).expand_as(y) if observed is None else observed).numpy()
-        self.weights = [_pack(own) for own in matrices]
-        self.precisions = [
-            np.ones((1, len(y)), np.float32) if own is None else own.numpy() for own in precisions
-        ]
-        self.atoms = len(self.weights[0].synthesis)
-        # Each layer finishes the dual update of the one before, unless the dilation changes.
-        self.carries = [o.dilation == o.dilation_before for o in options]
-        self.dual_steps = [
-            float(self.weights[k - 1].dual_step.sum()) * carries
-            for k, carries in enumerate(self.carries)
-        ]
+        self.weights = _pack(matrices)
+        self.precisions = (
+            np.ones((len(y), *self.weights.synthesis.shape[:2]), np.float32)
+            if precisions is None
+            else precisions.permute(2, 0, 1).contiguous().numpy()
+        )
         length, threads = y.shape[1], torch.get_num_threads()
         self.stretches = pieces(length, max(PIECE_OVER_REACH * reach, 2048))
         if len(y) == 1 and length > 4 * reach * threads:  # the same share for every thread
@@ -53,96 +58,103 @@ class Stack:
         whole = len(self.stretches) == 1
         self.boundary, self.periodic = boundary, whole and boundary == "periodic"
         self.margin = 0 if whole else reach
+        self.jobs = len(y) * len(self.stretches)
+        self.kept: dict[int, Workspace] = {}
 
-    def estimate(self) -> Tensor:
-        estimate = np.empty(self.rows.shape, np.float32)
+        w, (hop, dilation) = self.weights, plan.layers[:, [HOP, DILATION]].max(0).tolist()
+        size, atoms, features = (m.shape[2] for m in (w.synthesis, w.from_targets, w.to_features))
+        self.halo = round_up(hop, LANES)
+        covered = self.stretches[0][1] + 1 + 2 * self.margin + size * dilation
+        # An odd number of cache lines a row, or all rows would compete for the same cache sets.
+        self.width = round_up(covered + 2 * self.halo + LANES, 32) + 16
+        self.wide = 5, 2 * ROWS, size, atoms, features, atoms, atoms
+        self.tiles = size, size, size, size, atoms, atoms, features, ROWS
+        self.layout = self.width, plan.layers.tobytes(), tuple(m.shape for m in w)
+
+    def estimate(self, learning: bool) -> Tensor:
+        estimate, layers = np.empty(self.rows.shape, np.float32), len(self.plan.layers)
+        each = 4 * layers * sum(self.wide + self.tiles) * self.width
+        keep = learning and self.jobs * each <= MOST_KEPT
 
         def work(first: int, last: int) -> None:
-            spaces = [self._workspace(keep=False)] * len(self.weights)
-            for row, stretch, core, _ in self._run(spaces, first, last):
-                estimate[row, stretch] = spaces[-1].signals[X, core]
+            space = None if keep else self._new(1, keep=False)
+            for job in range(first, last):
+                own = space or self.kept.setdefault(job, self._for_gradient())
+                row, stretch, core, _ = self._run(job, own)
+                estimate[row, stretch] = own.signals[-1, X, core]
 
-        share(len(self.rows) * len(self.stretches), work)
+        share(self.jobs, work)
         return torch.from_numpy(estimate)
 
-    def gradients(self, of_estimate: Tensor) -> tuple[Tensor, list[Matrices]]:
-        """Those of ``y`` and of the matrices. Each piece is run again, and reversed in cache."""
-        given = of_estimate.numpy()
-        backs = [
-            _pack({name: _transposed(name, m) for name, m in own.items()}) for own in self.matrices
-        ]
+    def gradients(self, of_estimate: Tensor) -> tuple[Tensor, Matrices]:
+        """Those of ``y`` and of the matrices."""
+        given, w = of_estimate.numpy(), self.weights
+        back = _pack({name: _transposed(name, m) for name, m in self.matrices.items()})
 
-        def work(first: int, last: int) -> tuple[np.ndarray, list[Weights]]:
-            *spaces, g = (self._workspace(keep=True) for _ in range(len(self.weights) + 1))
-            of_y = np.zeros(self.rows.shape, np.float32)
-            sums: list[Any] = [Weights._make(map(np.zeros_like, w)) for w in self.weights]
-            for row, stretch, core, seen in self._run(spaces, first, last):
-                for values in (g.signals, g.dual, g.codes, g.features):
-                    values.fill(0)
-                g.signals[X, core] = given[row, stretch]
-                for k in reversed(range(len(spaces))):
-                    of_dual_step = layer_gradient(
-                        self.weights[k], backs[k], sums[k], self.options[k], spaces[k], g,
-                        spaces[k - 1].codes, len(seen), self.periodic, self.dual_steps[k],
-                    )  # fmt: skip
-                    if self.carries[k] and len(sums[k - 1].dual_step):
-                        sums[k - 1].dual_step[0, 0] += of_dual_step
-                index = np.arange(seen.start, seen.stop) % self.rows.shape[1]
-                np.add.at(of_y[row], index, (g.signals[Y] + g.signals[X])[: len(seen)])
+        def work(first: int, last: int) -> tuple[np.ndarray, Weights]:
+            g, of_y = self._new(1, keep=True), np.zeros(self.rows.shape, np.float32)
+            sums = Weights._make(map(np.zeros_like, w))
+            for job in range(first, last):
+                if (space := self.kept.pop(job, None)) is None:
+                    self._run(job, space := self._for_gradient())
+                row, stretch, core, seen = self._place(job)
+                signals = g.signals[0]
+                signals.fill(0)
+                signals[X, core] = given[row, stretch]
+                reverse_layers(w, back, sums, self.plan, space, g, len(seen), self.periodic)
+                of_piece = (signals[Y] + signals[X])[: len(seen)]
+                np.add.at(of_y[row], np.arange(seen.start, seen.stop) % of_y.shape[1], of_piece)
+                if np.isfinite(of_piece).all():  # what is left in it is multiplied by 0 next time
+                    _spare.get(self.layout, []).append(space)
             return of_y, sums
 
-        of_ys, shares = zip(*share(len(self.rows) * len(self.stretches), work), strict=True)
-        of_matrices = [
-            {
-                name: _unpack(sum(getattr(part[k], name) for part in shares), m)
-                for name, m in own.items()
-            }
-            for k, own in enumerate(self.matrices)
-        ]
+        of_ys, shares = zip(*share(self.jobs, work), strict=True)
+        of_matrices = {
+            name: _unpack(sum(getattr(part, name) for part in shares), matrix)
+            for name, matrix in self.matrices.items()
+        }
         return torch.from_numpy(sum(of_ys)), of_matrices
 
-    def _workspace(self, keep: bool) -> Workspace:
-        longest = self.stretches[0][1] + 1 + 2 * self.margin
-        return Workspace.create(self.weights[0], self.options, longest, keep)
+    def _for_gradient(self) -> Workspace:
+        if self.layout not in _spare:
+            _spare.clear()
+        with suppress(IndexError):
+            return _spare.setdefault(self.layout, []).pop()
+        return self._new(len(self.plan.layers), keep=True)
 
-    def _run(
-        self, spaces: list[Workspace], first: int, last: int
-    ) -> Iterator[tuple[int, slice, slice, range]]:
-        """Take each piece through the layers, each of which works in its own of ``spaces``.
+    def _new(self, layers: int, keep: bool) -> Workspace:
+        shapes = [(layers, rows, self.width) for rows in self.wide]
+        shapes += [(layers, rows, self.width if keep else LANES) for rows in self.tiles]
+        shapes.append((layers, 1, self.wide[-1]))
+        ends = np.cumsum([math.prod(shape) for shape in shapes])
+        parts = zip(np.split(zeros((ends[-1],), np.float32), ends[:-1]), shapes, strict=True)
+        return Workspace._make([*(part.reshape(to) for part, to in parts), self.halo, int(keep)])
 
-        Yields the row, the stretch's place in it and in the piece, and the samples of the piece.
-        """
-        length = self.rows.shape[1]
-        for job in range(first, last):
-            row, number = divmod(job, len(self.stretches))
-            start, stop = self.stretches[number]
-            seen = with_margins(start, stop, length, self.margin, self.boundary)
-            index: Any = slice(seen.start, seen.stop)
-            if seen.start < 0 or seen.stop > length:
-                index = np.arange(seen.start, seen.stop) % length
-            signals = spaces[0].signals[:, : len(seen)]
-            signals[Y] = signals[X] = self.rows[row, index]
-            signals[TRUST] = self.trust[row, index]
-            for k, space in enumerate(spaces):
-                if k and space.keep:
-                    hand_on(spaces[k - 1], space)
-                space.precisions[0, : self.atoms] = self.precisions[k][:, row]
-                layer(
-                    self.weights[k],
-                    self.options[k],
-                    space,
-                    len(seen),
-                    self.periodic,
-                    self.dual_steps[k],
-                )
-            yield row, slice(start, stop), slice(start - seen.start, stop - seen.start), seen
+    def _place(self, job: int) -> tuple[int, slice, slice, range]:
+        """The row, the stretch's place in it and in the piece, and the samples of the piece."""
+        row, number = divmod(job, len(self.stretches))
+        start, stop = self.stretches[number]
+        seen = with_margins(start, stop, self.rows.shape[1], self.margin, self.boundary)
+        return row, slice(start, stop), slice(start - seen.start, stop - seen.start), seen
+
+    def _run(self, job: int, space: Workspace) -> tuple[int, slice, slice, range]:
+        row, _, _, seen = place = self._place(job)
+        index: Any = slice(seen.start, seen.stop)
+        if seen.start < 0 or seen.stop > self.rows.shape[1]:
+            index = np.arange(seen.start, seen.stop) % self.rows.shape[1]
+        signals = space.signals[0, :, : len(seen)]
+        signals[Y] = signals[X] = self.rows[row, index]
+        signals[TRUST] = self.trust[row, index]
+        run_layers(self.weights, self.plan, space, self.precisions[row], len(seen), self.periodic)
+        return place
 
 
-def fits(matrices: list[Matrices], size: int, atoms: int) -> bool:
+def fits(matrices: Matrices, size: int, atoms: int) -> bool:
     """Whether every matrix has the shape that the kernels index it by. They check no bounds."""
-    first = matrices[0]
-    features = 0 if first["to_features"] is None else len(first["to_features"])
-    passed = 0 if first["passthrough"] is None else len(first["passthrough"])
+    features, passed = (
+        0 if matrix is None else matrix.shape[1]
+        for matrix in (matrices["to_features"], matrices["passthrough"])
+    )
     shapes = {
         "from_targets": (atoms, size),
         "from_codes": (atoms, atoms),
@@ -163,22 +175,22 @@ def fits(matrices: list[Matrices], size: int, atoms: int) -> bool:
     return passed <= ROWS and all(
         name not in needed
         if matrix is None
-        else matrix.shape == shapes[name] and matrix.numel() > 0
-        for own in matrices
-        for name, matrix in own.items()
+        else matrix.shape[1:] == shapes[name] and matrix.numel() > 0
+        for name, matrix in matrices.items()
     )
 
 
 def _pack(matrices: Matrices) -> Weights:
-    return Weights(**{name: as_weights(matrix) for name, matrix in matrices.items()})
+    none = np.zeros((max(len(m) for m in matrices.values() if m is not None), 0, 0), np.float32)
+    return Weights(**{name: none if m is None else as_weights(m) for name, m in matrices.items()})
 
 
 def _unpack(weights: Any, like: Tensor | None) -> Tensor | None:
-    return None if like is None else torch.from_numpy(weights.T[: len(like)])
+    return None if like is None else torch.from_numpy(weights.mT[:, : like.shape[1]])
 
 
 def _transposed(name: str, matrix: Tensor | None) -> Tensor | None:
     """Going back, what came from a left neighbour goes to the right."""
     if matrix is None:
         return None
-    return torch.cat(matrix.chunk(3, 1)[::-1]).T if name in WITH_NEIGHBOURS else matrix.T
+    return (torch.cat(matrix.chunk(3, 2)[::-1], 1) if name in WITH_NEIGHBOURS else matrix).mT

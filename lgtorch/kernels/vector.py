@@ -27,16 +27,16 @@ _INTS = ir.VectorType(_INT, LANES)
 
 
 class Vector(types.Type):
-    def __init__(self, dtype: types.Float) -> None:
-        self.dtype = dtype
-        super().__init__(f"Vector({dtype})")
+    def __init__(self, dtype: types.Float, lanes: int = LANES) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(f"Vector({dtype}, {lanes})")
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Vector) -> None:
         lane = manager.lookup(kind.dtype).get_value_type()
-        super().__init__(manager, kind, ir.VectorType(lane, LANES))
+        super().__init__(manager, kind, ir.VectorType(lane, kind.lanes))
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -52,7 +52,9 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -
         return value
     empty = ir.Constant(context.get_value_type(vector), None)
     first = builder.insert_element(empty, context.cast(builder, value, kind, vector.dtype), _INT(0))
-    return builder.shuffle_vector(first, empty, ir.Constant(_INTS, None))
+    return builder.shuffle_vector(
+        first, empty, ir.Constant(ir.VectorType(_INT, vector.lanes), None)
+    )
 
 
 @intrinsic
@@ -61,14 +63,21 @@ def at(typing: Any, matrix: Any, row: Any, column: Any) -> Any:
     return matrix.dtype(matrix, row, column), lambda c, b, s, a: b.load(_address(c, b, s, a))
 
 
-@intrinsic
-def load(typing: Any, matrix: Any, row: Any, column: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = context.get_value_type(signature.return_type)
-        address = _address(context, builder, signature, arguments)
-        return builder.load(builder.bitcast(address, kind.as_pointer()), align=4)
+def _loading(lanes: int) -> Any:
+    @intrinsic
+    def load(typing: Any, matrix: Any, row: Any, column: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            kind = context.get_value_type(signature.return_type)
+            address = _address(context, builder, signature, arguments)
+            return builder.load(builder.bitcast(address, kind.as_pointer()), align=4)
 
-    return Vector(matrix.dtype)(matrix, row, column), emit
+        return Vector(matrix.dtype, lanes)(matrix, row, column), emit
+
+    return load
+
+
+# Half a vector is one register. It can take part in arithmetic and in ``total``.
+load, load_half = _loading(LANES), _loading(LANES // 2)
 
 
 @intrinsic
@@ -187,7 +196,7 @@ def _across(instruction: Callable[[Any, Any, Any], Any]) -> Any:
     @intrinsic
     def reduction(typing: Any, vector: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            value, width = arguments[0], LANES
+            value, width = arguments[0], vector.lanes
             while width := width // 2:
                 kind = ir.VectorType(_INT, width)
                 masks = (ir.Constant(kind, list(range(at, at + width))) for at in (0, width))

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -12,7 +13,7 @@ from .. import kernels
 from ..core.iteration import State
 from ..execution import can_inspect, full_precision, is_hooked, is_watched, replaced_methods
 from .layer import ADMMLayer, layer_reach
-from .steps import LEAST_CONFIDENCE, LOUDEST, TRANSFER_GAIN, ThresholdStep
+from .steps import LEAST_CONFIDENCE, LOUDEST, TRANSFER_GAIN, ThresholdStep, ridge_fit
 
 # In samples. A gradient is seldom wanted only once, so there the kernels pay sooner.
 LARGE, LARGE_WITH_GRADIENT = 10_000, 2000
@@ -32,35 +33,29 @@ def run_fused(layers: Sequence[nn.Module], state: State) -> Tensor | None:
     large = state.y.numel() >= (LARGE_WITH_GRADIENT if learning else LARGE)
     if not kernels.suit(*inputs, large=large, differentiable=True):
         return None
-    from ..kernels.network import Options, Stack, fits
+    from ..kernels.network import Stack, fits
+    from ..kernels.stack import Plan
 
-    matrices, precisions = [], []
-    options: list[Options] = []
-    for index, layer in enumerate(layers):
-        assert isinstance(layer, ADMMLayer) and isinstance(layer.step, ThresholdStep)
-        matrices.append(_fold(layer, layer.step, state))
-        analysis = matrices[-1]["from_targets"]
-        assert analysis is not None
-        precisions.append(layer.step._precisions(analysis, state.spectrum, layer.dilation))
-        options.append(
-            Options(
-                hop=layer.step.hop * layer.dilation,
-                dilation=layer.dilation,
-                dilation_before=options[-1].dilation if options else 0,
-                residual=layer.step.residual,
-                last=index == len(layers) - 1,
-                loudest=LOUDEST if layer.step.residual else 1e30,
-                least_confidence=LEAST_CONFIDENCE,
-            )
-        )
-    if not fits(matrices, *state.dictionary.shape):
+    stock: list[Any] = list(layers)
+    shapes = {tuple(value.shape for value in layer.step.parameters()) for layer in stock}
+    if len(shapes) > 1 or not fits(matrices := _fold(stock, state), *state.dictionary.shape):
         return None
+    precisions, analyses = None, matrices["from_targets"]
+    if state.spectrum is not None and stock[0].step.residual and analyses is not None:
+        pairs = zip(stock, analyses, strict=True)
+        precisions = torch.stack(
+            [layer.step._precisions(own, state.spectrum, layer.dilation) for layer, own in pairs]
+        )
+    rows = [(one.step.hop * one.dilation, one.dilation, one.dual_step is not None) for one in stock]
+    residual = stock[0].step.residual
+    plan = Plan(np.array(rows), residual, LOUDEST if residual else 1e30, LEAST_CONFIDENCE)
     reach = sum(layer_reach(layer, len(state.dictionary)) for layer in layers)
-    stack = Stack(
-        state.y, state.observed, matrices, precisions, options, state.geometry.boundary, reach
-    )
-    folded = [matrix for own in matrices for matrix in own.values()]
-    return _Fused.apply((stack, list(map(_twin, layers)), state, len(inputs)), *inputs, *folded)
+    boundary = state.geometry.boundary
+    stack = Stack(state.y, state.observed, matrices, precisions, plan, boundary, reach)
+    if not learning:
+        return stack.estimate(learning=False)
+    problem = stack, list(map(_twin, layers)), state, len(inputs)
+    return _Fused.apply(problem, *inputs, *matrices.values())
 
 
 class _Fused(torch.autograd.Function):
@@ -70,17 +65,16 @@ class _Fused(torch.autograd.Function):
     def forward(ctx: Any, problem: tuple, *tensors: Tensor | None) -> Tensor:
         ctx.stack, ctx.plain, ctx.state, inputs = problem
         ctx.save_for_backward(*tensors[:inputs])
-        return ctx.stack.estimate()
+        return ctx.stack.estimate(learning=True)
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
         (gradient,), inputs = gradients, ctx.saved_tensors
         if torch.is_grad_enabled() or is_watched() or not can_inspect(gradient):
             of_inputs = _by_autograd(ctx.plain, ctx.state, inputs, gradient)
-            return None, *of_inputs, *[None] * sum(map(len, ctx.stack.matrices))
+            return None, *of_inputs, *[None] * len(ctx.stack.matrices)
         of_y, of_matrices = ctx.stack.gradients(gradient)
-        of_folded = (matrix for own in of_matrices for matrix in own.values())
-        return None, of_y, *[None] * (len(inputs) - 1), *of_folded
+        return None, of_y, *[None] * (len(inputs) - 1), *of_matrices.values()
 
 
 def _by_autograd(
@@ -146,25 +140,40 @@ def _is_bent(module: nn.Module) -> bool:
     )
 
 
-def _fold(layer: ADMMLayer, step: ThresholdStep, state: State) -> dict[str, Tensor | None]:
-    """A layer's matrices with its constants multiplied in. Nothing is cached, so none go stale."""
-    gain, rho = layer.dilation**0.5, layer.rho()
-    from_targets, from_codes = step._fit_matrices(state.dictionary)
-    passthrough = None if step.residual else state.passthrough
-    matrices = {
+def _fold(layers: Sequence[Any], state: State) -> dict[str, Tensor | None]:
+    """The layers' matrices, stacked, with their constants multiplied in. None is cached."""
+    steps, dictionary, zero = [layer.step for layer in layers], state.dictionary, torch.zeros(())
+
+    def stacked(values: list[Any]) -> Any:
+        return None if values[0] is None else torch.stack(values).float()
+
+    def of_steps(name: str) -> Any:
+        return stacked([getattr(step, name) for step in steps])
+
+    def numbers(values: list[Any]) -> Tensor:
+        return stacked([zero if one is None else one for one in values]).reshape(len(steps), 1, -1)
+
+    gain = torch.tensor([layer.dilation for layer in layers]).float().sqrt()[:, None, None]
+    from_targets, from_codes = ridge_fit(dictionary, of_steps("log_ridge").reshape(-1, 1, 1))
+    residual, transfer, bias = steps[0].residual, of_steps("transfer"), of_steps("feature_bias")
+    from_gaps, passed = of_steps("from_gaps"), None if residual else state.passthrough
+    if state.observed is None and from_gaps is not None:
+        bias, from_gaps = bias + 0 * from_gaps.sum(), None  # as in ``ThresholdStep._bias``
+    passed = None if passed is None else passed.expand(len(steps), -1, -1)
+    initial = torch.tensor([layer.initial_rho or 0.0 for layer in layers]).float()[:, None, None]
+    return {
         "from_targets": gain * from_targets,
-        "from_codes": None if step.residual else from_codes,
-        "transfer": None if step.transfer is None else TRANSFER_GAIN * step.transfer.float(),
-        "to_features": step.to_features,
-        "feature_bias": step._bias(state),
-        "from_gaps": None if state.observed is None else step.from_gaps,
-        "to_threshold": step.to_threshold,
-        "log_threshold": step.log_threshold,
-        "to_confidence": step.to_confidence,
-        "passthrough": None if passthrough is None else passthrough.T,
-        "synthesis": state.dictionary / (-gain if step.residual else gain),
-        "from_passed": passthrough,
-        "rho": None if rho is None else rho.reshape(1, -1),
-        "dual_step": None if layer.dual_step is None else layer.dual_step.reshape(1, -1),
+        "from_codes": None if residual else from_codes,
+        "transfer": None if transfer is None else TRANSFER_GAIN * transfer,
+        "to_features": of_steps("to_features"),
+        "feature_bias": bias,
+        "from_gaps": from_gaps,
+        "to_threshold": of_steps("to_threshold"),
+        "log_threshold": of_steps("log_threshold"),
+        "to_confidence": of_steps("to_confidence"),
+        "passthrough": None if passed is None else passed.mT,
+        "synthesis": dictionary / (-gain if residual else gain),
+        "from_passed": passed,
+        "rho": initial * numbers([layer.log_rho_factor for layer in layers]).exp(),
+        "dual_step": numbers([layer.dual_step for layer in layers]),
     }
-    return {name: None if matrix is None else matrix.float() for name, matrix in matrices.items()}

@@ -27,6 +27,14 @@ LEAST_NOISE = 0.1
 FIXED: WeakKeyDictionary[nn.Module, dict[torch.dtype, tuple[Tensor, Tensor]]] = WeakKeyDictionary()
 
 
+def ridge_fit(dictionary: Tensor, log_ridge: Tensor) -> tuple[Tensor, Tensor]:
+    """The fit as ``b = from_targets · t + from_codes · a``, for one ridge or a stack of them."""
+    ridge = log_ridge.to(dictionary.dtype).exp()
+    identity = torch.eye(dictionary.shape[1], dtype=dictionary.dtype, device=dictionary.device)
+    inverse = torch.linalg.inv_ex(dictionary.T @ dictionary + ridge * identity).inverse
+    return inverse @ dictionary.T, ridge * inverse
+
+
 class OMPStep(nn.Module):
     """The paper's code step: OMP with ``sparsity`` atoms, one number or one a patch."""
 
@@ -110,17 +118,13 @@ class ThresholdStep(nn.Module):
         self.to_confidence = weights(confidence, patch_size, 3 * features, 0)
 
     def _fit_matrices(self, dictionary: Tensor) -> tuple[Tensor, Tensor]:
-        """The ridge fit as ``b = from_targets · t + from_codes · a``."""
         known = (
             None if torch.compiler.is_compiling() or torch.is_grad_enabled() else FIXED.get(self)
         )
         if known and dictionary.dtype in known:
             return known[dictionary.dtype]
-        ridge = self.log_ridge.to(dictionary.dtype).exp()
-        identity = torch.eye(dictionary.shape[1], dtype=dictionary.dtype, device=dictionary.device)
-        inverse = torch.linalg.inv_ex(dictionary.T @ dictionary + ridge * identity).inverse
-        matrices = inverse @ dictionary.T, ridge * inverse
-        if known is not None and has_values(inverse):
+        matrices = ridge_fit(dictionary, self.log_ridge)
+        if known is not None and has_values(matrices[0]):
             known[dictionary.dtype] = matrices
         return matrices
 
