@@ -105,7 +105,7 @@ def main() -> None:
     parser.add_argument("task", choices=["score", "train"])
     parser.add_argument("--data", type=Path, required=True, help="with qt/ and noise/")
     parser.add_argument("--version", type=int, choices=[1, 2], help="default: both")
-    parser.add_argument("--steps", type=int, default=12_000, help="of training")
+    parser.add_argument("--steps", type=int, default=10_000, help="of training")
     options = parser.parse_args()
     versions = [options.version] if options.version else [1, 2]
     if options.task == "train":

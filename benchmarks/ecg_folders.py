@@ -1,7 +1,9 @@
 """Lay out the training data of the ECG models: ``python -m benchmarks.ecg_folders DATA OUT``.
 
-``OUT/clean`` gets a file for each subject, at 360 Hz and in mV, and ``OUT/noise`` the first half of
-each artefact. ``DATA`` is described in docs/benchmarks.md.
+``OUT/clean`` gets five minutes of each subject, at 360 Hz and in mV, and ``OUT/noise`` the first
+half of each artefact. ``OUT/wideband`` has only a minute of the QT Database's subjects: they hold
+nothing above 125 Hz, which a model for hiss must not learn to expect. docs/models.md describes
+``DATA``.
 """
 
 import argparse
@@ -21,19 +23,20 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("out", type=Path)
     options = parser.parse_args()
-    clean, noise = options.out / "clean", options.out / "noise"
-    for folder in (clean, noise):
+    clean, wideband, noise = (options.out / name for name in ("clean", "wideband", "noise"))
+    for folder in (clean, wideband, noise):
         folder.mkdir(parents=True, exist_ok=True)
 
     for path in (options.data / "ecg/train").glob("*.npy"):
-        shutil.copyfile(path, clean / path.name)
+        for folder in (clean, wideband):
+            shutil.copyfile(path, folder / path.name)
     records = np.load(options.data / "qt/qtdb.npz")
     for name, gain in zip(records["names"], records["gain"], strict=True):
         if not SHARED_SUBJECTS.fullmatch(name):
-            # Five minutes, as of the others, so that every subject counts alike.
             record = records[name][: 300 * 250] / gain
             record = resample_poly(record - record.mean(), 36, 25, padtype="edge")
             np.save(clean / f"{name}.npy", record.astype(np.float32))
+            np.save(wideband / f"{name}.npy", record[: 60 * 360].astype(np.float32))
     for kind, channels in np.load(options.data / "noise/nstdb.npz").items():
         np.save(noise / f"{kind}.npy", channels[: len(channels) // 2].T / 200)
 

@@ -2,18 +2,19 @@
 dictionary:
   patch_size: 24
 network:
-  layers: 12
+  layers: 9
   boundary: open
-  features: 24
+  features: 20
   confidence: true
   residual: true
   gaps: true
   passthrough: 0
-  dilations: [1, 4, 16, 16, 8, 4, 16, 6, 2, 1, 1, 1]
-  hops: [3, 9, 4, 9, 9, 27, 18, 9, 9, 27, 9, 3]
+  repeats: 384
+  dilations: [1, 4, 16, 8, 14, 5, 2, 1, 1]
+  hops: [9, 9, 4, 9, 14, 9, 9, 27, 3]
 model:
   loss: decibels
-  learning_rate: 0.006
+  learning_rate: 0.004
   purpose: ECG from a wearer who moves; removes baseline wander, muscle noise and electrode motion
 data:
   class_path: lgtorch_training.RecordedNoiseData
@@ -22,13 +23,15 @@ data:
     scale: 0.1
     drift: 460
     snr: [-1, 16]
-    clean_share: 0.1
+    clean_share: 0.15
     stretch: 1.3
     vary_share: 0.6
     gap_share: 0.05
-    length: 2048
-    batch_size: 4
+    odd_share: 0.5
+    cut_share: 0.2
+    length: 6144
+    batch_size: 2
     batches: 1000
-    val_batches: 48
+    val_batches: 32
 trainer:
-  max_epochs: 16
+  max_epochs: 7

@@ -1,4 +1,4 @@
-# The shipped `ecg` model: ECG at about 360 Hz. Give --data.folder: clean recordings in mV.
+# The shipped `ecg` model: ECG at 360 Hz. Give --data.folder: clean recordings in mV.
 dictionary:
   patch_size: 32
   atoms: 24
@@ -12,7 +12,7 @@ network:
 model:
   loss: decibels
   purpose: ECG in hiss, such as that of an amplifier or a converter
-  learning_rate: 0.006
+  learning_rate: 0.005
 data:
   class_path: lgtorch_training.RecordingData
   init_args:
@@ -24,7 +24,8 @@ data:
     vary_share: 0.6
     gap_share: 0.1
     batch_size: 6
-    batches: 500
+    batches: 1000
+    val_share: 0.05
     val_batches: 16
 trainer:
   max_epochs: 12

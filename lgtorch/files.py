@@ -1,20 +1,21 @@
 """Reading, denoising and writing a file, for ``lgtorch denoise`` and ``lgtorch-train predict``."""
 
 import itertools
+import math
 import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from . import formats
-from .atomic import replacing
 from .denoising import Report, Settings, denoise_into, undisturbed
-from .formats.arrays import OnDisk
+from .formats.npy import OnDisk
 from .layers import UnrolledADMM
 from .learning.adapt import adapt_to
 from .noise.model import KINDS, MOST_LISTED, as_noise, measure
@@ -27,12 +28,15 @@ STRETCH = re.compile(r"(\d*):(\d*)")
 
 @dataclass(frozen=True)
 class Outcome:
-    """A denoised file: lines that say what was done, warnings, and what a picture needs."""
+    """A denoised file: lines that say what was done, warnings, and what a picture needs.
+
+    ``results`` and ``reports`` have an entry for each part of the recording.
+    """
 
     recording: formats.Recording
-    result: Samples
+    results: list[Samples]
     net: UnrolledADMM
-    report: Report
+    reports: list[Report]
     lines: list[str]
     warnings: list[str]
 
@@ -53,41 +57,65 @@ def denoised_file(
     ``settings.noise`` may also name a file of the noise alone, or a stretch of ``source``.
     """
     recording = formats.read(source, reading)
-    formats.check_output(recording, target)
-    notes, shape = list(recording.notes), recording.signals.shape
-    if settings.hum and settings.rate is None and recording.rate:
-        notes.append(f"the file's sampling rate is {recording.rate:g} Hz")
-    noise = _noise(settings, recording, reading)
-    settings = replace(settings, noise=noise, rate=settings.rate or recording.rate)
-    settings = settings.for_signals(shape)
+    losses, parts = formats.check_output(recording, target), recording.parts
+    notes = [*recording.notes, *[f"not kept in {target.name}: {', '.join(losses)}"] * bool(losses)]
+    each = [_settings_for(part, settings, recording, reading, notes) for part in parts]
+    sizes = [part.signals.shape[0] * part.signals.shape[1] for part in parts]
 
     with (
-        replacing(target) as partial,
-        tempfile.TemporaryDirectory(prefix=".partial", dir=partial.parent) as folder,
+        formats.Output(target) as output,
+        tempfile.TemporaryDirectory(prefix=".partial", dir=output.path.parent) as folder,
     ):
         numbers = itertools.count()
 
-        def room(dtype: Any = np.float64) -> Any:
-            if shape[0] * shape[1] <= MOST_IN_MEMORY:
-                return np.empty(shape, dtype)
-            return OnDisk.create(Path(folder) / f"{next(numbers)}.npy", shape, dtype)
+        def room(part: formats.Part, dtype: Any = np.float64) -> Any:
+            if math.prod(part.signals.shape) <= MOST_IN_MEMORY:
+                return np.empty(part.signals.shape, dtype)
+            return OnDisk.create(Path(folder) / f"{next(numbers)}.npy", part.signals.shape, dtype)
 
-        report, result = Report(shape, settings, net), room(recording.dtype)
-        samples = undisturbed(recording.signals, settings, report, room)
+        jobs = []
+        for part, own in zip(parts, each, strict=True):
+            report = Report(part.signals.shape, own, net)
+            samples = undisturbed(part.signals, own, report, partial(room, part))
+            jobs.append((room(part, part.dtype), samples, own, report))
         if adapt_steps:
-            net, verdict = adapt_to(samples, settings, net, adapt_steps, 0, progress)
+            _, samples, own, _ = jobs[sizes.index(max(sizes))]
+            net, verdict = adapt_to(samples, own, net, adapt_steps, 0, progress)
             notes.append(verdict.message)
-        with progress_bar(
-            progress, shape[0] * shape[1], "denoising", "samples", delay=1
-        ) as advance:
-            denoise_into(result, samples, net, settings, report, advance)
-        notes += formats.write(recording, result, partial)
-        doubts = [
-            f"{_listed([recording.names[row] for row in rows])}: {doubt}"
-            for doubt, rows in report.distinct_doubts()
-        ]
-        lines = [*report.summary(recording.names), *notes]
-        yield Outcome(recording, result, net, report, lines, [*recording.warnings, *doubts])
+        with progress_bar(progress, sum(sizes), "denoising", "samples", delay=1) as advance:
+            for result, samples, own, report in jobs:
+                denoise_into(result, samples, net, own, report, advance)
+        results, reports = [job[0] for job in jobs], [job[3] for job in jobs]
+        notes += formats.write(recording, results, output)
+        lines, doubts = [], list(recording.warnings)
+        for part, report in zip(parts, reports, strict=True):
+            lines += report.summary(part.names)
+            for doubt, rows in report.distinct_doubts():
+                doubts.append(f"{_listed([part.names[row] for row in rows])}: {doubt}")
+        if len(parts) > MOST_LISTED:
+            lines[MOST_LISTED:] = [f"and so on: {len(recording.names)} signals in all"]
+        yield Outcome(recording, results, net, reports, [*dict.fromkeys(lines + notes)], doubts)
+
+
+def _settings_for(
+    part: formats.Part,
+    settings: Settings,
+    recording: formats.Recording,
+    reading: formats.Options,
+    notes: list[str],
+) -> Settings:
+    rates = {one.rate for one in recording.parts if one.rate}
+    if settings.rate and len(rates) > 1:
+        raise ValueError(f"its signals have several rates, so leave out {settings.spell('rate')}")
+    if settings.hum and settings.rate is None and part.rate:
+        if len(rates) > 1 and part.rate < 2 * (50 if settings.hum is True else settings.hum):
+            notes.append(f"{_listed(part.names)}: at {part.rate:g} Hz, too slow to look for hum")
+            settings = replace(settings, hum=None)
+        elif len(rates) == 1:
+            notes.append(f"the file's sampling rate is {part.rate:g} Hz")
+    noise = _noise(settings, part, reading)
+    settings = replace(settings, noise=noise, rate=settings.rate or part.rate)
+    return settings.for_signals(part.signals.shape)
 
 
 def noise_file(noise: str | None) -> Path | None:
@@ -102,9 +130,9 @@ def noise_file(noise: str | None) -> Path | None:
     return Path(noise)
 
 
-def _noise(settings: Settings, recording: formats.Recording, reading: formats.Options) -> Any:
+def _noise(settings: Settings, part: formats.Part, reading: formats.Options) -> Any:
     """``settings.noise`` as ``lg.denoise`` takes it."""
-    count, length = recording.signals.shape
+    count, length = part.signals.shape
     path, stretch = noise_file(settings.noise), STRETCH.fullmatch(settings.noise or "")
     if path is None and stretch is None:
         return settings.noise
@@ -113,16 +141,15 @@ def _noise(settings: Settings, recording: formats.Recording, reading: formats.Op
             start, stop = int(stretch[1] or 0), int(stretch[2] or length)
             if not start < stop <= length:
                 raise ValueError(f"it must lie within the {length} samples, with START below STOP")
-            samples: Samples = Stretch(recording.signals, start, stop)
+            samples: Samples = Stretch(part.signals, start, stop)
         else:
             assert path is not None
-            other = formats.read(path, replace(reading, columns=()))
-            if reading.columns and len(other.names) > 1:
-                other = formats.read(path, reading)
-            if other.rate and recording.rate and abs(other.rate / recording.rate - 1) > 0.01:
-                raise ValueError(
-                    f"its rate is {other.rate:g} Hz, and the input's {recording.rate:g}"
-                )
+            file = formats.read(path, replace(reading, columns=()))
+            if reading.columns and len(file.names) > 1:
+                file = formats.read(path, reading)
+            other = next((one for one in file.parts if one.rate == part.rate), file.parts[0])
+            if other.rate and part.rate and abs(other.rate / part.rate - 1) > 0.01:
+                raise ValueError(f"its rate is {other.rate:g} Hz, and the input's {part.rate:g}")
             if len(other.names) not in (1, count):
                 raise ValueError(f"it holds {len(other.names)} signals, and the input {count}")
             samples = other.signals

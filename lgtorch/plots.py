@@ -15,6 +15,7 @@ from .noise import Noise
 __all__ = ["atoms", "denoising"]
 
 Curve = Callable[[int, int], np.ndarray]
+Place = Callable[[np.ndarray], np.ndarray]
 
 COLOURS = {"input": "0.7", "clean": "tab:orange", "denoised": "tab:blue"}
 # Longer signals are drawn as bands between their extremes, with a close-up beside them.
@@ -52,16 +53,20 @@ def denoising(
     clean: Tensor | ArrayLike | None = None,
     names: Sequence[str] | None = None,
     noise: Noise | None = None,
+    x: ArrayLike | None = None,
+    x_label: str = "sample",
 ) -> Figure:
     """The input, the result and the residual of the first four of ``(..., N)`` signals.
 
     ``names`` are shown as they are, never as Matplotlib markup. With ``noise``, from
     ``estimate_noise``, each signal's spectrum is drawn too, with that of the noise in it.
+    ``x`` has the place of each sample, such as its time or wavelength.
     """
     before, after = _rows(noisy), _rows(denoised)
     if before.shape != after.shape:
         raise ValueError(f"noisy is {before.shape} and denoised {after.shape}; they must match")
     total, length = before.shape
+    place = _places(x, length)
     count, long = min(total, MOST_SIGNALS), length > MOST_POINTS
     figure = Figure(figsize=(12 + 4 * bool(noise), 3.8 * count + 0.3), layout="constrained")
     widths = [3 / (1 + long)] * (1 + long) + [1] * bool(noise)
@@ -76,11 +81,12 @@ def denoising(
         if clean is not None:
             curves["clean"] = _curve(_rows(clean), row)
         axes = grid[2 * row : 2 * row + 2]
-        _panel(axes[:, 0], curves, 0, length)
+        _panel(axes[:, 0], curves, place, 0, length)
         if long:
             start = _liveliest(curves["denoised"], length)
-            _panel(axes[:, 1], curves, start, start + CLOSE_UP)
-            axes[0, 0].axvspan(start, start + CLOSE_UP, color="tab:orange", alpha=0.4, zorder=0)
+            _panel(axes[:, 1], curves, place, start, start + CLOSE_UP)
+            ends = place(np.array([start, start + CLOSE_UP - 1]))
+            axes[0, 0].axvspan(*ends, color="tab:orange", alpha=0.4, zorder=0)
             axes[0, 1].set_title("close-up", loc="left")
         if names is not None:
             axes[0, 0].set_title(names[row][:60], loc="left", parse_math=False)
@@ -93,23 +99,40 @@ def denoising(
         loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderpad=0
     )
     for bottom in grid[-1]:
-        bottom.set_xlabel("sample")
+        bottom.set_xlabel(x_label, parse_math=False)
     if total > count:
         figure.suptitle(f"the first {count} of {total} signals")
     return figure
 
 
-def _panel(axes: np.ndarray, curves: dict[str, Curve], start: int, stop: int) -> None:
+def _places(x: ArrayLike | None, length: int) -> Place:
+    if x is None:
+        return lambda samples: samples
+    places = _array(x).astype(float)
+    if places.shape != (length,) or not len(known := np.flatnonzero(np.isfinite(places))):
+        raise ValueError(f"x must have a place for each of the {length} samples")
+    return lambda samples: np.interp(samples, known, places[known])
+
+
+def _panel(axes: np.ndarray, curves: dict[str, Curve], place: Place, start: int, stop: int) -> None:
     (top, bottom), noisy, denoised = axes, curves["input"], curves["denoised"]
     bottom.sharex(top)
     top.tick_params(labelbottom=False)
     for label, colour in COLOURS.items():
         if label in curves:
-            _draw(top, curves[label], start, stop, color=colour, label=label)
-    _draw(bottom, lambda a, b: noisy(a, b) - denoised(a, b), start, stop, color="0.45")
+            _draw(top, curves[label], place, start, stop, color=colour, label=label)
+    _draw(bottom, lambda a, b: noisy(a, b) - denoised(a, b), place, start, stop, color="0.45")
     if stop - start <= MOST_POINTS and len(gaps := np.flatnonzero(np.isnan(noisy(start, stop)))):
         filled = denoised(start, stop)[gaps]
-        top.plot(start + gaps, filled, ".", color="tab:red", markersize=3, label="filled", zorder=5)
+        top.plot(
+            place(start + gaps),
+            filled,
+            ".",
+            color="tab:red",
+            markersize=3,
+            label="filled",
+            zorder=5,
+        )
 
 
 def _spectra(axes: Axes, curves: dict[str, Curve], length: int, noise: np.ndarray) -> None:
@@ -136,15 +159,15 @@ def _spectra(axes: Axes, curves: dict[str, Curve], length: int, noise: np.ndarra
     axes.legend(frameon=False, loc="upper right")
 
 
-def _draw(axes: Axes, curve: Curve, start: int, stop: int, **style: Any) -> None:
+def _draw(axes: Axes, curve: Curve, place: Place, start: int, stop: int, **style: Any) -> None:
     axes.margins(x=0)
     if stop - start <= MOST_POINTS:
-        axes.plot(np.arange(start, stop), curve(start, stop), linewidth=0.9, **style)
+        axes.plot(place(np.arange(start, stop)), curve(start, stop), linewidth=0.9, **style)
         return
     edges = np.linspace(start, stop, MOST_POINTS // 4).astype(int)
     parts = map(curve, edges[:-1], np.minimum(edges[1:] + 1, stop))
     low, high = np.array([(np.fmin.reduce(part), np.fmax.reduce(part)) for part in parts]).T
-    axes.fill_between(edges[:-1], low, high, linewidth=0.6, **style)
+    axes.fill_between(place(edges[:-1]), low, high, linewidth=0.6, **style)
 
 
 def _liveliest(curve: Curve, length: int) -> int:

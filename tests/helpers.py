@@ -4,7 +4,9 @@ import numpy as np
 import torch
 from scipy.signal import bessel, lfilter
 
+from lgtorch import formats
 from lgtorch.cli import run
+from lgtorch.formats.recording import whole
 
 ARCHITECTURES = {
     "default": {},
@@ -75,3 +77,15 @@ def status(command):
         return run(command.split())
     except SystemExit as stop:
         return stop.code
+
+
+def signals_of(recording):
+    (part,) = recording.parts
+    return whole(part.signals)
+
+
+def written(recording, change, target):
+    """Write ``change(signals)`` of each part as the result. Returns the notes."""
+    with formats.Output(target) as output:
+        results = [change(whole(part.signals).astype(float)) for part in recording.parts]
+        return formats.write(recording, results, output)

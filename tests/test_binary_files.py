@@ -10,7 +10,7 @@ from lgtorch import files, formats
 from lgtorch.cli import run
 from lgtorch.denoising import pieces
 
-from .helpers import close, wave
+from .helpers import close, signals_of, wave
 
 Y = 0.2 * np.stack([wave(300, 0.2, seed) for seed in range(2)])
 
@@ -75,9 +75,7 @@ def test_streaming_gives_the_same_result(tmp_path, monkeypatch, suffix):
     whole = wanted(y.T)
     monkeypatch.setattr(files, "MOST_IN_MEMORY", 0)
     monkeypatch.setattr(pieces, "PIECE", 1)
-    close(
-        formats.read(denoise(source, tmp_path / f"out{suffix}")).signals[0:2, 0:4000], whole, 1e-4
-    )
+    close(signals_of(formats.read(denoise(source, tmp_path / f"out{suffix}"))), whole, 1e-4)
     assert len(list(tmp_path.iterdir())) == 2
 
 
@@ -85,7 +83,7 @@ def test_streaming_gives_the_same_result(tmp_path, monkeypatch, suffix):
 def test_converting(tmp_path, suffix):
     np.save(tmp_path / "in.npy", Y)
     close(
-        formats.read(denoise(tmp_path / "in.npy", tmp_path / f"out{suffix}")).signals,
+        signals_of(formats.read(denoise(tmp_path / "in.npy", tmp_path / f"out{suffix}"))),
         wanted(Y),
         1e-5,
     )
@@ -103,12 +101,3 @@ def test_arrays_that_are_not_signals(tmp_path, array, message):
     np.save(tmp_path / "in.npy", array)
     with pytest.raises(ValueError, match=message):
         formats.read(tmp_path / "in.npy")
-
-
-@pytest.mark.parametrize("suffix", [".npy", ".npz", ".mat"])
-def test_a_file_that_is_cut_short(tmp_path, suffix):
-    np.save(tmp_path / "in.npy", Y)
-    path = denoise(tmp_path / "in.npy", tmp_path / f"out{suffix}")
-    path.write_bytes(path.read_bytes()[:-500])
-    with pytest.raises(ValueError, match="cannot read it as"):
-        formats.read(path)

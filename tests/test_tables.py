@@ -5,7 +5,7 @@ import pytest
 
 from lgtorch import formats
 
-from .helpers import close, wave
+from .helpers import close, signals_of, wave, written
 
 VALUES = (wave(40, 0.3) * 10).round(3)
 
@@ -59,19 +59,19 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_the_form_changes_nothing_and_comes_back(tmp_path, form):
     recording = read(tmp_path, FORMS[form])
-    close(recording.signals, VALUES[None])
+    close(signals_of(recording), VALUES[None])
     assert recording.warnings == []
-    formats.write(recording, recording.signals, tmp_path / "out.csv")
+    written(recording, np.copy, tmp_path / "out.csv")
     assert (tmp_path / "out.csv").read_bytes() == (tmp_path / "in.csv").read_bytes()
-    formats.write(recording, recording.signals / 3, tmp_path / "out.csv")
-    close(formats.read(tmp_path / "out.csv").signals, VALUES[None] / 3, 1e-7)
+    written(recording, lambda y: y / 3, tmp_path / "out.csv")
+    close(signals_of(formats.read(tmp_path / "out.csv")), VALUES[None] / 3, 1e-7)
 
 
 def test_gaps(tmp_path):
     cells = ["1.5", "", "NaN", "2", "#N/A", "NA", "0.5", "3"]
-    signals = read(
-        tmp_path, "t,v\n" + "".join(f"{i},{cell}\n" for i, cell in enumerate(cells))
-    ).signals
+    signals = signals_of(
+        read(tmp_path, "t,v\n" + "".join(f"{i},{cell}\n" for i, cell in enumerate(cells)))
+    )
     np.testing.assert_array_equal(signals[0], [1.5, np.nan, np.nan, 2, np.nan, np.nan, 0.5, 3])
 
 
@@ -101,7 +101,7 @@ def test_uneven_time_steps(tmp_path, times):
 
 def test_no_text_becomes_a_formula(tmp_path):
     recording = read(tmp_path, table("{t},{v},@SUM(A1)", "time,=1+1,-2+cmd\n"))
-    formats.write(recording, recording.signals, tmp_path / "out.csv")
+    written(recording, np.copy, tmp_path / "out.csv")
     header, first = (tmp_path / "out.csv").read_text().splitlines()[:2]
     assert (header, first) == ("time,'=1+1,'-2+cmd", f"0.0,{VALUES[0]},'@SUM(A1)")
 
@@ -125,9 +125,10 @@ def test_what_cannot_be_read_names_the_cause(tmp_path, content, options, message
 
 
 def test_options_settle_what_is_ambiguous(tmp_path):
-    close(read(tmp_path, "12,5\n11,75\n13,25\n", decimal=",").signals, [[12.5, 11.75, 13.25]])
+    close(signals_of(read(tmp_path, "12,5\n11,75\n13,25\n", decimal=",")), [[12.5, 11.75, 13.25]])
     close(
-        read(tmp_path, "12,5\n11,75\n13,25\n", separator=",").signals, [[12, 11, 13], [5, 75, 25]]
+        signals_of(read(tmp_path, "12,5\n11,75\n13,25\n", separator=",")),
+        [[12, 11, 13], [5, 75, 25]],
     )
 
 
@@ -142,10 +143,53 @@ def test_labels_are_left_alone_and_unchanged_cells_keep_their_text(tmp_path):
     content = table("{t},1234567890123456789,{v}", "time,device,volts\n")
     assert read(tmp_path, content).names == ["volts"]
     recording = read(tmp_path, content, columns=["device"])
-    formats.write(recording, recording.signals, tmp_path / "out.csv")
+    written(recording, np.copy, tmp_path / "out.csv")
     assert (tmp_path / "out.csv").read_text() == content
 
 
 def test_signals_in_rows_are_not_misread(tmp_path):
     with pytest.raises(ValueError, match="signals must be its columns"):
         read(tmp_path, 2 * (",".join(map(str, VALUES)) + "\n"))
+
+
+@pytest.mark.parametrize(
+    ("head", "names"),
+    [
+        ("N,A,B,T0,Step,\nCount,Volt,Volt,-1e-3,1e-6\n", ["A", "B"]),
+        ("Operator,Bob,Ann\ntime,left,right\n(s),(V),(mA)\n", ["left", "right"]),
+        ("KIND,ABSORBANCE,FAST\nSTEP,0.5,2\nPOINTS,400,400\nDATA\n", ["column 1", "column 2"]),
+        ("KIND,ABSORBANCE,FAST\nPOINTS,400,400\n", ["column 1", "column 2"]),
+        ("time,1,2\n", ["1", "2"]),
+    ],
+)
+def test_names_come_from_the_row_of_names(tmp_path, head, names):
+    recording = read(tmp_path, table("{i},{v},{v}1", head))
+    assert recording.names == names
+    close(signals_of(recording)[0], VALUES)
+
+
+def test_a_word_beside_the_first_number_loses_no_row(tmp_path):
+    close(signals_of(read(tmp_path, table().replace("0.0,", "start,", 1))), VALUES[None])
+
+
+@pytest.mark.parametrize("row", ["{t} {v}", "{t},{v}"])
+def test_comments_and_titles_come_back_byte_for_byte(tmp_path, row):
+    notes = "== Run 7 ==\n# gain = high, = +low\n% -a\n"
+    written(read(tmp_path, table(row, notes, "# @end\n")), lambda y: y / 3, tmp_path / "out.csv")
+    assert (text := (tmp_path / "out.csv").read_text()).startswith(notes)
+    assert text.endswith("\n# @end\n")
+
+
+@pytest.mark.parametrize(
+    ("content", "what"),
+    [
+        (b"\x89PNG\r\n\x1a\n\0\0", "a PNG image"),
+        (b"TDSm\x0e\0\0\0", "a TDMS file"),
+        (np.linspace(0, 1, 999).astype(np.float16).astype(float).tobytes(), "a binary format"),
+        (np.arange(999, dtype=">i2").tobytes(), "a binary format"),
+    ],
+    ids=range(4),
+)
+def test_a_binary_format_is_called_that(tmp_path, content, what):
+    with pytest.raises(ValueError, match=what):
+        read(tmp_path, content)

@@ -19,6 +19,7 @@ from lgtorch.samples import excerpt, read
 from .data import SeededData, check_share
 
 Columns = int | str | list[int | str] | None
+LONGEST_NOTE = 1 << 16  # bytes
 
 
 def reading(columns: Columns) -> formats.Options:
@@ -42,17 +43,17 @@ class Library:
     ) -> None:
         if folder is None:
             raise ValueError("give the folder of recordings: --data.folder FOLDER")
-        self.files = formats.find_recordings(Path(folder), passing_over=rank_zero_warn)
         self.options = reading(columns)
+        self.files = _without_strays(formats.Folder(Path(folder)), self.options)
         self.val_share = check_share(val_share, "val_share")
         self.wanted_rate = Usage(rate=rate).rate
-        self.rates: dict[Path, float | None] = {}
+        self.rates: list[float] = []
         self.tracks: dict[str, list[Track]] = {}
 
     @property
     def rate(self) -> float | None:
         """The one that was asked for, or else the one that every file states."""
-        rates = [rate or 0 for rate in self.rates.values()]
+        rates = self.rates
         alike = rates and min(rates) > 0 and max(rates) < 1.01 * min(rates)
         return self.wanted_rate or (rates[0] if alike else None)
 
@@ -71,27 +72,49 @@ class Library:
         if not self.tracks["train"]:
             raise ValueError("every training signal is constant, so there is nothing to learn")
 
-    def read(self, path: Path, length: int) -> np.ndarray:
-        """A file's signals, ``(signals, N)``, at the rate that was asked for."""
+    def read(self, path: Path, length: int) -> list[np.ndarray]:
+        """A file's signals, at the rate that was asked for."""
+        rows: list[np.ndarray] = []
         try:
-            recording = formats.read(path, self.options)
-            signals, self.rates[path] = recording.signals, recording.rate
-            for row in range(signals.shape[0]):
-                excerpt(signals, slice(row, row + 1))  # refuses one that is all gaps
-            rows = read(signals, slice(0, signals.shape[0]), 0, signals.shape[1]).numpy()
-            if self.wanted_rate and recording.rate:
-                ratio = Fraction(self.wanted_rate / recording.rate).limit_denominator(1000)
-                if abs(ratio - 1) > 0.01:
-                    middle = np.nanmean(rows, 1, keepdims=True)
-                    up, down = ratio.as_integer_ratio()
-                    rows = middle + resample_poly(rows - middle, up, down, 1, padtype="edge")
-            if rows.shape[1] < length:
-                raise ValueError(
-                    f"it has {rows.shape[1]} samples; lower --data.length from {length}"
-                )
+            for part in formats.read(path, self.options).parts:
+                self.rates.append(part.rate or 0)
+                for row in (slice(number, number + 1) for number in range(len(part.names))):
+                    excerpt(part.signals, row)  # refuses one that is all gaps
+                    values = read(part.signals, row, 0, part.signals.shape[1])[0].numpy()
+                    rows.append(_resampled(values, part.rate, self.wanted_rate))
+            if (longest := max(map(len, rows))) < length:
+                raise ValueError(f"it has {longest} samples; lower --data.length from {length}")
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from error
-        return rows
+        if short := sum(len(row) < length for row in rows):
+            rank_zero_warn(f"passed over {short} signals of {path} that are shorter than a window")
+        return [row for row in rows if len(row) >= length]
+
+
+def _resampled(values: np.ndarray, rate: float | None, wanted: float | None) -> np.ndarray:
+    if not rate or not wanted or abs(wanted / rate - 1) < 0.01:
+        return values
+    ratio, middle = Fraction(wanted / rate).limit_denominator(1000), np.nanmean(values)
+    return middle + resample_poly(values - middle, *ratio.as_integer_ratio(), padtype="edge")
+
+
+def _without_strays(folder: formats.Folder, options: formats.Options) -> list[Path]:
+    """Notes, and unreadable files of another kind, are passed over before the files are split."""
+    files, remarks = [], list(folder.passed_over)
+    for path in folder.files:
+        try:
+            if path.stat().st_size < LONGEST_NOTE or folder.is_stray(path, ValueError()):
+                formats.read(path, options)
+        except (ValueError, ImportError) as error:
+            if folder.is_stray(path, error):
+                remarks.append(f"passed over {path}: {error}")
+                continue
+        files.append(path)
+    for remark in remarks:
+        rank_zero_warn(remark)
+    if not files:
+        raise ValueError(f"none of the files in {folder.files[0].parent} is a recording")
+    return files
 
 
 def draw_window(

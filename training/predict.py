@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from lightning import LightningDataModule
+from lightning.pytorch.utilities import rank_zero_only
 from torch.utils.data import DataLoader
 
 from lgtorch import UnrolledADMM, formats
@@ -16,8 +17,16 @@ from .library import Columns, reading
 class Job:
     """A plain class, as Lightning would take a tuple or a dataclass apart to look for tensors."""
 
-    def __init__(self, source: Path, target: Path, settings: Settings, columns: Columns) -> None:
+    def __init__(
+        self,
+        source: Path,
+        target: Path,
+        settings: Settings,
+        columns: Columns,
+        folder: formats.Folder,
+    ) -> None:
         self.source, self.target, self.settings, self.columns = source, target, settings, columns
+        self.folder = folder
 
 
 class PredictionData(LightningDataModule):
@@ -49,17 +58,22 @@ class PredictionData(LightningDataModule):
         spikes: bool = False,
     ) -> None:
         super().__init__()
-        files, self.output = formats.find_recordings(Path(folder)), Path(output)
+        self.folder, self.output = formats.Folder(Path(folder)), Path(output)
         if self.output.exists() and self.output.samefile(folder):
             raise ValueError("the results would replace the recordings; choose another output")
         settings = Settings(sigma, noise, strength, hum, rate, spikes, flags="--data.")
-        self.jobs = [Job(path, self.output / path.name, settings, columns) for path in files]
+        self.jobs = [
+            Job(path, self.output / path.name, settings, columns, self.folder)
+            for path in self.folder.files
+        ]
         sample = noise_file(noise)
         if sample and any(job.target.resolve() == sample.resolve() for job in self.jobs):
             raise ValueError(f"a result would replace {sample}; choose another output")
 
     def predict_dataloader(self) -> DataLoader[Job]:
         self.output.mkdir(parents=True, exist_ok=True)
+        for line in self.folder.passed_over:
+            rank_zero_only(say)(f"lgtorch-train: {line}")
         return DataLoader(self.jobs, batch_size=None)  # type: ignore[arg-type]
 
 
@@ -69,7 +83,8 @@ def denoise_file(job: Job, net: UnrolledADMM) -> bool:
         with denoised_file(job.source, job.target, net, job.settings, reading(job.columns)) as done:
             remarks = [*done.lines, *done.warnings]
     except USER_ERRORS as error:
-        say(f"lgtorch-train: error: {job.source}: {explain(error)}")
-        return False
+        stray = job.folder.is_stray(job.source, error)
+        say(f"lgtorch-train: {'passed over' if stray else 'error:'} {job.source}: {explain(error)}")
+        return stray
     print(printable("; ".join([f"{job.source} -> {job.target}", *remarks])), flush=True)
     return True

@@ -9,10 +9,11 @@ import numpy as np
 import torch
 from numpy.random import Generator
 from scipy.signal import butter, sosfiltfilt
+from scipy.signal.windows import tukey
 
 from lgtorch.core.gaps import bridged
+from lgtorch.core.smoothing import smoothed
 from lgtorch.layers import Usage
-from lgtorch.layers.units import smoothed
 
 from .batches import Batch
 from .data import as_float, check_share, some_gaps
@@ -33,6 +34,8 @@ class _SelfScaledData(FolderData):
         drift: the model removes its input's mean over about twice this many samples; by default it
             keeps the baseline.
         gap_share: the share of signals that get gaps to fill.
+        cut_share: the share of training batches whose windows are cut in two or in four, so that
+            the model also knows short signals.
     """
 
     def __init__(
@@ -42,11 +45,13 @@ class _SelfScaledData(FolderData):
         scale: float = 0.1,
         drift: int | None = None,
         gap_share: float = 0.0,
+        cut_share: float = 0.0,
         **kwargs: Any,
     ) -> None:
         super().__init__(folder, **kwargs)
         self._usage = Usage(scale=scale, drift=drift)
         self.gap_share = check_share(gap_share, "gap_share")
+        self.cut_share = check_share(cut_share, "cut_share")
 
     def usage(self) -> Usage:
         return replace(self._usage, rate=self.library.rate)
@@ -62,6 +67,11 @@ class _SelfScaledData(FolderData):
 
     def make_batch(self, stage: str, index: int, rng: Generator) -> Batch:
         noisy, clean = np.stack([self.draw(stage, rng) for _ in range(self.batch_size)], 1)
+        if stage == "train" and rng.random() < self.cut_share and self.length >= 8:
+            size = self.length // rng.choice([2, 4])
+            noisy, clean = (
+                a[:, : self.length // size * size].reshape(-1, size) for a in (noisy, clean)
+            )
         if self._usage.drift is None:  # an offset would use up the digits
             noisy, clean = (part - clean.mean(1, keepdims=True) for part in (noisy, clean))
         sizes = [math.hypot(self.without_drift(row).std(), LEAST_UNIT) for row in noisy - clean]
@@ -81,6 +91,8 @@ class RecordedNoiseData(_SelfScaledData):
         stretch: varied windows are sped up or slowed down, by up to this factor.
         vary_share: the share of training windows whose signal is filtered at random, and likewise
             their noise. It keeps a few recordings from being learned by heart.
+        odd_share: the share of training windows into which bits of other recordings are spliced.
+            They teach the model to keep rare events, such as ectopic beats.
     """
 
     def __init__(
@@ -92,6 +104,7 @@ class RecordedNoiseData(_SelfScaledData):
         clean_share: float = 0.1,
         stretch: float = 1.2,
         vary_share: float = 0.5,
+        odd_share: float = 0.0,
         **kwargs: Any,
     ) -> None:
         super().__init__(folder, **kwargs)
@@ -101,6 +114,7 @@ class RecordedNoiseData(_SelfScaledData):
             raise ValueError(f"snr must be [lowest, highest], in dB; got {list(snr)}")
         self.noises, self.snr = Library(noise, None, self.library.val_share, None), snr
         self.clean_share = check_share(clean_share, "clean_share")
+        self.odd_share = check_share(odd_share, "odd_share")
         self.stretch, self.vary_share = (
             check_stretch(stretch),
             check_share(vary_share, "vary_share"),
@@ -150,8 +164,23 @@ class RecordedNoiseData(_SelfScaledData):
             values = other * values.std() / (other.std() or 1)
         return values / scale
 
+    def _splice(self, clean: np.ndarray, rng: Generator) -> None:
+        """Put the strongest event of some other stretch, slowed down, in the place of one here."""
+        half = min(int(between(80, 200, rng)), self.length // 5)
+        tracks, speed = self.library.tracks["train"], between(0.35, 1, rng)
+        other, scale, _ = draw_window(tracks, 5 * half, rng, speed)
+        source = half + np.abs(other[half:-half]).argmax()
+        place = rng.integers(half, self.length - 4 * half + 1)
+        place += np.abs(clean[place : place + 3 * half]).argmax() * (rng.random() < 0.7)
+        event = other[source - half : source + half] / scale * between(0.6, 2, rng)
+        here = clean[place - half : place + half]
+        here += tukey(2 * half, 0.4) * (rng.choice([-1, 1]) * event - here)
+
     def draw(self, stage: str, rng: Generator) -> tuple[np.ndarray, np.ndarray]:
         clean, noise = (self._window(one, stage, rng) for one in (self.library, self.noises))
+        if stage == "train" and rng.random() < self.odd_share and self.length >= 64:
+            for _ in range(rng.integers(1, 4)):
+                self._splice(clean, rng)
         varied = stage == "train" and rng.random() < self.vary_share
         if varied and rng.random() < 0.4:
             share = between(0.2, 1, rng)
@@ -194,10 +223,10 @@ class PairData(_SelfScaledData):
     def tracks_of(self, path: Path) -> list[Track]:
         other = self.partners[path]
         noisy, targets = (self.library.read(one, self.length) for one in (path, other))
-        if noisy.shape != targets.shape:
+        if list(map(len, noisy)) != list(map(len, targets)):
             raise ValueError(
-                f"{path} has {len(noisy)} signals of length {noisy.shape[1]}, and its partner "
-                f"{other} has {len(targets)} of length {targets.shape[1]}; they must be equal"
+                f"{path} has {len(noisy)} signals of length {len(noisy[0])}, and its partner "
+                f"{other} has {len(targets)} of length {len(targets[0])}; they must be equal"
             )
         pairs = [(row, self.without_drift(goal)) for row, goal in zip(noisy, targets, strict=True)]
         if self.both_noisy:

@@ -2,23 +2,27 @@
 
 import argparse
 import math
+import os
 import warnings
 from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, cast
 
+import numpy as np
+
 from .. import formats
 from ..atomic import check_writable, replacing
 from ..denoising import Settings
-from ..files import denoised_file, noise_file
+from ..files import Outcome, denoised_file, noise_file
+from ..formats.folders import BASIC
 from ..layers import UnrolledADMM
 from ..learning.adapt import STEPS
 from ..models import network_on, save
 from .errors import USER_ERRORS, explain, printable, say
 from .options import add_model_options
 
-SUMMARY = "Remove noise from CSV, TSV, text, NPY, NPZ, WAV or MAT files."
+SUMMARY = "Remove noise from tables, arrays, sound files and biosignal records."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,9 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o",
         "--output",
         required=True,
-        type=Path,
         metavar="OUT",
-        help="a file, whose extension sets the format; for several inputs, a folder",
+        help="a file, whose extension sets the format; or a folder, made if it ends in /",
     )
     add_model_options(parser)
     add(
@@ -77,6 +80,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LINES",
         help="pass over a text file's first lines",
     )
+    add(
+        "--group",
+        action="append",
+        default=[],
+        metavar="COLUMN",
+        help="a column whose values tell several series apart; or none, for one series",
+    )
+    add("--wrapped", action="store_true", help="the table is one signal, several values a line")
     add("--axis", type=int, help="the axis of an array along which time runs")
 
 
@@ -97,6 +108,8 @@ def _lines(text: str) -> int:
 
 def run(options: argparse.Namespace) -> int:
     many = len(options.inputs) > 1 or options.inputs[0].is_dir()
+    into_folder = many or options.output.endswith(("/", os.sep)) or os.path.isdir(options.output)
+    options.output = Path(options.output)
     settings = Settings(
         options.sigma,
         options.noise,
@@ -107,47 +120,54 @@ def run(options: argparse.Namespace) -> int:
         options.boundary,
         flags="--",
     )
-    jobs = _plan(options, many)
+    folders = [formats.Folder(path) for path in options.inputs if path.is_dir()]
+    found = {path: folder for folder in folders for path in folder.files}
+    sources = [path for path in options.inputs if not path.is_dir()] + list(found)
+    jobs = _plan(options, sources, many, into_folder)
     net = network_on(options.model, options.device)
     settings.check_model(net.usage)
-    if many:
+    if into_folder:
         options.output.mkdir(parents=True, exist_ok=True)
-    failed = 0
+    for path in [] if many else [jobs[0][1], options.plot, options.save_model]:
+        if path:
+            check_writable(path)
+    failed, strays = 0, [line for folder in folders for line in folder.passed_over]
+    done = 0
     for source, target in jobs:
         try:
             _denoise_file(source, target, net, settings, options)
+            done += 1
         except USER_ERRORS as error:
             message = explain(error)
-            message = (
-                message
-                if message.startswith((f"{source}:", "cannot write"))
-                else f"{source}: {message}"
-            )
+            if not message.startswith((f"{source}:", "cannot write")):
+                message = f"{source}: {message}"
             if not many:
                 raise ValueError(message) from error
-            say(f"lgtorch: error: {message}")
-            failed += 1
+            if source in found and found[source].is_stray(source, error):
+                strays.append(f"passed over {message}")
+            else:
+                say(f"lgtorch: error: {message}")
+                failed += 1
+    for line in strays:
+        say(f"lgtorch: {line}")
     if many:
-        print(f"denoised {len(jobs) - failed} of {len(jobs)} files into {options.output}")
-    return 1 if failed else 0
+        print(f"denoised {done} of {done + failed} files into {options.output}")
+    return 1 if failed or not done else 0
 
 
-def _plan(options: argparse.Namespace, many: bool) -> list[tuple[Path, Path]]:
+def _plan(
+    options: argparse.Namespace, sources: list[Path], many: bool, into_folder: bool
+) -> list[tuple[Path, Path]]:
     """Each input with its output, once it is sure that no file will be lost."""
     if options.save_model and not options.adapt:
         raise ValueError("--save-model keeps an adapted model, so it needs --adapt")
     if many and (options.plot or options.save_model):
         raise ValueError("--plot and --save-model take a single input file")
-    if many and (
-        options.output.is_file() or options.output.suffix.lower() in formats.TEXT + formats.BINARY
-    ):
+    named_as_file = options.output.suffix.lower() in BASIC and not options.output.is_dir()
+    if into_folder and (options.output.is_file() or (many and named_as_file)):
         raise ValueError(f"several inputs need a folder for -o, not the file {options.output}")
     if options.plot and options.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise ValueError(f"--plot must end in .png, .svg or .pdf; got {options.plot}")
-    sources: list[Path] = []
-    for path in options.inputs:
-        sources += formats.find_recordings(path) if path.is_dir() else [path]
-    into_folder = many or options.output.is_dir()
     jobs = [
         (path, options.output / path.name if into_folder else options.output) for path in sources
     ]
@@ -163,8 +183,6 @@ def _plan(options: argparse.Namespace, many: bool) -> list[tuple[Path, Path]]:
         if _identity(target) in inputs and (target in extras or not options.overwrite):
             advice = "" if target in extras else ", or add --overwrite"
             raise ValueError(f"{target} is an input; choose another name{advice}")
-        if not many:
-            check_writable(target)
     return jobs
 
 
@@ -183,6 +201,8 @@ def _denoise_file(
         options.encoding,
         options.skip,
         options.axis,
+        options.group,
+        options.wrapped,
     )
     steps = STEPS if options.adapt else 0
     work = denoised_file(source, target, net, settings, reading, adapt_steps=steps, progress=True)
@@ -190,14 +210,9 @@ def _denoise_file(
     with ExitStack() as stack:
         done = stack.enter_context(work)
         if options.plot:
-            from ..plots import denoising
-
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-                names = [printable(name) for name in done.recording.names]
-                noisy, result = cast(Any, done.recording.signals), cast(Any, done.result)
-                noise = None if net.usage.scale else done.report.noise
-                figure = denoising(noisy, result, names=names, noise=noise)
+                figure = _picture(done)
                 figure.savefig(stack.enter_context(replacing(options.plot)), dpi=110)
         if options.save_model:
             save(done.net, stack.enter_context(replacing(options.save_model)))
@@ -207,3 +222,16 @@ def _denoise_file(
         print(f"  {printable(line)}")
     for warning in done.warnings:
         say(f"lgtorch: warning: {source}: {warning}")
+
+
+def _picture(done: Outcome) -> Any:
+    """Of the first signals that have one length and rate."""
+    from ..plots import denoising
+
+    part, noise = done.recording.parts[0], None if done.net.usage.scale else done.reports[0].noise
+    label, x = part.axis or ("sample", None)
+    if part.axis is None and part.rate and part.signals.shape[1] < 1 << 24:
+        label, x = "seconds", np.arange(part.signals.shape[1]) / part.rate
+    noisy, result = cast(Any, part.signals), cast(Any, done.results[0])
+    names = [printable(name) for name in part.names]
+    return denoising(noisy, result, names=names, noise=noise, x=x, x_label=printable(label))

@@ -11,6 +11,7 @@ from torch import Tensor
 from ..core.geometry import Boundary
 from ..layers import UnrolledADMM
 from ..models import Device, Model, network_on
+from ..orientation import moved, time_last, turned_like
 from ..progress import progress_bar
 from ..samples import as_rows, float_dtype, room_for
 from .disturbances import undisturbed
@@ -28,6 +29,7 @@ def denoise(  # type: ignore[misc]
     sigma: float | Tensor | ArrayLike | None = None,
     model: Model = "general",
     *,
+    axis: int | None = None,
     noise: Any = None,
     strength: float = 1.0,
     hum: float | bool | None = None,
@@ -48,6 +50,8 @@ def denoise(  # type: ignore[misc]
         sigma: the deviation of white noise, one number or one a signal. The result is then the
             network's alone. By default the noise is measured, and spectral gates are blended in.
         model: a shipped model's name, a model file, a checkpoint, or a network.
+        axis: along which time runs. By default the last; in a DataFrame, down the rows, unless it
+            is wider than it is tall.
         noise: by default its spectrum and its level are found, and removed unless they may be the
             signal. ``"coloured"`` removes them regardless. ``"white"`` removes only a steady white
             floor, which suits signals that look like noise. ``"counts"`` is for noise that grows
@@ -67,10 +71,8 @@ def denoise(  # type: ignore[misc]
     >>> bool(np.std(denoise(noisy) - clean) < 0.06)
     True
     """
-    rows, shape = as_rows(y)
-    if len(shape) > 1 and shape[-1] <= 16 and shape[-2] >= 8 * shape[-1]:
-        advice = "time is the last axis, so transpose (samples, channels)"
-        warnings.warn(f"y is {shape}, signals of {shape[-1]} samples; {advice}", stacklevel=2)
+    y, axis = time_last(y, axis, warn=True)
+    (rows, shape), noise = as_rows(y), turned_like(noise, axis)
     settings = Settings(sigma, noise, strength, hum, rate, spikes, boundary).for_signals(shape)
     if device is None and isinstance(y, Tensor) and not isinstance(model, UnrolledADMM):
         device = y.device
@@ -94,4 +96,4 @@ def denoise(  # type: ignore[misc]
     for doubt, signals in report.distinct_doubts():
         which = f"in {len(signals)} of {len(rows)} signals, first in number {signals[0]}, "
         warnings.warn(doubt if len(rows) == 1 else which + doubt, stacklevel=2)
-    return out.reshape(shape)
+    return moved(out.reshape(shape), -1, axis)

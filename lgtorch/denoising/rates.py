@@ -9,8 +9,8 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from ..core.geometry import Boundary, extend
+from ..core.smoothing import smoothed
 from ..layers import UnrolledADMM
-from ..layers.units import smoothed
 from .blend import ALIGNMENT
 
 # A model knows the rates within this factor of its own.

@@ -96,7 +96,7 @@ class Settings:
             )
         if usage.scale and self.strength > 1:
             raise ValueError(
-                f"this model cannot remove more than it finds; keep {self.spell('strength')} up to 1"
+                f"this model removes at most what it finds; keep {self.spell('strength')} up to 1"
             )
 
     def for_signals(self, shape: tuple[int, ...]) -> "Settings":

@@ -1,77 +1,51 @@
 """Signal files: reading them as people save them, and writing them back in their own form."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from ..atomic import PathLike
 from ..samples import Samples
-from . import arrays, audio, table
-from .recording import Options, Recording
+from . import convert, kinds
+from .folders import Folder
+from .recording import Options, Output, Part, Recording, listed
 
-__all__ = ["Options", "Recording", "check_output", "find_recordings", "read", "write"]
-
-TEXT = (".csv", ".tsv", ".txt", ".dat", ".tab", ".lvm", ".asc")
-BINARY = (".npy", ".npz", ".mat", ".wav")
-READERS = {
-    b"\x93NUMPY": arrays.read_npy,
-    b"PK": arrays.read_npz,
-    b"MATLAB": arrays.read_mat,
-    b"RIFF": audio.read_wav,
-    b"RIFX": audio.read_wav,
-    b"RF64": audio.read_wav,
-}
+__all__ = ["Folder", "Options", "Output", "Part", "Recording", "check_output", "read", "write"]
 
 
 def read(path: PathLike, options: Options | None = None) -> Recording:
-    """Open a file of signals. Its first bytes say what it is."""
-    path = Path(path)
-    with path.open("rb") as file:
-        head = file.read(128)
-    if not head:
-        raise ValueError("the file is empty")
-    suffix = path.suffix.lower()
-    for magic, reader in READERS.items():
-        if head.startswith(magic) and (suffix in BINARY or b"\0" in head):
-            return reader(path, options or Options())
-    if suffix in BINARY:
-        raise ValueError(f"it is not a {suffix[1:].upper()} file, whatever its name says")
-    return table.read_table(path, options or Options())
+    """Open a file of signals."""
+    path, options = Path(path), options or Options()
+    kind = kinds.identify(path)
+    if (options.groups or options.wrapped) and kind.name not in ("text", "Excel", "Parquet"):
+        raise ValueError(f"--group and --wrapped are for tables, and this is a {kind.name} file")
+    return replace(kind.function(kind.reader)(path, options), kind=kind.name)
 
 
-def find_recordings(folder: Path, passing_over=None) -> list[Path]:
-    """The files in ``folder`` that are named like recordings."""
-    if not folder.is_dir():
-        raise FileNotFoundError(f"there is no folder {folder}")
-    files = [path for path in sorted(folder.iterdir()) if path.is_file() and path.name[0] != "."]
-    found = [path for path in files if path.suffix.lower() in TEXT + BINARY]
-    if not found:
-        raise ValueError(f"{folder} holds no recordings ({', '.join(TEXT + BINARY)})")
-    return found
-
-
-def check_output(recording: Recording, path: Path) -> None:
-    """Fail now, before any long work, if ``recording`` cannot be written as ``path``."""
-    suffix = path.suffix.lower()
-    if suffix == ".wav" and recording.kind != ".wav":
-        raise ValueError(
-            f"cannot write {path}: only a WAV input has a sample rate; use .npy or .csv"
-        )
-    if suffix not in (*TEXT, *BINARY, recording.path.suffix.lower()):
-        raise ValueError(
-            f"cannot write {path}: end its name in .csv, .tsv, .txt, {', '.join(BINARY)}"
-        )
-
-
-def write(recording: Recording, denoised: Samples, path: Path) -> list[str]:
-    """Write in the input's own form if ``path`` is of its kind. Returns notes for the user."""
-    check_output(recording, path)
-    suffix = path.suffix.lower()
-    kind = suffix if suffix in BINARY else "text" if suffix in TEXT else recording.kind
-    if kind == recording.kind:
-        return recording.write(denoised, path) or []
-    if kind == "text":
-        table.write_columns(recording.names, denoised, path)
-    elif kind == ".npy":
-        arrays.write_npy(denoised, path)
+def check_output(recording: Recording, target: Path) -> list[str]:
+    """Fail before any long work if ``target`` cannot be written. Returns what it will lack."""
+    if (kind := _other_kind(recording, target)) is None:
+        losses = recording.losses
     else:
-        arrays.write_variables({"denoised": arrays.squeezed(denoised)}, path, kind)
-    return []
+        convert.check(recording, kind, target)
+        losses = convert.losses(recording, kind)
+    if not target.exists():
+        return losses
+    if any(target.samefile(other) for other in recording.companions):
+        raise ValueError(f"cannot write {target}: it is part of the input")
+    if losses and target.samefile(recording.path):
+        raise ValueError(f"overwriting it would lose {listed(losses)}; choose another name")
+    return losses
+
+
+def write(recording: Recording, results: list[Samples], output: Output) -> list[str]:
+    """Write in the input's own form, unless the target is named as another. Returns notes."""
+    if (kind := _other_kind(recording, output.target)) is None:
+        return recording.write(results, output) or []
+    return convert.write(recording, results, kind, output)
+
+
+def _other_kind(recording: Recording, target: Path) -> str | None:
+    kind = kinds.named(target)
+    if kind is None and target.suffix.lower() != recording.path.suffix.lower():
+        raise ValueError(f"cannot write {target}: {convert.ADVICE}")
+    return None if kind is None or kind.name == recording.kind.split()[0] else kind.name

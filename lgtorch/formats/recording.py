@@ -1,13 +1,17 @@
 """What every reader takes and returns."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
+from ..atomic import replacing
 from ..core.geometry import pieces
 from ..samples import Samples
+
+MOST_BYTES = 2 << 30  # unpacked, of a file that is read whole
 
 
 @dataclass(frozen=True)
@@ -20,25 +24,93 @@ class Options:
     encoding: str | None = None
     skip: int = 0
     axis: int | None = None
+    groups: Sequence[str] = ()
+    wrapped: bool = False
+
+
+class NoSignalError(ValueError):
+    """The file is sound, but is no recording."""
+
+
+@dataclass
+class Part:
+    """Signals of one length and rate, ``(signals, N)``.
+
+    ``rate`` is in samples a second. ``axis`` has a name, and the place of each sample.
+    """
+
+    signals: Samples
+    names: list[str]
+    dtype: np.dtype
+    rate: float | None = None
+    axis: tuple[str, np.ndarray] | None = None
+
+
+class Output(ExitStack):
+    """Files that take their places together, when the block ends without an error."""
+
+    def __init__(self, target: Path) -> None:
+        super().__init__()
+        self.target, self.path = target, self.enter_context(replacing(target))
+
+    def beside(self, name: str) -> Path:
+        """Where to write a second file, which will be ``name`` in the target's folder."""
+        return self.enter_context(replacing(self.target.with_name(name)))
 
 
 @dataclass
 class Recording:
-    """The signals to denoise, ``(signals, N)``, and the way back into their file.
+    """The signals to denoise, and the way back into their file.
 
-    ``write(denoised, path)`` saves them in the file's own form, and may return notes.
-    ``rate`` is in samples a second, if the file tells it.
+    ``write(results, output)`` saves one result for each part in the file's own form, and may return
+    notes. ``losses`` names what it cannot keep, and ``companions`` are the record's other files.
     """
 
     path: Path
-    kind: str
-    signals: Samples
-    names: list[str]
-    dtype: np.dtype
-    write: Callable[[Samples, Path], list[str] | None]
+    parts: list[Part]
+    write: Callable[[list[Samples], Output], list[str] | None]
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    rate: float | None = None
+    losses: list[str] = field(default_factory=list)
+    companions: list[Path] = field(default_factory=list)
+    kind: str = ""
+
+    @property
+    def names(self) -> list[str]:
+        return [name for part in self.parts for name in part.names]
+
+
+def whole(samples: Samples) -> np.ndarray:
+    count, length = samples.shape
+    return np.asarray(samples[0:count, 0:length])
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(name[:30] for name in names[:most]) + more
+
+
+def rounded(values: np.ndarray, low: float, high: float) -> tuple[np.ndarray, int]:
+    """Whole numbers from ``low`` to ``high``, and how many had to be clipped."""
+    levels = np.rint(np.asarray(values, float))
+    return levels.clip(low, high), int(np.sum((levels < low) | (levels > high)))
+
+
+def about_clipping(count: int) -> list[str]:
+    return [f"{count} samples were clipped to full scale"] if count else []
+
+
+@contextmanager
+def damage(kind: str) -> Iterator[None]:
+    """Libraries raise many kinds of error for a damaged file."""
+    try:
+        yield
+    except Exception as error:
+        objects = "pickle" in str(error) or "Python objects" in str(error)
+        cause = "it holds Python objects, which are not safe to open" if objects else error
+        raise ValueError(
+            f"cannot read it as {kind}: {str(cause)[:200] or 'it is damaged'}"
+        ) from error
 
 
 def blocks(samples: Samples) -> Iterator[tuple[int, np.ndarray]]:
@@ -48,9 +120,9 @@ def blocks(samples: Samples) -> Iterator[tuple[int, np.ndarray]]:
         yield start, np.asarray(samples[0:count, start:stop])
 
 
-def check_size(size: int, limit: int, kind: str) -> None:
+def check_size(size: int, kind: str, limit: int = MOST_BYTES) -> None:
     if size > limit:
         raise ValueError(
-            f"it holds {size / 2**20:,.0f} MiB, and the limit for {kind} is {limit >> 20:,} MiB; "
-            "NPY and WAV files may be larger"
+            f"it unpacks to {size / 2**20:,.0f} MiB or more, and the limit for {kind} is "
+            f"{limit >> 20:,} MiB; NPY and WAV files may be larger"
         )

@@ -59,6 +59,9 @@ class UnrolledADMM(nn.Module):
             2 its slope too; 0 nothing. By default 1, and 0 with pairwise agreement.
         hops: each layer's distance to its neighbours; repeated as needed.
         dilations: each layer's spacing of samples in a patch; repeated as needed.
+        repeats: for signals that repeat themselves, such as heartbeats: about the samples in a
+            period, as a multiple of 12. Each stretch is predicted from its likes within 21 periods,
+            and the layers work on what differs from that.
         learn_dictionary: ``False`` freezes ``D``.
         learn_rho: ``False`` freezes ``ρ`` and the dual steps.
         learn_thresholds: ``False`` freezes the thresholds and what moves them.
@@ -87,6 +90,7 @@ class UnrolledADMM(nn.Module):
         passthrough: int | None = None,
         hops: Sequence[int] = (1, 3, 9, 27),
         dilations: Sequence[int] = (1,),
+        repeats: int | None = None,
         learn_dictionary: bool = True,
         learn_rho: bool = True,
         learn_thresholds: bool = True,
@@ -121,6 +125,10 @@ class UnrolledADMM(nn.Module):
             "hops": hops,
             "dilations": dilations,
         }
+        if repeats is not None:
+            if check_count(repeats, "repeats", 12) % 12:
+                raise ValueError(f"repeats must be a multiple of 12, got {repeats}")
+            self._config["repeats"] = int(repeats)
 
         size, count = self.atoms.shape
         for index in range(layers):
@@ -211,7 +219,9 @@ class UnrolledADMM(nn.Module):
         """No output sample depends on input further away than this."""
         size = len(self.atoms)
         layers = sum(layer_reach(one, size) for one in self._layers())
-        return (size - 1) * self.is_exact + layers + own_reach(self.usage)
+        return (
+            (size - 1) * self.is_exact + layers + own_reach(self.usage, self._config.get("repeats"))
+        )
 
     @property
     def span(self) -> int:
@@ -287,7 +297,14 @@ class UnrolledADMM(nn.Module):
         if sigma is None and not self.is_exact and self.usage.scale is None:
             raise ValueError("sigma is needed: net(y, sigma). lg.denoise(y) estimates it for you")
         sigma = None if self.is_exact else sigma
-        return NoiseUnits(y, sigma, mask, centre=self.passthrough > 0, usage=self.usage)
+        return NoiseUnits(
+            y,
+            sigma,
+            mask,
+            centre=self.passthrough > 0,
+            usage=self.usage,
+            repeats=self._config.get("repeats"),
+        )
 
     def _start(
         self, units: NoiseUnits, boundary: Boundary | None, spectrum: Tensor | None

@@ -3,11 +3,12 @@
 from typing import Any
 
 import torch
-import torch.nn.functional as F
 from torch import Tensor
 
 from ..checks import as_real, as_sigma
 from ..core.gaps import interpolate_gaps
+from ..core.repeats import repeated, repeats_reach
+from ..core.smoothing import smoothed
 from ..execution import working_dtype
 from .usage import Usage
 
@@ -24,7 +25,14 @@ class NoiseUnits:
     """
 
     def __init__(
-        self, y: Tensor, sigma: Any, mask: Tensor | None, *, centre: bool, usage: Usage
+        self,
+        y: Tensor,
+        sigma: Any,
+        mask: Tensor | None,
+        *,
+        centre: bool,
+        usage: Usage,
+        repeats: int | None,
     ) -> None:
         self._shape, self._dtype = y.shape, y.dtype
         y = y.to(working_dtype(y))
@@ -56,6 +64,9 @@ class NoiseUnits:
         rounding = torch.finfo(y.dtype).eps * rows.detach().abs().amax(1, keepdim=True)
         scale = torch.maximum(self._sigma, rounding)
         self.scale = torch.where(scale > 0, scale, 1)
+        if repeats:
+            baseline = 0 if sigma is None else smoothed(rows, WIDTH)
+            rows = rows - repeated(rows - baseline, repeats)
         self.y = rows / self.scale
 
     def for_each(self, spectrum: Tensor) -> Tensor:
@@ -74,22 +85,10 @@ class NoiseUnits:
         return (self._rows + self._sigma * correction).reshape(self._shape).to(self._dtype)
 
 
-def smoothed(rows: Tensor, width: int) -> Tensor:
-    """The mean under a bell made of three boxes of ``width``, as far as the rows go.
-
-    A box is summed by doubling, which unlike a running total loses no digits on a long signal.
-    """
-    shifts = 3 * [-(-width >> power) for power in range(1, (width - 1).bit_length() + 1)]
-    half = sum(shifts) // 2
-    sums = F.pad(torch.stack([rows, torch.ones_like(rows)]), (half, sum(shifts) - half))
-    for shift in shifts:
-        sums = (sums[..., shift:] + sums[..., :-shift]) / 2
-    return sums[0] / sums[1]
-
-
-def own_reach(usage: Usage) -> int:
-    """How far a model looks to scale itself."""
-    return 0 if usage.scale is None else 2 * (WIDTH + (usage.drift or WIDTH))
+def own_reach(usage: Usage, repeats: int | None) -> int:
+    """How far a model looks to scale itself, and for repeats."""
+    scaling = 0 if usage.scale is None else 2 * (WIDTH + (usage.drift or WIDTH))
+    return scaling + (repeats_reach(repeats) + 2 * WIDTH * (not scaling) if repeats else 0)
 
 
 def _deviation(rows: Tensor) -> Tensor:

@@ -17,6 +17,7 @@ from ..denoising.steady import takes_spectrum
 from ..layers import UnrolledADMM
 from ..models import Device, Model, network_on
 from ..noise.profile import Profile
+from ..orientation import time_last, turned_like
 from ..progress import progress_bar
 from ..samples import Samples, as_rows, room_for
 from .optimizer import optimizer_for
@@ -36,6 +37,7 @@ def adapt(
     sigma: float | Tensor | ArrayLike | None = None,
     model: Model = "general",
     *,
+    axis: int | None = None,
     noise: Any = None,
     hum: float | bool | None = None,
     rate: float | None = None,
@@ -56,13 +58,14 @@ def adapt(
         sigma: the deviation of white noise, one number or one a signal. By default the noise is
             measured.
         model: where to start: a name, a file or a network. It is not changed.
-        noise, hum, rate, spikes: as for ``lg.denoise``, which should then get them too.
+        axis, noise, hum, rate, spikes: as for ``lg.denoise``, which should then get them too.
         steps: training steps; the default takes up to a minute on two cores.
         device: where to train.
         seed: of the random windows. torch's own random state is not touched.
         progress: show a progress bar.
     """
-    rows, shape = as_rows(y)
+    y, axis = time_last(y, axis, warn=True)
+    (rows, shape), noise = as_rows(y), turned_like(noise, axis)
     settings = Settings(sigma, noise, 1, hum, rate, spikes).for_signals(shape)
     start = network_on(model, device)
     report = Report(rows.shape, settings, start)

@@ -9,6 +9,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
+from ..orientation import time_last, turned_like
 from ..samples import Samples, as_rows, excerpt, groups
 from .colour import FEWEST_SAMPLES, in_bins
 from .estimate import find_profile, measure_profile, with_caution
@@ -139,11 +140,12 @@ def profile_for(source: str | Profile | None, part: Tensor, rows: slice) -> Prof
     return (source[rows] if len(source.sigma) > 1 else source).beside(part)
 
 
-def estimate_noise(y: Tensor | ArrayLike, *, noise: Any = None) -> Noise:
+def estimate_noise(y: Tensor | ArrayLike, *, axis: int | None = None, noise: Any = None) -> Noise:
     """The noise in each signal of ``y``, ``(..., N)``, as ``denoise`` would find it.
 
     Args:
         y: the noisy signals; they may have NaN gaps. Of a long one, 131,072 samples are used.
+        axis: along which time runs, as for ``denoise``.
         noise: what is known of it, as for ``denoise``.
 
     >>> rng = np.random.default_rng(0)
@@ -152,8 +154,9 @@ def estimate_noise(y: Tensor | ArrayLike, *, noise: Any = None) -> Noise:
     >>> print(f"{noise.sigma:.2f}", str(noise)[:14])
     0.10 coloured noise
     """
+    y, axis = time_last(y, axis, warn=True)
     samples, shape = as_rows(y)
-    source, profiles, spared = as_source(noise, shape[:-1]), [], []
+    source, profiles, spared = as_source(turned_like(noise, axis), shape[:-1]), [], []
     if not len(samples):
         raise ValueError(f"y has shape {shape}, so there is no signal to measure")
     for rows in groups(samples):
@@ -163,7 +166,7 @@ def estimate_noise(y: Tensor | ArrayLike, *, noise: Any = None) -> Noise:
     return as_noise(profiles, shape[:-1], spared)
 
 
-def estimate_sigma(y: Tensor | ArrayLike) -> Tensor | np.ndarray:
+def estimate_sigma(y: Tensor | ArrayLike, *, axis: int | None = None) -> Tensor | np.ndarray:
     """The deviation of the white noise in each signal of ``y``, ``(..., N) -> (...)``.
 
     White noise is equally strong behind every filter of norm 1, and a signal can only add to it.
@@ -172,12 +175,13 @@ def estimate_sigma(y: Tensor | ArrayLike) -> Tensor | np.ndarray:
     that its number of samples lets us trust. Of coloured noise this is only the floor.
     NaN samples and stuck stretches are left out. Quantised samples never get less than the
     rounding error of their step. Of a long signal, 131,072 samples spread along it are used.
+    ``axis`` is that of time, as for ``denoise``.
 
     >>> noisy = np.sin(np.arange(9000) / 20) + np.random.default_rng(0).normal(0, 0.1, 9000)
     >>> print(f"{estimate_sigma(noisy):.2f}")
     0.10
     """
-    samples, shape = as_rows(y)
+    samples, shape = as_rows(time_last(y, axis, warn=True)[0])
     levels = [white_level(excerpt(samples, rows)) for rows in groups(samples)]
     sigmas = (torch.cat(levels) if levels else torch.empty(0)).reshape(shape[:-1])
     return sigmas.to(samples) if isinstance(samples, Tensor) else sigmas.numpy()[()]

@@ -1,23 +1,34 @@
 """Where a table's data start, and what its columns are called."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
+from ..meaning.axes import is_named_as_axis
+from ..recording import NoSignalError
+from .cells import to_number
 from .dialect import COMMENT, WHITESPACE, Dialect, sample
-from .text import to_number
 
 LONGEST_PREAMBLE = 1000
 # A column with values in fewer rows than this holds settings or events, not a signal.
 LEAST_FILLED = 0.1
 NUMBER, TEXT, EMPTY = "number", "text", "empty"
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[fpnµμumck]?(v|a|s|hz|g|m|pa|w|ohm|t|n|volts?|amperes?|amps?|seconds?|sec)|"
+    r"°?[cfk]|deg ?[cf]?|%|counts?|sequence|a\.?u\.?|db\w?|rpm|bar|ppm|m/s\S*|1/cm|cm-1|smp|avg|-|",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
 class Layout:
-    """``first`` is the first line of data, and ``headers`` the rows above it that name columns."""
+    """``first`` is the first line of data, and ``headers`` the rows above it that name columns.
+
+    The row of names comes first among them, and then those of units and the like.
+    """
 
     first: int
     kinds: list[str]
@@ -52,13 +63,21 @@ def find_layout(lines: Sequence[str], dialect: Dialect, skip: int) -> Layout:
         own = [found[column] for column in numeric]
         counting = width > 1 and cells_or_empty == ["", *map(str, range(width - 1))]  # by pandas
         labelled = own[0] == TEXT or (found[0] == TEXT and TEXT in own)
-        if labelled or counting or (TEXT in own and NUMBER not in own):
+        if labelled and set(own[1:]) == {NUMBER} and not is_named_as_axis(cells_or_empty[0]):
+            # A word and then numbers: the first row of data, numbered columns, or a setting.
+            if _fits_below(cells_or_empty, lines[stop : stop + 20], numeric[1:], dialect):
+                break
+            numbered = len(own) > 2 and not after_header
+            first, after_header, headers = stop, numbered, [cells] * numbered
+        elif labelled or counting or (TEXT in own and NUMBER not in own):
             # An index column may go unnamed. A title that is padded with separators names none.
             named = len(cells) > 1 or width == 1
             if dialect.separator != WHITESPACE:
                 named = all(cells_or_empty[column] for column in numeric[1:] or numeric)
             if named:
                 headers = [*headers, cells] if after_header and width > 1 else [cells]
+            elif re.search(r"[^\W\d]", lines[start]) and not _has_axis(headers):
+                headers = []  # what stood above this title were settings
             first, after_header = stop, named
         elif after_header and width > 1 and set(cells_or_empty) <= {"", "-"}:  # no units
             first = stop
@@ -70,7 +89,7 @@ def find_layout(lines: Sequence[str], dialect: Dialect, skip: int) -> Layout:
             break
         else:
             after_header = False
-    return Layout(first, kinds, _names(headers, width, dialect))
+    return Layout(first, kinds, _names_first(_names(headers, width, dialect), numeric))
 
 
 def _kind(cell: str, dialect: Dialect) -> str:
@@ -88,7 +107,7 @@ def _usual_kinds(lines: Sequence[str], dialect: Dialect) -> list[str]:
         kind = NUMBER if seen[NUMBER] >= seen[TEXT] else TEXT
         kinds.append(kind if seen[kind] >= LEAST_FILLED * len(rows) else EMPTY)
     if NUMBER not in kinds:
-        raise ValueError(
+        raise NoSignalError(
             "no column holds plain numbers; remove any units, or give --separator and --decimal"
         )
     return kinds
@@ -100,4 +119,34 @@ def _names(headers: list[list[str]], width: int, dialect: Dialect) -> list[list[
         return [["", *headers[-1]]]  # R leaves its row names unnamed
     if dialect.separator == WHITESPACE:  # names with spaces in them cannot be told apart
         return [header for header in headers if len(header) == width]
-    return [header for header in headers if len(header) == len(headers[-1])]
+    return [header for header in headers if len(header) >= min(width, len(headers[-1]))]
+
+
+def _names_first(headers: list[list[str]], numeric: list[int]) -> list[list[str]]:
+    """Names differ from each other and are no units; settings stand further up than they do."""
+
+    def merit(index: int) -> tuple[bool, bool, bool, int]:
+        names = [name for column, name in enumerate(headers[index]) if column in numeric]
+        units = all(map(_UNIT.fullmatch, names[1:] or names)) and index > 0
+        return len(set(names)) == len(names), not units, _has_axis([headers[index]]), index
+
+    best = max(range(len(headers)), key=merit, default=0)
+    return headers[best : best + 1] + headers[best + 1 :] + headers[:best]
+
+
+def _has_axis(headers: list[list[str]]) -> bool:
+    return any(is_named_as_axis(header[0].strip()) for header in headers)
+
+
+def _fits_below(cells: list[str], below: Sequence[str], columns: list[int], d: Dialect) -> bool:
+    """Whether a row's numbers are like those of the rows of data that follow it at once."""
+    rows = [row for row in map(d.split, below) if len(row) > columns[-1]]
+    if not rows or not d.is_number(rows[0][0]):
+        return False
+    for column in columns:
+        values = [to_number(row[column], d.decimal) for row in rows if d.is_number(row[column])]
+        known, own = [v for v in values if v is not None], to_number(cells[column], d.decimal) or 0
+        room = 2 * (max(known) - min(known)) if known else math.inf
+        if known and not min(known) - room <= own <= max(known) + room:
+            return False
+    return True

@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from .recording import Options
-from .text import to_number
+from ..recording import NoSignalError, Options
+from .cells import to_number
 
 WHITESPACE = " "
 ONE_COLUMN = "\x1f"  # a separator that never occurs
@@ -88,7 +88,7 @@ def detect(lines: Sequence[str], options: Options) -> Dialect:
     """The dialect in which the most digits belong to numbers."""
     data = sample(lines)
     if not data:
-        raise ValueError("it holds no numbers")
+        raise NoSignalError("it holds no numbers")
     separator = SEPARATOR_NAMES.get(options.separator or "", options.separator)
     if separator is None and (hint := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE)):
         separator = hint[1]

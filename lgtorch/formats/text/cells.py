@@ -1,10 +1,18 @@
 """Text as bytes, and numbers as text."""
 
 import codecs
+import gzip
 import math
 import re
 import unicodedata
 from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+from ..kinds import GZIP, foreign
+from ..recording import Output, check_size, damage
+
+MOST_BYTES = 512 << 20
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -17,6 +25,7 @@ MISSING = frozenset(
     {"", "nan", "-nan", "na", "n/a", "n.a.", "null", "none", "nil", "<na>", "\\n", "missing"}
     | {"-", "--", "–", "—", ".", "?", "#n/a", "#nv", "#div/0!", "#num!", "#value!"}
 )
+_BINARY = "it is not text, but a binary format that lgtorch does not read"
 _TIDY = str.maketrans({"−": "-", "–": "-", "’": "'"})
 _NUMBER = {
     decimal: re.compile(
@@ -44,6 +53,27 @@ class Encoding:
         return self.mark + text.encode(self.name, "surrogateescape")
 
 
+def unpacked(path: Path) -> bytes:
+    """The bytes of a text file, which may be gzipped."""
+    with path.open("rb") as file:
+        if file.read(2) != GZIP:
+            check_size(path.stat().st_size, "text", MOST_BYTES)
+            return path.read_bytes()
+    with damage("gzip"), gzip.open(path) as packed:
+        data = bytearray()
+        while len(data) <= MOST_BYTES and (block := packed.read(1 << 24)):
+            data += block
+    check_size(len(data), "text", MOST_BYTES)
+    return bytes(data)
+
+
+def opened(output: Output, mode: str, **options: Any) -> IO[Any]:
+    """The output, gzipped if its name says so."""
+    if output.target.suffix.lower() == ".gz":
+        return gzip.open(output.path, mode, 6, **options)  # type: ignore[return-value]
+    return output.path.open(mode, **options)
+
+
 def decode(data: bytes, declared: str | None) -> tuple[str, Encoding]:
     """The text, and the encoding that gives the same bytes back.
 
@@ -52,19 +82,25 @@ def decode(data: bytes, declared: str | None) -> tuple[str, Encoding]:
     """
     mark, name = next((pair for pair in _MARKS if data.startswith(pair[0])), (b"", declared))
     data, head = data[len(mark) :], data[:4096]
+    if not mark and (what := foreign(head)):
+        raise ValueError(f"it is {what}, which is not read as signals")
     if name is None and head.count(0) > len(head) / 4:
         name = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        letters = head.decode(name, "replace")
+        if len(re.findall(r"[ -~\t\r\n]", letters)) < 0.8 * len(letters):
+            raise ValueError(_BINARY)
     try:
         text = data.decode(name or "utf-8")
     except LookupError:
         raise ValueError(f"--encoding {name!r} is not an encoding that Python knows") from None
     except UnicodeError:
         if name not in (None, "utf-8"):
-            raise ValueError(f"it is not {name} text; name its encoding with --encoding") from None
+            advice = f"it is not {name} text; name its encoding with --encoding"
+            raise ValueError(advice if declared or mark else _BINARY) from None
         name = name or "cp1252"
         text = data.decode(name, "surrogateescape")
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:4096])) > len(text[:4096]) / 100:
-        raise ValueError("it is not text, NPY, NPZ, WAV or MAT v5")
+        raise ValueError(_BINARY)
     return text, Encoding(name or "utf-8", mark)
 
 
@@ -87,4 +123,6 @@ def to_number(cell: str, decimal: str) -> float | None:
 def is_formula(cell: str) -> bool:
     """Whether a spreadsheet would run the cell."""
     cell = cell.strip()
+    if re.fullmatch(r"[=+-]+|(==|--|\+\+)[=+-]* [^(|!]*", cell):  # a rule, or a title between two
+        return False
     return cell[:1] in ("=", "@") or (cell[:1] in ("+", "-") and not _HARMLESS.fullmatch(cell))

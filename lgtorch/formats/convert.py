@@ -1,0 +1,68 @@
+"""Writing the denoised signals alone, as a new file of another kind."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+
+from ..samples import Samples
+from . import kinds
+from .audio import SUBTYPES, encode
+from .npy import write_npy, write_npz
+from .recording import Output, Recording, blocks, whole
+from .text.cells import is_formula, opened
+
+ADVICE = "end its name as the input's, or in .csv, .tsv, .txt, .npy, .npz or .mat"
+
+
+def check(recording: Recording, kind: str, target: Path) -> None:
+    if kind in kinds.SOUND and recording.kind not in kinds.SOUND:
+        raise ValueError(f"cannot write {target}: only a sound input gives sound; {ADVICE}")
+    if kind not in ("text", "NPY", "NPZ", "MAT", *kinds.SOUND):
+        raise ValueError(f"cannot write {target} from a {recording.kind} file; {ADVICE}")
+    if len(recording.parts) > 1 and kind not in ("NPZ", "MAT"):
+        raise ValueError(
+            f"cannot write {target}: the signals differ in length or rate; end its name as the "
+            "input's, or in .npz or .mat, or choose some with --column"
+        )
+
+
+def losses(recording: Recording, kind: str) -> list[str]:
+    if kind in kinds.SOUND:
+        return ["the input's tags and other metadata"]
+    plain = recording.kind == "NPY" and not any("left alone" in note for note in recording.notes)
+    return [] if plain else ["all but the denoised signals"]
+
+
+def write(recording: Recording, results: list[Samples], kind: str, output: Output) -> list[str]:
+    if kind in kinds.SOUND:
+        return encode(results[0], output.path, int(recording.parts[0].rate or 0), *SUBTYPES[kind])
+    if kind == "text":
+        _write_columns(recording.names, results[0], output)
+    elif kind == "NPY":
+        write_npy(results[0], output.path)
+    else:
+        names = ["denoised", *(f"denoised{number}" for number in range(2, len(results) + 1))]
+        arrays = (rows[0] if len(rows) == 1 else rows for rows in map(whole, results))
+        _write_variables(dict(zip(names, arrays, strict=True)), output.path, kind)
+    return []
+
+
+def _write_variables(variables: dict[str, np.ndarray], path: Path, kind: str) -> None:
+    if kind == "NPZ":
+        write_npz(variables, path)
+        return
+    from scipy.io import savemat
+
+    if any(values.nbytes >= 1 << 31 for values in variables.values()):
+        raise ValueError("the result is too large for a MAT file; write .npy instead")
+    savemat(path, variables, appendmat=False, oned_as="column")
+
+
+def _write_columns(names: list[str], denoised: Samples, output: Output) -> None:
+    separator = "," if kinds.suffix_of(output.target) == ".csv" else "\t"
+    with opened(output, "wt", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, delimiter=separator, lineterminator="\n")
+        writer.writerow("'" + name if is_formula(name) else name for name in names)
+        for _, block in blocks(denoised):
+            writer.writerows(block.T.astype(str))

@@ -1,0 +1,118 @@
+"""The formats that we know, by their names and by their first bytes."""
+
+import importlib
+import importlib.util
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+
+class Kind(NamedTuple):
+    """``module`` has a function ``reader(path, options)``, and needs the ``library``."""
+
+    name: str
+    suffixes: tuple[str, ...]
+    start: bytes | None
+    module: str
+    reader: str
+    library: str | None = None
+
+    def function(self, name: str) -> Any:
+        if self.library and not importlib.util.find_spec(self.library):
+            raise ImportError(f"{self.name} files need an extra: pip install 'lgtorch[files]'")
+        return getattr(importlib.import_module(f".{self.module}", __package__), name)
+
+    def begins(self, head: bytes) -> bool:
+        return self.start is not None and bool(re.match(self.start, head, re.DOTALL))
+
+
+_TEXT = (".csv", ".tsv", ".txt", ".dat", ".tab", ".lvm", ".asc")
+TEXT = Kind("text", _TEXT, None, "text.table", "read_table")
+GZIP = b"\x1f\x8b"
+KINDS = (
+    Kind("NPY", (".npy",), b"\x93NUMPY", "npy", "read_npy"),
+    Kind("NPZ", (".npz",), b"PK[\x03\x05]", "npy", "read_npz"),
+    Kind("Excel", (".xlsx", ".xlsm"), b"PK\x03", "excel", "read_excel", "openpyxl"),
+    Kind("MAT v7.3", (".mat",), rb"MATLAB 7\.3", "hdf5", "read_hdf5", "h5py"),
+    Kind("MAT", (".mat",), b"MATLAB|.{124}(\0\x01IM|\x01\0MI)", "mat", "read_mat"),
+    Kind("HDF5", (".h5", ".hdf5", ".hdf"), b"(.{512})*\x89HDF\r\n", "hdf5", "read_hdf5", "h5py"),
+    Kind("WAV", (".wav",), b"(RIFF|RIFX|RF64)....WAVE", "pcm", "read_pcm"),
+    Kind("AIFF", (".aiff", ".aif", ".aifc"), b"FORM....AIF[FC]", "pcm", "read_pcm"),
+    Kind("FLAC", (".flac",), b"fLaC", "audio", "read_audio"),
+    Kind("Ogg", (".ogg", ".oga", ".opus"), b"OggS", "audio", "read_audio"),
+    Kind("MP3", (".mp3",), b"ID3[\2-\4]|\xff[\xe2\xe3\xf2\xf3\xfa\xfb]", "audio", "read_audio"),
+    Kind("EDF", (".edf",), rb"0 {7}.{160}\d\d.\d\d.{4}\d.\d\d", "edf", "read_edf", "edfio"),
+    Kind("BDF", (".bdf",), b"\xffBIOSEMI", "edf", "read_edf", "edfio"),
+    Kind("WFDB", (".hea",), None, "physionet", "read_wfdb", "wfdb"),
+    Kind("Parquet", (".parquet", ".pq"), b"PAR1", "parquet", "read_parquet", "pyarrow"),
+)
+SOUND = ("WAV", "AIFF", "FLAC", "Ogg", "MP3")
+# Version 4 has no mark: only a small number for its type, in either byte order.
+MAT_4 = Kind("MAT", (".mat",), b"[\0-\x34]\0\0\0|\0\0[\3\4]", "mat", "read_mat_4")
+NOT_READ = {
+    b"%PDF": "a PDF document",
+    b"\x89PNG": "a PNG image",
+    b"\xff\xd8\xff": "a JPEG image",
+    b"II[*+]\0|MM\0[*+]": "a TIFF image",
+    b"GIF8[79]a": "a GIF image",
+    b"\xd0\xcf\x11\xe0": "an old Office file, such as XLS",
+    b"TDSm": "a TDMS file",
+    b"ABF[ 2]": "an Axon ABF file",
+    b"SQLite format 3": "an SQLite database",
+    b"SIMPLE  = ": "a FITS file",
+    b"CDF[\1\2\5]": "a NetCDF 3 file",
+    b"GDF [12]": "a GDF file",
+    b".{128}DICM": "a DICOM file",
+    b"ARROW1": "an Arrow (Feather) file",
+    b"\x80[\2-\5]": "a Python pickle",
+    b"....ftyp": "an MP4 or M4A file",
+    b"RIFF": "a RIFF file other than WAV",
+    b"caff\0": "a CAF file",
+    b"BZh[1-9]1AY": "a bzip2 archive",
+    b"\xfd7zXZ": "an xz archive",
+    b"\\(\xb5\x2f\xfd": "a Zstandard archive",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+    b"Rar!\x1a": "a RAR archive",
+    b".{257}ustar": "a tar archive",
+    b"\x7fELF": "a program",
+}
+
+
+def suffix_of(path: Path) -> str:
+    """That of a gzipped table is the one before ``.gz``."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+def named(path: Path) -> Kind | None:
+    """The kind that a file's name claims."""
+    suffix = suffix_of(path) if suffix_of(path) in _TEXT else path.suffix.lower()
+    return next((kind for kind in (TEXT, MAT_4, *KINDS) if suffix in kind.suffixes), None)
+
+
+def identify(path: Path) -> Kind:
+    """The first bytes decide. If they could begin a table too, the name or a zero must agree."""
+    with path.open("rb") as file:
+        head = file.read(4096)
+    if not head:
+        raise ValueError("the file is empty")
+    claimed, suffix = named(path) or TEXT, path.suffix.lower()
+    found = [kind for kind in KINDS if kind.begins(head)]
+    found += [MAT_4] if claimed is MAT_4 and MAT_4.begins(head) else []
+    if own := [kind for kind in found if suffix in kind.suffixes]:
+        return own[0]
+    if found and (claimed is not TEXT or b"\0" in head):
+        return found[0]
+    if claimed.start is None:
+        return claimed
+    instead = foreign(head)
+    raise ValueError(
+        f"it is {instead}, and not {claimed.name}"
+        if instead
+        else f"it is no {claimed.name} file, whatever its name says; or it is damaged"
+    )
+
+
+def foreign(head: bytes) -> str | None:
+    """What a file is that we do not read, if its first bytes tell."""
+    found = (name for start, name in NOT_READ.items() if re.match(start, head, re.DOTALL))
+    return next(found, None) if re.search(b"[\0-\x08]|^%PDF-", head) else None

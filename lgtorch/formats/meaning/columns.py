@@ -1,0 +1,55 @@
+"""Columns, and finding them by name."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+
+@dataclass
+class Column:
+    """A column, channel or variable. ``values`` is ``None`` if it does not hold numbers.
+
+    A column of text has ``texts`` instead.
+    """
+
+    number: int
+    name: str = ""
+    values: np.ndarray | None = None
+    aliases: Sequence[str] = field(default_factory=list)
+    texts: np.ndarray | None = None
+
+    def at(self, rows: np.ndarray | slice) -> "Column":
+        values, texts = (None if part is None else part[rows] for part in (self.values, self.texts))
+        return replace(self, values=values, texts=texts)
+
+    @property
+    def label(self) -> str:
+        return self.name or f"column {self.number}"
+
+
+def find(
+    columns: Sequence[Column], wanted: Sequence[str], option: str = "--column"
+) -> list[Column]:
+    """The columns that an option names: by number, by name, or by the start of a name."""
+    found = [_find_one(columns, str(item).strip(), option) for item in wanted]
+    return list({column.number: column for column in found}.values())
+
+
+def _find_one(columns: Sequence[Column], wanted: str, option: str) -> Column:
+    if wanted.isdecimal() and int(wanted) < len(columns):
+        return columns[int(wanted)]
+    tests: list[Callable[[str], bool]] = [
+        lambda name: name == wanted,
+        lambda name: name.casefold() == wanted.casefold(),
+        lambda name: not wanted.isdecimal() and name.casefold().startswith(wanted.casefold()),
+    ]
+    for test in tests:
+        matches = [column for column in columns if any(map(test, [column.name, *column.aliases]))]
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            numbers = " and ".join(str(column.number) for column in matches[:5])
+            raise ValueError(f"{option} {wanted!r} fits columns {numbers}; give its number")
+    listed = ", ".join(f"{column.number} {column.name[:30]}".strip() for column in columns[:20])
+    raise ValueError(f"there is no column {wanted!r}; counted from 0, there are: {listed}")

@@ -1,0 +1,106 @@
+"""WAV and AIFF. The result is a copy with new samples, so every other chunk stays as it was.
+
+Samples are on the scale where full range is ±1.
+"""
+
+import io
+import shutil
+import struct
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import soundfile
+
+from ..samples import Samples
+from .audio import chosen_channels, quantised
+from .recording import Options, Output, Part, Recording, about_clipping, blocks, damage
+
+BYTES = {"PCM_U8": 1, "PCM_S8": 1, "ULAW": 1, "ALAW": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4}
+BYTES |= {"FLOAT": 4, "DOUBLE": 8}
+WRAP = 1 << 32
+# What a program that writes to a pipe puts for the size.
+UNKNOWN = (0, WRAP - 1, WRAP // 2 - 1, 0x7FFFF000)
+
+
+class _Channels:
+    """Some channels as ``(signals, N)``, read as they are needed."""
+
+    def __init__(self, path: Path, channels: list[int], start: int, size: int, form: Any) -> None:
+        self.path, self.channels, self.start, self.form = path, channels, start, form
+        self.frame = form["channels"] * BYTES[form["subtype"]]
+        self.shape = len(channels), size // self.frame
+
+    def __getitem__(self, index: tuple[slice, slice]) -> np.ndarray:
+        rows, time = index
+        with self.path.open("rb") as file:
+            file.seek(self.start + time.start * self.frame)
+            data = file.read((min(time.stop, self.shape[1]) - time.start) * self.frame)
+        frames, _ = soundfile.read(io.BytesIO(data), always_2d=True, format="RAW", **self.form)
+        return frames.T[self.channels[rows]]
+
+
+def read_pcm(path: Path, options: Options) -> Recording:
+    with damage("WAV or AIFF"):
+        info = soundfile.info(path)
+        start, size, endian = _samples(path)
+    if info.subtype not in BYTES:
+        raise ValueError(f"its samples are {info.subtype_info}; convert it to PCM or float")
+    form = {"samplerate": info.samplerate, "channels": info.channels, "subtype": info.subtype}
+    form["endian"] = endian
+    channels, names = chosen_channels(info.channels, options)
+    signals = _Channels(path, channels, start, size, form)
+    if signals.shape[1] == 0:
+        raise ValueError("it holds no samples")
+
+    def write(results: list[Samples], output: Output) -> list[str]:
+        shutil.copyfile(path, output.path)
+        everything, clipped = _Channels(path, list(range(info.channels)), start, size, form), 0
+        with output.path.open("r+b") as file:
+            file.seek(start)
+            for first, block in blocks(everything):
+                block[channels] = results[0][0 : len(channels), first : first + block.shape[1]]
+                frames, count = quantised(block, info.subtype)
+                packed = io.BytesIO()
+                soundfile.write(packed, frames, info.samplerate, info.subtype, endian, "RAW")
+                file.write(packed.getvalue())
+                clipped += count
+        return about_clipping(clipped)
+
+    dtype = np.dtype(np.float64 if info.subtype in ("PCM_32", "DOUBLE") else np.float32)
+    return Recording(path, [Part(signals, names, dtype, info.samplerate)], write)
+
+
+def _samples(path: Path) -> tuple[int, int, str]:
+    """Where they start, their size in bytes, and their byte order."""
+    end, long_size = path.stat().st_size, None
+    with path.open("rb") as file:
+        little = file.read(12)[:4] in (b"RIFF", b"RF64")
+        endian = "LITTLE" if little else "BIG"
+        while len(head := file.read(8)) == 8:
+            name, size = struct.unpack("<4sI" if little else ">4sI", head)
+            start, body = file.tell(), file.read(min(size, 24))
+            if name == b"ds64":
+                long_size = struct.unpack_from("<Q", body, 8)[0]
+            elif name == b"COMM" and body[18:22] in (b"sowt", b"23ni", b"42n1"):
+                endian = "LITTLE"
+            elif name in (b"data", b"SSND"):
+                skipped = 8 + struct.unpack_from(">I", body)[0] if name == b"SSND" else 0
+                return start + skipped, _true_size(size, long_size, end - start) - skipped, endian
+            file.seek(start + size + size % 2)
+    raise ValueError("it has no samples")
+
+
+def _true_size(stated: int, long_size: int | None, there: int) -> int:
+    """The 32 bits of a plain WAV file wrap around at 4 GiB, and many programs write on."""
+    if long_size is None and stated in UNKNOWN:
+        return there
+    size = stated if long_size is None else long_size
+    if size > there:
+        raise ValueError(
+            f"it is cut short: it should have {size:,} bytes of samples, not {there:,}"
+        )
+    if long_size is None and there >= WRAP:
+        wrapped = size + (there - size) // WRAP * WRAP
+        return wrapped if there - wrapped < 1 << 24 else there
+    return size

@@ -1,0 +1,124 @@
+"""The lines of a table as columns of numbers and of text."""
+
+import math
+import re
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..meaning.columns import Column
+from ..meaning.frame import Frame, arrange
+from ..recording import NoSignalError, Options
+from .cells import to_number
+from .dialect import WHITESPACE, Dialect
+from .layout import NUMBER, TEXT, Layout, find_layout
+
+_SUMMARY = re.compile(r"(grand )?(total|sum|mean|average|min|max|std|count)s?:?", re.IGNORECASE)
+LONGEST_LABEL = 64
+
+
+@dataclass
+class _Cells:
+    """Each data row's line; and by column its numbers, its text and its first stray word."""
+
+    starts: list[int]
+    values: dict[int, np.ndarray]
+    texts: dict[int, np.ndarray]
+    words: dict[int, tuple[int, str]]
+    unfinished: int
+
+
+def read_grid(lines: list[str], dialect: Dialect, options: Options) -> tuple[Frame, list[int]]:
+    """The signals, and the line of each row."""
+    layout = find_layout(lines, dialect, options.skip)
+    cells, columns = _read_cells(lines, dialect, layout), []
+    for number in range(max([layout.width, *map(len, layout.headers)])):
+        names = [header[number] for header in layout.headers if number < len(header)] or [""]
+        values, texts = cells.values.get(number), cells.texts.get(number)
+        columns.append(Column(number, names[0], values, names[1:], texts))
+    starts = cells.starts
+    words = re.findall(r"[^\W\d]{3,}", "".join(lines[starts[0] :])) if len(starts) < 4 else []
+    if len(words) > len(starts) * len(cells.values):
+        raise NoSignalError("it is mostly words, and has no series of numbers")
+    breaks = (np.flatnonzero(np.diff(starts) > 1) + 1).tolist()
+    frame = arrange(columns, options, breaks, cells.unfinished)
+    for number in sorted(frame.columns.keys() & cells.words.keys()):
+        line, cell = cells.words[number]
+        raise ValueError(
+            f"line {line + 1} has {cell.strip()[:40]!r} in {columns[number].label}, which is not a "
+            "number; empty the cell to have it filled, or see --column, --skip and --decimal"
+        )
+    if layout.width == 1 and (blank := starts[-1] + 1 - starts[0] - len(starts)):
+        frame.notes.append(
+            f"skipped {blank} blank or comment lines; write NaN for a missing sample"
+        )
+    above = dialect.split(lines[layout.first - 1]) if layout.first > options.skip else []
+    if not layout.headers and any(map(dialect.is_number, above)):
+        frame.notes.append(f"the data start on line {starts[0] + 1}")
+    return frame, starts
+
+
+def _data(lines: list[str], dialect: Dialect, layout: Layout) -> Iterator[tuple[int, list[str]]]:
+    """The line and cells of each row below the header that is not blank or a header again."""
+    for start, _, cells in dialect.rows(lines, layout.first):
+        blank = not "".join(cells).strip("\x1a\0\ufeff\xa0 \t")
+        quoted_gap = layout.width == 1 and lines[start].strip() == '""'
+        if (quoted_gap or not blank) and [cell.strip() for cell in cells] not in layout.headers:
+            yield start, cells
+
+
+def _read_cells(lines: list[str], dialect: Dialect, layout: Layout) -> _Cells:
+    values = {column: array("d") for column in layout.numeric}
+    texts: dict[int, list[str]] = {c: [] for c, kind in enumerate(layout.kinds) if kind == TEXT}
+    starts: list[int] = []
+    words: dict[int, tuple[int, str]] = {}
+    misfit, end, unfinished = None, 0, 0
+    for start, cells in _data(lines, dialect, layout):
+        extra, lacking = (
+            any(map(dialect.is_number, cells[layout.width :])),
+            layout.width - len(cells),
+        )
+        if misfit is None and (extra or (dialect.separator == WHITESPACE and lacking > 0)):
+            misfit = start, len(cells)
+        filled = lacking <= 0 or layout.kinds[0] == NUMBER
+        lacking = layout.numeric[-1] + 1 - len(cells) + (lacking > 0 and not cells[-1].strip())
+        cells += [""] * (layout.width - len(cells))
+        sound = not _SUMMARY.fullmatch(cells[0].strip())
+        for column, series in values.items():
+            value = to_number(cells[column], dialect.decimal)
+            if value is None:
+                words.setdefault(column, (start, cells[column]))
+                sound, value = False, math.nan
+            filled = filled or value == value
+            series.append(value)
+        for column, own in texts.items():
+            own.append(cells[column].strip()[:LONGEST_LABEL])
+        starts.append(start)
+        if sound and filled:  # whatever follows the last sound row is a footer
+            end, unfinished = len(starts), max(lacking, 0)
+
+    if end == 0:
+        raise NoSignalError(
+            "no row holds numbers in every numeric column; see --skip and --separator"
+        )
+    last = starts[end - 1]
+    if misfit and misfit[0] <= last - (misfit[1] < layout.width):
+        raise ValueError(
+            f"line {misfit[0] + 1} has {misfit[1]} cells where most have {layout.width}; "
+            "mend it, or see --separator and --skip"
+        )
+    named = max(map(len, layout.headers), default=layout.width)
+    if dialect.separator == "," and layout.numeric[-1] >= named:
+        raise ValueError(
+            f"the rows have {layout.width} cells but the header {named}; if commas also mark "
+            "decimals, save it with semicolons, or else pass over the header with --skip"
+        )
+    return _Cells(
+        starts[:end],
+        {column: np.array(numbers[:end]) for column, numbers in values.items()},
+        {column: np.array(own[:end]) for column, own in texts.items()},
+        {column: word for column, word in words.items() if word[0] <= last},
+        unfinished,
+    )

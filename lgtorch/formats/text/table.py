@@ -1,0 +1,81 @@
+"""CSV, TSV and whitespace tables. Written back, only the denoised cells change."""
+
+import csv
+import io
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ...samples import Samples
+from ..folders import signal_files
+from ..kinds import suffix_of
+from ..recording import Options, Output, Recording
+from .cells import decode, is_formula, opened, unpacked
+from .dialect import COMMENT, ONE_COLUMN, WHITESPACE, Dialect, detect
+from .grid import read_grid
+
+
+def read_table(path: Path, options: Options) -> Recording:
+    if (header := path.with_suffix(".hea")).is_file() and path.name in signal_files(header):
+        raise ValueError(f"it holds the samples of a WFDB record; give {header.name} instead")
+    text, encoding = decode(unpacked(path), options.encoding)
+    lines = io.StringIO(text, newline="").readlines()
+    dialect = detect(lines[options.skip :], options)
+    frame, starts = read_grid(lines, dialect, options)
+
+    def write(results: list[Samples], output: Output) -> list[str]:
+        texts = {
+            number: _format(values, frame.columns[number], dialect.decimal)
+            for number, values in frame.results(results).items()
+        }
+        retab = suffix_of(output.target) == ".tsv" != suffix_of(path)
+        changed, defused = _changed(lines, dialect, set(starts), texts, retab)
+        with opened(output, "wb") as file:
+            file.write(encoding.encode(changed))
+        note = f"put ' before {defused} cells that a spreadsheet would run as formulas"
+        return [note] if defused else []
+
+    return Recording(path, frame.parts, write, frame.notes, frame.warnings)
+
+
+def _format(values: np.ndarray, before: np.ndarray, decimal: str) -> Iterator[str]:
+    """With eight digits, or as many as show a ten-thousandth of what was removed.
+
+    A value that has not changed gets no text, so that its cell stays as it was.
+    """
+    removed = float(np.nan_to_num(np.abs(values - before)).max())
+    largest = float(np.nan_to_num(np.abs(values)).max())
+    digits = math.log10(1 + largest / removed) + 6 if removed else math.inf
+    form = f".{max(8, int(digits))}g" if digits < 16 else ""
+    return (
+        "" if new == old or new != new else format(new, form).replace(".", decimal)
+        for new, old in zip(values, before, strict=True)
+    )
+
+
+def _changed(
+    lines: list[str], dialect: Dialect, data: set[int], texts: dict[int, Iterator[str]], retab: bool
+) -> tuple[str, int]:
+    """The table with its new cells, and how many formulas were made harmless."""
+    out, defused = io.StringIO(newline=""), 0
+    retab = retab and dialect.separator not in ("\t", ONE_COLUMN)
+    for start, stop, cells in dialect.rows(lines):
+        record = "".join(lines[start:stop])
+        if COMMENT.match(record):
+            out.write(record)
+            continue
+        new = {column: next(own) for column, own in texts.items()} if start in data else {}
+        changes = {column: text for column, text in new.items() if text}
+        # A spreadsheet does not split at spaces, so such words are no cells to it.
+        for column, cell in enumerate(cells if retab or dialect.separator != WHITESPACE else []):
+            if column not in changes and is_formula(cell):
+                changes[column] = "'" + cell.lstrip()
+                defused += 1
+        record = dialect.replace(record, cells, changes) if changes else record
+        if retab:
+            csv.writer(out, delimiter="\t", lineterminator="\n").writerow(dialect.split(record))
+        else:
+            out.write(record)
+    return out.getvalue(), defused

@@ -1,0 +1,160 @@
+"""Files of named arrays, as NPZ, MAT and HDF5 are: which of them are the signals."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..orientation import seems_transposed
+from ..samples import Samples, float_dtype
+from .meaning.columns import Column, find
+from .meaning.roles import choose
+from .recording import NoSignalError, Options, Part, listed, whole
+
+# A last axis up to this long holds channels, not time, if the first is longer.
+MOST_COLUMNS = 16
+RATE_NAMES = (
+    "fs",
+    "sr",
+    "srate",
+    "sfreq",
+    "rate",
+    "samplerate",
+    "samplingrate",
+    "samplingfrequency",
+)
+
+
+def time_axis(array: np.ndarray, chosen: int | None, most_columns: float) -> int:
+    shape = array.shape
+    if chosen is not None:
+        if not -len(shape) <= chosen < len(shape):
+            raise ValueError(f"--axis {chosen} does not exist in an array of shape {shape}")
+        return chosen % len(shape)
+    if len(shape) == 2 and shape[0] > shape[1]:
+        return 0 if shape[1] <= most_columns or seems_transposed(array) else 1
+    return len(shape) - 1
+
+
+def is_real(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind in "fiu"
+
+
+class Variables:
+    """Unless some are asked for, the longest are taken, and their like in a struct array or cell.
+
+    Names are paths, such as ``rec.ecg`` or ``run/ecg``. All but real arrays are left alone.
+    """
+
+    def __init__(self, values: Mapping[str, Any], options: Options, most_columns: float) -> None:
+        self.values, self.axes = values, {}
+        columns: list[Column] = []
+        self.owners: list[tuple[str, int]] = []
+        for name, value in values.items():
+            rows: Any = [None]
+            if is_real(value) and value.size > 1:
+                # MATLAB has no vectors, so --axis cannot be meant for a single row or column.
+                lone = value.size == max(value.shape)
+                axis = time_axis(value, None if lone else options.axis, most_columns)
+                self.axes[name] = axis = int(np.argmax(value.shape)) if lone else axis
+                rows = np.moveaxis(value, axis, -1).reshape(-1, value.shape[axis])
+            for row, own in enumerate(rows):
+                index = "" if len(rows) == 1 else f"[{row}]"
+                aliases = [name.replace("/", ".") + index, f"/{name}{index}", _leaf(name) + index]
+                columns.append(Column(len(columns), name + index, own, aliases))
+                self.owners.append((name, row))
+        self.parts: list[Part] = []
+        self.chosen: list[list[Column]] = []
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        self._choose(columns, self._asked(columns, options))
+
+    def _asked(self, columns: list[Column], options: Options) -> list[Column]:
+        asked = []
+        for item in options.columns:  # a matrix's name stands for all its signals
+            named = item.lstrip("/").replace("/", ".")
+            own = [c for c in columns if self.owners[c.number][0].replace("/", ".") == named]
+            asked += own or find(columns, [item])
+        for column in asked:
+            if column.values is None:
+                raise ValueError(f"{column.label} does not hold a series of real numbers")
+        return asked
+
+    def _choose(self, columns: list[Column], asked: list[Column]) -> None:
+        by_length = defaultdict(list)
+        for column in columns:
+            if column.values is not None:
+                by_length[len(column.values)].append(column)
+        if not by_length:
+            raise NoSignalError("it holds no series of numbers")
+        if not asked:
+            like = {
+                _pattern(one.name) for one in self._among(by_length[max(by_length)], []).columns
+            }
+            asked = [
+                one for one in columns if _pattern(one.name) in like and one.values is not None
+            ]
+        numbers = {column.number for column in asked}
+        for length in sorted(by_length, reverse=True):
+            own = [column for column in by_length[length] if column.number in numbers]
+            if not own:
+                continue
+            choice, rates = self._among(by_length[length], own), defaultdict(list)
+            self.warnings += choice.warnings
+            for column in own:
+                rates[self._rate(self.owners[column.number][0]) or choice.rate].append(column)
+            for rate, alike in rates.items():
+                signals = np.stack([one.values for one in alike if one.values is not None])
+                names, dtype = [column.label for column in alike], float_dtype(signals.dtype)
+                self.parts.append(Part(signals, names, dtype, rate, choice.axis))
+                self.chosen.append(alike)
+        others = [c.label for c in columns if c.number not in numbers and "@" not in c.name]
+        self.notes += [f"left alone: {listed(others)}"] if others else []
+        for name in dict.fromkeys(self.owners[number][0] for number in sorted(numbers)):
+            if (shape := self.values[name].shape) and max(shape) < math.prod(shape):
+                where = f"time runs along axis {self.axes[name]} (--axis changes that)"
+                self.notes += [f"{name} has shape {shape}: {where}"] * (len(self.notes) < 4)
+
+    @staticmethod
+    def _among(columns: list[Column], wanted: list[Column]) -> Any:
+        """``choose`` among columns of one length, which it judges by the ends of their paths."""
+        local = [Column(place, _leaf(one.name), one.values) for place, one in enumerate(columns)]
+        numbers = {column.number for column in wanted}
+        choice = choose(local, [str(k) for k, one in enumerate(columns) if one.number in numbers])
+        choice.columns = [columns[column.number] for column in choice.columns]
+        return choice
+
+    def _rate(self, name: str) -> float | None:
+        """The nearest number so named: an attribute of its own, beside it, or further up."""
+        found = []
+        for other, value in self.values.items():
+            leaf = _leaf(other)
+            named = re.sub("[ _]", "", leaf.casefold()) in RATE_NAMES
+            if named and is_real(value) and value.size == 1 and 0 < value.item() < math.inf:
+                folder = other[: -len(leaf)].replace("@", "/").lstrip("/")
+                if f"{name}/".startswith(folder):
+                    found.append((len(folder), float(value.item())))
+        return max(found)[1] if found else None
+
+    def results(self, results: list[Samples]) -> dict[str, np.ndarray]:
+        """The arrays that have changed, as floats."""
+        changed: dict[str, np.ndarray] = {}
+        for columns, result in zip(self.chosen, results, strict=True):
+            for column, values in zip(columns, whole(result), strict=True):
+                name, row = self.owners[column.number]
+                if name not in changed:
+                    changed[name] = self.values[name].astype(float_dtype(self.values[name].dtype))
+                view = np.moveaxis(changed[name], self.axes[name], -1)[None]
+                view[np.unravel_index(row, view.shape[:-1])] = values
+        return changed
+
+
+def _leaf(name: str) -> str:
+    return re.split(r"[./@]", name)[-1]
+
+
+def _pattern(name: str) -> str:
+    return re.sub(r"\(\d+\)|\{\d+\}", "()", name)

@@ -1,0 +1,82 @@
+"""Along which axis time runs in the caller's array, tensor or DataFrame."""
+
+import sys
+import warnings
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+EXCERPT = 256  # rows and columns
+
+
+def time_last(y: Any, axis: int | None, *, warn: bool = False) -> tuple[Any, int]:
+    """``y`` as a tensor or an array with time last, and the axis that time came from."""
+    pandas = sys.modules.get("pandas")  # whoever has a DataFrame has imported it
+    if pandas and isinstance(y, pandas.DataFrame | pandas.Series):
+        if axis is None and y.ndim == 2 and y.shape[0] >= y.shape[1]:
+            axis = 0
+        y = _numbers(y)
+    y = y if isinstance(y, Tensor) else np.asanyarray(y)
+    if axis is None:
+        real = not y.is_complex() if isinstance(y, Tensor) else y.dtype.kind in "fiu"
+        if warn and y.ndim > 1 and y.shape[-1] > 1 and real and seems_transposed(y):
+            warnings.warn(
+                f"y is {tuple(y.shape)}, and was taken as signals of {y.shape[-1]} samples; if "
+                f"time runs along its other axis, give axis={y.ndim - 2}, and if not, axis=-1",
+                stacklevel=3,
+            )
+        return y, -1
+    if isinstance(axis, bool) or not isinstance(axis, Integral):
+        raise TypeError(f"axis must be a whole number, got {axis!r:.60}")
+    if not -y.ndim <= axis < y.ndim:
+        raise ValueError(f"axis {axis} does not exist in y, which has shape {tuple(y.shape)}")
+    return moved(y, int(axis), -1), int(axis)
+
+
+def turned_like(noise: Any, axis: int) -> Any:
+    """Samples of the noise alone lie as the signals do. Any other ``noise`` stays as it is."""
+    if noise is None or isinstance(noise, str) or np.ndim(noise) == 0:
+        return noise
+    return time_last(noise, axis if -np.ndim(noise) <= axis < np.ndim(noise) else -1)[0]
+
+
+def moved(values: Any, source: int, destination: int) -> Any:
+    return (torch if isinstance(values, Tensor) else np).moveaxis(values, source, destination)
+
+
+def seems_transposed(y: Any) -> bool:
+    """Whether neighbours are more alike along the last axis but one than along the last."""
+    *batch, rows, columns = y.shape
+    if 0 in y.shape or rows < 8:
+        return False
+    if columns <= 16 and rows >= 8 * columns:
+        return True
+    top, left = (max(size - EXCERPT, 0) // 2 for size in (rows, columns))
+    part = y[(0,) * len(batch)][top : top + EXCERPT, left : left + EXCERPT]
+    part = part.detach() if isinstance(part, Tensor) else torch.from_numpy(np.array(part, float))
+    part = (part - part.flatten()[0].nan_to_num() if part.is_floating_point() else part).float()
+    part = part / part.nan_to_num().abs().max()
+    far = part - part.roll(part.shape[1] // 3 + 1, 1)
+    down, along, apart = (d.abs().nanmean() for d in (part.diff(dim=0), part.diff(dim=1), far))
+    # Many repeats of one signal are alike too. But along them, far samples differ more than near.
+    unordered = apart < 1.1 * along
+    if rows <= columns:
+        return bool(unordered & (along > 3 * down)) and rows >= 32
+    return bool((along > 1.5 * down) | (unordered & (along > 0.9 * down) & (rows >= 8 * columns)))
+
+
+def _numbers(table: Any) -> np.ndarray:
+    """Missing values become NaN."""
+    columns = table.dtypes.items() if table.ndim == 2 else [(table.name, table.dtype)]
+    plain = True
+    for name, dtype in columns:
+        if dtype.kind not in "fiub":
+            what = "the Series" if table.ndim == 1 else f"column {name!r}"
+            raise TypeError(
+                f"{what} holds {dtype}, not real numbers; leave it out, or make it the index"
+            )
+        plain &= isinstance(dtype, np.dtype) and dtype.kind != "b"
+    return table.to_numpy() if plain else table.to_numpy(float, na_value=np.nan)
