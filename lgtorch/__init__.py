@@ -1,4 +1,4 @@
-"""Learned denoisers for 1-D signals, whose overlapping patches are sparse and agree.
+"""Learned denoisers for signals and images, whose overlapping patches are sparse and agree.
 
 Signals are ``(..., N)``, a dictionary is ``(n, m)`` with atoms as columns, and codes are
 ``(..., P, m)``, where patch ``i`` starts at sample ``i``. Only the names in ``__all__``, and in the
@@ -10,7 +10,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from . import dictionaries, layers
-from .denoising import denoise
+from .denoising import denoise, denoise_image
 from .layers import UnrolledADMM
 from .learning.adapt import adapt
 from .models.files import load, save
@@ -36,6 +36,7 @@ __all__ = [
     "admm",
     "analysis",
     "denoise",
+    "denoise_image",
     "dictionaries",
     "estimate_noise",
     "estimate_sigma",

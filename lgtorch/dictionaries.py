@@ -1,6 +1,7 @@
 """Dictionaries: ``(n, m)`` tensors with atoms as columns, built in float64."""
 
 import math
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
@@ -26,6 +27,11 @@ def unit_atoms(dictionary: Tensor) -> tuple[Tensor, Tensor]:
     return dictionary / norms, norms
 
 
+def without(basis: Tensor | None, atoms: Tensor) -> Tensor:
+    """The atoms, less their part in the span of ``basis``."""
+    return atoms if basis is None else atoms - basis @ (basis.T @ atoms)
+
+
 def heaviside(patch_size: int) -> Tensor:
     """The paper's ``H_n``: atom ``j`` is 1 on the first ``j + 1`` samples and 0 after.
 
@@ -38,8 +44,25 @@ def heaviside(patch_size: int) -> Tensor:
     return torch.ones(size, size, dtype=torch.float64).triu()
 
 
-def dct(patch_size: int, atoms: int | None = None) -> Tensor:
-    """Unit-norm cosines of rising frequency: the DCT-II basis, or with more atoms a frame."""
+def dct(patch_size: int | Sequence[int], atoms: int | None = None) -> Tensor:
+    """Unit-norm cosines of rising frequency: the DCT-II basis, or with more atoms a frame.
+
+    For images, ``patch_size`` is ``(rows, columns)`` or ``(channels, rows, columns)``, and there
+    are at most as many atoms as values. The first ones are flat in each channel.
+
+    >>> dct((3, 4, 4)).shape
+    torch.Size([48, 48])
+    """
+    if isinstance(patch_size, Sequence):
+        basis, pitch = torch.ones(1, 1, dtype=torch.float64), torch.zeros(1)
+        for axis, side in enumerate(patch_size):
+            own = (torch.arange(side) / side).square() * (
+                1 if axis >= len(patch_size) - 2 else 1e-3
+            )
+            basis, pitch = torch.kron(basis, dct(side)), (pitch[:, None] + own).flatten()
+        if atoms is not None and check_count(atoms, "atoms") > len(basis):
+            raise ValueError(f"a patch of {tuple(patch_size)} has at most {len(basis)} such atoms")
+        return basis[:, pitch.argsort(stable=True)[:atoms]]
     size = check_count(patch_size, "patch_size")
     count = size if atoms is None else check_count(atoms, "atoms")
     time = torch.arange(size, dtype=torch.float64) + 0.5

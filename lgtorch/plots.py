@@ -12,7 +12,7 @@ from torch import Tensor
 
 from .noise import Noise
 
-__all__ = ["atoms", "denoising"]
+__all__ = ["atoms", "denoising", "images"]
 
 Curve = Callable[[int, int], np.ndarray]
 Place = Callable[[np.ndarray], np.ndarray]
@@ -20,7 +20,7 @@ Place = Callable[[np.ndarray], np.ndarray]
 COLOURS = {"input": "0.7", "clean": "tab:orange", "denoised": "tab:blue"}
 # Longer signals are drawn as bands between their extremes, with a close-up beside them.
 MOST_POINTS = 3000
-CLOSE_UP = 600
+CLOSE_UP, IMAGE_CLOSE_UP = 600, 160
 MOST_SIGNALS = 4
 MOST_ATOMS = 256
 
@@ -102,6 +102,38 @@ def denoising(
         bottom.set_xlabel(x_label, parse_math=False)
     if total > count:
         figure.suptitle(f"the first {count} of {total} signals")
+    return figure
+
+
+def images(noisy: Tensor | ArrayLike, denoised: Tensor | ArrayLike) -> Figure:
+    """An image before and after, and the residual; of a large one, a close-up too.
+
+    Both are ``(H, W)``, or ``(H, W, 3)`` in colour, in any units.
+    """
+    before, after = (np.atleast_3d(_array(image)) for image in (noisy, denoised))
+    if before.shape != after.shape or before.shape[2] not in (1, 3):
+        raise ValueError(
+            f"noisy is {before.shape} and denoised {after.shape}; give one image twice"
+        )
+    height, width = before.shape[:2]
+    step, side = -(-max(height, width) // 1000), IMAGE_CLOSE_UP
+    views = [np.s_[::step, ::step]]
+    if min(height, width) > 1.5 * side:
+        tops, lefts = (np.linspace(0, size - side, 7).astype(int) for size in (height, width))
+        crops = [np.s_[top : top + side, left : left + side] for top in tops for left in lefts]
+        views.append(sorted(crops, key=lambda crop: after[crop].std())[-5])
+    low, high = np.quantile(after[views[0]].astype(float), [0.002, 0.998])
+    heights = [min(max(height / width, 0.3), 2), 1][: len(views)]
+    figure = Figure(figsize=(13, 4.3 * sum(heights) + 0.4), layout="constrained")
+    grid = figure.subplots(len(views), 3, squeeze=False, height_ratios=heights)
+    for row, view in zip(grid, views, strict=True):
+        old, new = ((image[view] - low) / ((high - low) or 1) for image in (before, after))
+        residual = 0.5 + (old - new) / (6 * np.std(old - new) or 1)
+        for axes, shown in zip(row, (old, new, residual), strict=True):
+            axes.imshow(shown.clip(0, 1), cmap="gray", vmin=0, vmax=1)
+            axes.set_axis_off()
+    for axes, title in zip(grid[0], ("input", "denoised", "residual, amplified"), strict=True):
+        axes.set_title(title, loc="left")
     return figure
 
 

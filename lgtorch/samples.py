@@ -66,11 +66,11 @@ def room_for(samples: Samples) -> Tensor:
     return read(samples, slice(0, 0), 0, 0).new_empty(samples.shape)
 
 
-def groups(samples: Samples) -> list[slice]:
-    """Rows that go through together."""
+def groups(samples: Samples, size: int = 0) -> list[slice]:
+    """Rows that go through together: ``size`` of them, or as many as suit."""
     count, length = samples.shape
     most = AT_ONCE * (8 if isinstance(samples, Tensor) and samples.device.type != "cpu" else 1)
-    size = max(1, most // max(length, 256))
+    size = size or max(1, most // max(length, 256))
     return [slice(first, min(first + size, count)) for first in range(0, count, size)]
 
 

@@ -5,6 +5,7 @@ from .data import MixtureData, SignalData
 from .estimating import NoiseData
 from .gating import GateData
 from .module import Denoising
+from .photos import ImageData
 from .predict import PredictionData
 from .real_noise import PairData, RecordedNoiseData
 from .recordings import NoisyRecordingData, RecordingData
@@ -12,6 +13,7 @@ from .recordings import NoisyRecordingData, RecordingData
 __all__ = [
     "Denoising",
     "GateData",
+    "ImageData",
     "MixtureData",
     "NoiseData",
     "NoisyRecordingData",

@@ -57,10 +57,14 @@ class Pictures(Callback):
         if not trainer.is_global_zero or not isinstance(pl_module, Denoising):
             return
         clean = None if batch.clean is None else batch.clean[0]
-        figures = {
-            "atoms": lg.plots.atoms(pl_module.network.dictionary),
-            "example": lg.plots.denoising(batch.noisy[0], pl_module(batch)[0], clean=clean),
-        }
+        noisy, result = batch.noisy[0], pl_module(batch)[0]
+        if pl_module.network.patch:
+            figures = {"example": lg.plots.images(noisy.movedim(0, -1), result.movedim(0, -1))}
+        else:
+            figures = {
+                "atoms": lg.plots.atoms(pl_module.network.dictionary),
+                "example": lg.plots.denoising(noisy, result, clean=clean),
+            }
         for name, figure in figures.items():
             with replacing(folder / f"{name}.png") as scratch:
                 figure.savefig(scratch)

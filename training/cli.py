@@ -25,6 +25,7 @@ from .callbacks import Pictures, SaveModel
 from .data import SignalData
 from .helper import HelperData
 from .module import Denoising
+from .photos import ImageData
 
 DESCRIPTION = (
     "Train and evaluate lgtorch networks, as in: lgtorch-train fit --config recordings "
@@ -41,7 +42,8 @@ class StartingDictionary:
 
     Args:
         kind: ``auto`` is the signal model's own dictionary if the data have one, else ``dct``.
-        patch_size: samples in a patch, unless the dictionary is the signal model's.
+        patch_size: samples in a patch, or along its side in an image; unless the dictionary is
+            the signal model's.
         atoms: the number of atoms, for ``dct`` and ``random``; by default ``patch_size``.
     """
 
@@ -50,8 +52,14 @@ class StartingDictionary:
     atoms: int | None = None
 
 
+def patch_for(choice: StartingDictionary, data: LightningDataModule) -> list[int] | None:
+    return [3] * data.colour + [choice.patch_size] * 2 if isinstance(data, ImageData) else None
+
+
 def build_dictionary(choice: StartingDictionary, data: LightningDataModule) -> Tensor:
-    if choice.kind == "auto" and isinstance(data, SignalData):
+    if patch := patch_for(choice, data):  # without the flat atoms, as the means pass through
+        dictionary = lg.dictionaries.dct(patch)[:, (1, *patch)[-3] :][:, : choice.atoms]
+    elif choice.kind == "auto" and isinstance(data, SignalData):
         dictionary = data.signals.dictionary
     elif choice.kind == "heaviside":
         dictionary = lg.dictionaries.heaviside(choice.patch_size)
@@ -74,6 +82,9 @@ class TrainingCLI(LightningCLI):
         parser.add_class_arguments(lg.UnrolledADMM, "network")
         parser.link_arguments(
             ("dictionary", "data"), "network.dictionary", build_dictionary, apply_on="instantiate"
+        )
+        parser.link_arguments(
+            ("dictionary", "data"), "network.patch", patch_for, apply_on="instantiate"
         )
         parser.link_arguments("network", "model.network", apply_on="instantiate")
 

@@ -113,10 +113,7 @@ class CleanData(SeededData):
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
-        sigma = (sigma, sigma) if isinstance(sigma, float | int) else sigma
-        if not 0 < sigma[0] <= sigma[1] < math.inf:
-            raise ValueError(f"sigma must be [lowest, highest], both positive; got {list(sigma)}")
-        self.sigma, self.gap_share = sigma, check_share(gap_share, "gap_share")
+        self.sigma, self.gap_share = check_levels(sigma), check_share(gap_share, "gap_share")
         self.coloured_share = check_share(coloured_share, "coloured_share")
 
     def corrupt(self, clean: np.ndarray, rng: Generator, scale: np.ndarray | float = 1.0) -> Batch:
@@ -178,6 +175,13 @@ def as_float(values: np.ndarray) -> Tensor:
 
 def some_gaps(shape: tuple[int, ...], share: float, rng: Generator) -> Tensor | None:
     return torch.from_numpy(draw_mask(shape, share, rng)) if share else None
+
+
+def check_levels(sigma: tuple[float, float] | float) -> tuple[float, float]:
+    sigma = (sigma, sigma) if isinstance(sigma, float | int) else sigma
+    if not 0 < sigma[0] <= sigma[1] < math.inf:
+        raise ValueError(f"sigma must be [lowest, highest], both positive; got {list(sigma)}")
+    return sigma
 
 
 def check_share(share: float, name: str) -> float:

@@ -58,12 +58,7 @@ class Library:
         return self.wanted_rate or (rates[0] if alike else None)
 
     def split(self, seed: int) -> dict[str, list[Path]]:
-        """Testing takes every file: point it at a folder that training never saw."""
-        order = [self.files[i] for i in np.random.default_rng(seed).permutation(len(self.files))]
-        held = min(max(1, round(self.val_share * len(order))), len(order) - 1) * (
-            self.val_share > 0
-        )
-        return {"train": order[held:], "val": order[:held], "test": self.files}
+        return split_files(self.files, self.val_share, seed)
 
     def load(self, seed: int, tracks_of: Callable[[Path], list[Track]]) -> None:
         by_file = {path: [one for one in tracks_of(path) if one.scale > 0] for path in self.files}
@@ -89,6 +84,13 @@ class Library:
         if short := sum(len(row) < length for row in rows):
             rank_zero_warn(f"passed over {short} signals of {path} that are shorter than a window")
         return [row for row in rows if len(row) >= length]
+
+
+def split_files(files: list[Path], val_share: float, seed: int) -> dict[str, list[Path]]:
+    """Testing takes every file: point it at a folder that training never saw."""
+    order = [files[index] for index in np.random.default_rng(seed).permutation(len(files))]
+    held = min(max(1, round(val_share * len(order))), len(order) - 1) if val_share else 0
+    return {"train": order[held:], "val": order[:held], "test": files}
 
 
 def _resampled(values: np.ndarray, rate: float | None, wanted: float | None) -> np.ndarray:

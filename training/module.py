@@ -154,7 +154,7 @@ class Denoising(Training):
 def _squared_errors(estimate: Tensor, batch: Batch) -> Tensor:
     if batch.clean is None:
         raise ValueError("these data have no clean signals; use --model.loss sure")
-    return ((estimate - batch.clean) / batch.sigma[:, None]).square()
+    return ((estimate - batch.clean).flatten(1) / batch.sigma[:, None]).square()
 
 
 def _mean_where(values: Tensor, mask: Tensor | None) -> Tensor:

@@ -1,6 +1,7 @@
 """``lgtorch-train predict``: a folder of recordings, shared among the devices."""
 
 from pathlib import Path
+from typing import Any
 
 from lightning import LightningDataModule
 from lightning.pytorch.utilities import rank_zero_only
@@ -10,6 +11,8 @@ from lgtorch import UnrolledADMM, formats
 from lgtorch.cli.errors import USER_ERRORS, explain, printable, say
 from lgtorch.denoising import Settings
 from lgtorch.files import denoised_file, noise_file
+from lgtorch.image_files import denoised_image
+from lgtorch.models import suited
 
 from .library import Columns, reading
 
@@ -42,6 +45,7 @@ class PredictionData(LightningDataModule):
         hum: the frequency of mains hum to remove, in Hz; true for 50 or 60.
         rate: samples a second; by default each file's own.
         spikes: replace outliers of up to three samples.
+        joint: let the channels of each file help each other.
     """
 
     def __init__(
@@ -56,12 +60,13 @@ class PredictionData(LightningDataModule):
         hum: bool | float | None = None,
         rate: float | None = None,
         spikes: bool = False,
+        joint: bool = False,
     ) -> None:
         super().__init__()
         self.folder, self.output = formats.Folder(Path(folder)), Path(output)
         if self.output.exists() and self.output.samefile(folder):
             raise ValueError("the results would replace the recordings; choose another output")
-        settings = Settings(sigma, noise, strength, hum, rate, spikes, flags="--data.")
+        settings = Settings(sigma, noise, strength, hum, rate, spikes, joint=joint, flags="--data.")
         self.jobs = [
             Job(path, self.output / path.name, settings, columns, self.folder)
             for path in self.folder.files
@@ -80,7 +85,13 @@ class PredictionData(LightningDataModule):
 def denoise_file(job: Job, net: UnrolledADMM) -> bool:
     """Whether it worked. A bad file is reported, and does not stop the rest."""
     try:
-        with denoised_file(job.source, job.target, net, job.settings, reading(job.columns)) as done:
+        work: Any
+        if formats.images.is_image(job.source):
+            work = denoised_image(job.source, job.target, net, None, job.settings)
+        else:
+            options = reading(job.columns)
+            work = denoised_file(job.source, job.target, suited(net, False), job.settings, options)
+        with work as done:
             remarks = [*done.lines, *done.warnings]
     except USER_ERRORS as error:
         stray = job.folder.is_stray(job.source, error)

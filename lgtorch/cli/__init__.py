@@ -18,7 +18,7 @@ class _Parser(argparse.ArgumentParser):
 
 def build_parser() -> argparse.ArgumentParser:
     # Abbreviated flags would break as soon as a later version adds a similar one.
-    parser = _Parser("lgtorch", description="Denoise 1-D signals.", allow_abbrev=False)
+    parser = _Parser("lgtorch", description="Denoise signals and images.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"lgtorch {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for module in (denoise, models, export, reproduce, check):

@@ -16,13 +16,14 @@ from ..atomic import check_writable, replacing
 from ..denoising import Settings
 from ..files import Outcome, denoised_file, noise_file
 from ..formats.folders import BASIC
+from ..image_files import ImageOutcome, denoised_image
 from ..layers import UnrolledADMM
 from ..learning.adapt import STEPS
-from ..models import network_on, save
+from ..models import network_on, save, suited
 from .errors import USER_ERRORS, explain, printable, say
 from .options import add_model_options
 
-SUMMARY = "Remove noise from tables, arrays, sound files and biosignal records."
+SUMMARY = "Remove noise from tables, arrays, sound files, biosignal records and images."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="OUT",
         help="a file, whose extension sets the format; or a folder, made if it ends in /",
     )
-    add_model_options(parser)
+    add_model_options(parser, default=None)
     add(
         "--column",
         action="append",
@@ -67,6 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--rate", type=_level, metavar="HZ", help="samples a second (default: the file's)")
     add("--spikes", action="store_true", help="replace outliers of up to three samples")
+    add("--joint", action="store_true", help="let the channels of a recording help each other")
     add("--sigma", type=_level, help="remove white noise of this deviation, in the file's units")
 
     add = parser.add_argument_group("for a file that is misread or ambiguous").add_argument
@@ -118,13 +120,14 @@ def run(options: argparse.Namespace) -> int:
         options.rate,
         options.spikes,
         options.boundary,
+        joint=options.joint,
         flags="--",
     )
     folders = [formats.Folder(path) for path in options.inputs if path.is_dir()]
     found = {path: folder for folder in folders for path in folder.files}
     sources = [path for path in options.inputs if not path.is_dir()] + list(found)
     jobs = _plan(options, sources, many, into_folder)
-    net = network_on(options.model, options.device)
+    net = network_on(options.model or "general", options.device, images=None)
     settings.check_model(net.usage)
     if into_folder:
         options.output.mkdir(parents=True, exist_ok=True)
@@ -205,7 +208,16 @@ def _denoise_file(
         options.wrapped,
     )
     steps = STEPS if options.adapt else 0
-    work = denoised_file(source, target, net, settings, reading, adapt_steps=steps, progress=True)
+    work: Any
+    if not formats.images.is_image(source):
+        work = denoised_file(
+            source, target, suited(net, False), settings, reading, adapt_steps=steps, progress=True
+        )
+    elif options.adapt or reading != formats.Options([], groups=[]):
+        raise ValueError("--adapt, and the options for tables and arrays, do not apply to an image")
+    else:
+        model = net if options.model else None
+        work = denoised_image(source, target, model, options.device, settings, progress=True)
     # No file takes its place until all of them are complete.
     with ExitStack() as stack:
         done = stack.enter_context(work)
@@ -224,10 +236,12 @@ def _denoise_file(
         say(f"lgtorch: warning: {source}: {warning}")
 
 
-def _picture(done: Outcome) -> Any:
-    """Of the first signals that have one length and rate."""
-    from ..plots import denoising
+def _picture(done: Outcome | ImageOutcome) -> Any:
+    """Of the first frame, or of the first signals that have one length and rate."""
+    from ..plots import denoising, images
 
+    if isinstance(done, ImageOutcome):
+        return images(*done.first)
     part, noise = done.recording.parts[0], None if done.net.usage.scale else done.reports[0].noise
     label, x = part.axis or ("sample", None)
     if part.axis is None and part.rate and part.signals.shape[1] < 1 << 24:

@@ -5,11 +5,13 @@ import argparse
 from ..models.files import shipped
 
 
-def add_model_options(parser: argparse.ArgumentParser) -> None:
+def add_model_options(parser: argparse.ArgumentParser, default: str | None = "general") -> None:
     parser.add_argument(
         "--model",
-        default="general",
-        help=f"{', '.join(shipped())}, a model file or a checkpoint (default: general)",
+        default=default,
+        help=f"{', '.join(shipped())}, a model file or a checkpoint (default: general"
+        + ("" if default else ", and for images image or image-colour")
+        + ")",
     )
     parser.add_argument(
         "--boundary",

@@ -37,6 +37,10 @@ class Geometry:
         return self.boundary == "periodic"
 
     @property
+    def channels(self) -> int:
+        return 1
+
+    @property
     def overhang(self) -> int:
         """How far a patch reaches past its first sample."""
         return (self.size - 1) * self.dilation

@@ -33,6 +33,7 @@ class State:
         dual: ``u``, the scaled dual.
         rho: the ``ρ`` that ``u`` is scaled by.
         spectrum: the noise's power from 0 to half the rate, ``(B, F)``; ``None`` for 1 throughout.
+        sigma: the noise's deviation before ``y`` was divided by it, ``(B, 1)``, if that is known.
     """
 
     y: Tensor
@@ -49,6 +50,7 @@ class State:
     dual: Tensor | None = None
     rho: Tensor | None = None
     spectrum: Tensor | None = None
+    sigma: Tensor | None = None
 
     def estimate(self) -> Tensor:
         """The average of the patches, ``(B, N)``: the paper's ``D_G Γ``."""

@@ -72,6 +72,19 @@ class Sweep:
         x[:first] = coordinates
         return x, dimension
 
+    def project_anywhere(
+        self, places: NDArray[np.int64], y: Array, support: NDArray[np.bool_]
+    ) -> tuple[Array, int]:
+        """As ``project``, for patches at any ``places``, ``(P, n)``, with every sample in view."""
+        basis, reached = np.zeros((len(y), 0)), np.zeros(len(y), bool)
+        for own, atoms in zip(places, support, strict=True):
+            new, reached[own] = np.unique(own[~reached[own]]), True
+            basis = np.pad(basis, ((0, 0), (0, len(new))))
+            basis[new, basis.shape[1] - len(new) + np.arange(len(new))] = 1
+            broken, kept = self._split(self._constraints(atoms.tobytes()) @ basis[own])
+            basis = basis @ kept if broken.size else basis
+        return basis @ (y @ basis), basis.shape[1]
+
     def _complement(self, support: bytes) -> Array:
         """Orthonormal rows that vanish on the span of the supported atoms."""
         return self._split(self.atoms[:, np.frombuffer(support, bool)].T)[1].T.copy()

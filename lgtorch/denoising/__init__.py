@@ -2,8 +2,17 @@
 
 from .denoise import denoise
 from .disturbances import undisturbed
+from .images import ImageDenoiser, denoise_image
 from .pieces import denoise_into
 from .report import Report
 from .settings import Settings
 
-__all__ = ["Report", "Settings", "denoise", "denoise_into", "undisturbed"]
+__all__ = [
+    "ImageDenoiser",
+    "Report",
+    "Settings",
+    "denoise",
+    "denoise_image",
+    "denoise_into",
+    "undisturbed",
+]

@@ -50,16 +50,20 @@ def gated(y: Tensor, sigma: Tensor, profile: Profile, size: int, boundary: Bound
     return sigma * residual[:, margin : margin + y.shape[1]]
 
 
-def probe_for(y: Tensor, profile: Profile) -> Tensor:
-    """Noise of deviation 1 and of the profile's spectrum. It is the same at every call."""
-    signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), y.shape[1])
-    return profile.colour(torch.from_numpy(signs).to(y.device))
+def signs_for(y: Tensor, each: bool) -> Tensor:
+    """Random signs, the same at every call: for ``each`` signal, or one row for all."""
+    shape = tuple(y.shape) if each else y.shape[1]
+    signs = np.random.default_rng(0).choice(np.array([-1, 1], np.int8), shape)
+    return torch.from_numpy(signs).to(y.device).float()
 
 
-def best_weights(residuals: Tensor, nudged: Tensor, probe: Tensor, profile: Profile) -> Tensor:
+def best_weights(
+    residuals: Tensor, nudged: Tensor, probe: Tensor, profile: Profile, related: bool
+) -> Tensor:
     """``(B, knots, candidates)``, from their residuals ``(B, candidates, N)`` in units of σ.
 
     ``nudged`` are the residuals of the signal plus ``NUDGE · probe``. The network comes first.
+    ``related`` signals lend each other half of their evidence.
     """
     slopes = torch.fft.rfft(((nudged - residuals) / NUDGE).float(), norm="ortho")
     spectra = torch.fft.rfft(residuals.float(), norm="ortho")
@@ -76,7 +80,11 @@ def best_weights(residuals: Tensor, nudged: Tensor, probe: Tensor, profile: Prof
     with_noise = torch.where(profile.coloured[..., None], MARGIN * with_noise, with_noise)
     linear = (((changes * first.conj_physical()).real - with_noise) @ bands).mT
     noise = (squared(probes) @ bands / bands.sum(0).clamp(min=1e-9)).mT
-    return _on_simplex(gram, linear + CAUTION * (noise * gram.diagonal(0, -2, -1)).sqrt())
+    variance = noise * gram.diagonal(0, -2, -1)
+    if related:
+        gram, linear = gram + gram.mean(0), linear + linear.mean(0)
+        variance = variance + 3 * variance.mean(0) / len(gram)
+    return _on_simplex(gram, linear + CAUTION * variance.sqrt())
 
 
 def _on_simplex(gram: Tensor, linear: Tensor) -> Tensor:

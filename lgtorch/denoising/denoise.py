@@ -35,6 +35,7 @@ def denoise(  # type: ignore[misc]
     hum: float | bool | None = None,
     rate: float | None = None,
     spikes: bool = False,
+    joint: bool = False,
     boundary: Boundary = "open",
     device: Device = None,
     progress: bool = False,
@@ -61,6 +62,8 @@ def denoise(  # type: ignore[misc]
         rate: samples a second, which ``hum`` needs. For a model that was trained at another
             rate, the signals are resampled, and back.
         spikes: replace outliers of up to three samples.
+        joint: let the channels of a recording, ``(..., channels, N)``, help each other. Their
+            units and noise levels may differ.
         boundary: ``"periodic"`` if the signal's end continues at its start.
         device: where the network runs; pieces are moved there one by one. By default where the
             network is, or for a name or a file where ``y`` is.
@@ -73,7 +76,9 @@ def denoise(  # type: ignore[misc]
     """
     y, axis = time_last(y, axis, warn=True)
     (rows, shape), noise = as_rows(y), turned_like(noise, axis)
-    settings = Settings(sigma, noise, strength, hum, rate, spikes, boundary).for_signals(shape)
+    settings = Settings(sigma, noise, strength, hum, rate, spikes, boundary, joint).for_signals(
+        shape
+    )
     if device is None and isinstance(y, Tensor) and not isinstance(model, UnrolledADMM):
         device = y.device
     net = network_on(model, device)

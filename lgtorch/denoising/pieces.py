@@ -20,6 +20,7 @@ from .steady import Steadier, Steady
 PIECE = 1 << 17  # samples
 # The weights of the blend are chosen on this many stretches of a longer signal.
 STRETCHES, STRETCH = 4, 12288
+FEW_CHANNELS = 12
 
 
 class Piece(NamedTuple):
@@ -62,20 +63,23 @@ def denoise_into(
     noise's profile, the mean, a steep trend and the blend's weights are global, and come first.
     """
     length = samples.shape[1]
+    if net.is_exact and settings.joint:
+        raise ValueError(f"{settings.spell('joint')} needs a model that takes a noise level")
     if (net.is_exact or net.usage.scale) and settings.noise is None:  # they take no noise level
         settings = replace(settings, noise="white")
-    measures = not net.is_exact and net.usage.scale is None
-    windows = blend.windows_for(length) if settings.sigma is None and measures else []
-    for rows in groups(samples):
+    for rows in groups(samples, settings.channels):
         part = excerpt(samples, rows)
         profile, spared = settings.profile(part, rows)
         trends = net.passthrough > 0 and settings.boundary == "open" and not net.usage.scale
         steadier = Steadier(part, length, profile, trends)
-        remover = Remover(net, steadier, settings, windows)
-        if windows and length > STRETCHES * STRETCH:
-            remover.choose(_sample(samples, rows, remover), "open")
+        remover = Remover(net, steadier, settings, length)
+        # The many channels of one recording go together, in shorter pieces.
+        crowd = max(len(part) / FEW_CHANNELS, 1) if remover.joint else 1
+        most, size = max(int(PIECE / crowd), 8 * remover.reach), max(int(STRETCH / crowd), 2048)
+        if remover.blends and length > STRETCHES * size:
+            remover.choose(_sample(samples, rows, remover, size), "open")
         tally = report.begin(rows, part, steadier, spared)
-        for piece in cut(samples, rows, remover.reach, settings.boundary):
+        for piece in cut(samples, rows, remover.reach, settings.boundary, most):
             noisy = piece.block[:, piece.core]
             block = _anchored(piece.block, samples, rows, piece.first)
             result = remover.denoise(block, piece.first, piece.boundary)[:, piece.core]
@@ -85,13 +89,13 @@ def denoise_into(
         report.end(rows, tally)
 
 
-def _sample(samples: Samples, rows: slice, remover: Remover) -> Steady:
+def _sample(samples: Samples, rows: slice, remover: Remover, size: int) -> Steady:
     """Stretches spread along the signals, each moved to begin where the last one ends."""
     length = samples.shape[1]
-    starts = (np.arange(STRETCHES) + 0.5) * length / STRETCHES - STRETCH / 2
+    starts = (np.arange(STRETCHES) + 0.5) * length / STRETCHES - size / 2
     parts: list[Steady] = []
     for start in starts.astype(int).tolist():
-        block = read(samples, rows, start, start + STRETCH)
+        block = read(samples, rows, start, start + size)
         empty = block.isnan().all(1, keepdim=True)
         part = remover.steady(torch.where(empty, remover.steadier.lowest, block), start)
         part = replace(part, observed=part.observed & ~empty, level=torch.ones_like(block))

@@ -1,6 +1,8 @@
 """Taking the noise out of a block of signals: the network, gaps, and the blend."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import torch
@@ -9,7 +11,9 @@ from torch import Tensor
 from ..core.geometry import Boundary
 from ..execution import widest_dtype
 from ..layers import UnrolledADMM
+from ..noise.profile import Profile
 from . import blend
+from .joint import Axes, mixed, principal_axes
 from .prediction import correction, error_filter
 from .rates import at_ratio, ratio_for, reach_at
 from .settings import Settings
@@ -17,22 +21,32 @@ from .steady import Steadier, Steady, colour_for
 
 # float32 rounds a sample this many σ from the centre by σ/100. Beyond it we use float64.
 WIDEST_IN_FLOAT32 = 1e5
+SHORTEST_JOINT = 64  # samples
+
+# Signals with their gaps filled -> what another method than the plain network takes from them
+Candidate = Callable[[Tensor, Boundary], Tensor]
 
 
 class Remover:
-    """For a group of signals. ``windows`` are those of the gates to blend in, if any."""
+    """For a group of signals of ``length``. With ``settings.joint`` they are one recording."""
 
     def __init__(
-        self, net: UnrolledADMM, steadier: Steadier, settings: Settings, windows: list[int]
+        self, net: UnrolledADMM, steadier: Steadier, settings: Settings, length: int
     ) -> None:
         self.net, self.steadier, self.profile = net, steadier, steadier.profile
-        self.strength, self.windows = settings.strength, windows
-        self.sigma, self.ratio = self.strength * self.profile.sigma, ratio_for(net, settings.rate)
+        self.strength, self.ratio = settings.strength, ratio_for(net, settings.rate)
+        self.sigma = self.strength * self.profile.sigma
+        self.unit = 1 / torch.where(self.sigma > 0, self.sigma, torch.inf)
+        measures = settings.sigma is None and not net.is_exact and net.usage.scale is None
+        self.windows = blend.windows_for(length) if measures else []
+        self.joint = settings.joint and len(self.sigma) > 1 and length >= SHORTEST_JOINT
+        self.blends = bool(self.windows or self.joint)
+        self.others: list[Candidate] = [partial(self._gate, size) for size in self.windows]
         self.weights: Tensor | None = None
         self.lines: Tensor | None = None
         self.gap_lines: Tensor | None = None
-        self.reach = max(reach_at(net, self.ratio) + 1, blend.REACH * bool(windows))
-        self.reach += steadier.reach + blend.TAPS * bool(windows)
+        self.reach = max(reach_at(net, self.ratio) + 1, blend.REACH * bool(self.windows))
+        self.reach += steadier.reach + blend.TAPS * self.blends
         self._taps: dict[int, np.ndarray | None] = {}
 
     def steady(self, block: Tensor, start: int) -> Steady:
@@ -41,10 +55,10 @@ class Remover:
     def denoise(self, block: Tensor, start: int, boundary: Boundary) -> Tensor:
         """Unless ``choose`` was called, the weights of the blend are chosen on this block."""
         steady = self.steady(block, start)
-        if self.windows and self.weights is None:
+        if self.blends and self.weights is None:
             residual = self.choose(steady, boundary)
         else:
-            residual = self._blended(steady, [self._network(steady, boundary)], boundary)
+            residual = self._blended(steady, [self._alone(steady, boundary)], boundary)
         if self.lines is not None and self.lines.any():
             tones = blend.filtered(residual * steady.observed, self.lines, boundary)
             residual = residual - tones * steady.observed
@@ -52,47 +66,77 @@ class Remover:
 
     def choose(self, steady: Steady, boundary: Boundary) -> Tensor:
         """Set the weights and the lines to give back. Returns the blended residual."""
-        probe = blend.probe_for(steady.values, self.profile) * steady.observed
+        first, unit = self._alone(steady, boundary), steady.observed * self.unit
+        signs = blend.signs_for(steady.values, self.joint)
+        if self.joint:
+            found = principal_axes(
+                (steady.centred - first) * self.unit, first * unit, self.profile.shape
+            )
+            self.others += [partial(self._together, axes) for axes in found]
+            signs = mixed(found[0].back, signs)
+        probe = self.profile.colour(signs) * steady.observed
         nudge = blend.NUDGE * self.sigma * probe
         nudged = replace(steady, values=steady.values + nudge, centred=steady.centred + nudge)
-        plain, other = (self._candidates(one, boundary) for one in (steady, nudged))
-        unit = steady.observed / torch.where(self.sigma > 0, self.sigma, torch.inf)
+        plain = self._candidates(steady, first, boundary)
+        other = self._candidates(nudged, self._alone(nudged, boundary), boundary)
         stacks = (torch.stack(residuals, 1) * unit[:, None] for residuals in (plain, other))
-        self.weights = blend.best_weights(next(stacks), next(stacks), probe, self.profile)
-        self.gap_lines = blend.line_gains(plain[0] * unit, self.profile)
+        self.weights = blend.best_weights(
+            next(stacks), next(stacks), probe, self.profile, self.joint
+        )
+        if not self.windows:
+            return self._blended(steady, plain, boundary)
+        self.gap_lines = blend.line_gains(first * unit, self.profile)
         residual = self._blended(steady, plain, boundary)
         self.lines = blend.line_gains(residual * unit, self.profile)
         return residual
 
     def _blended(self, steady: Steady, known: list[Tensor], boundary: Boundary) -> Tensor:
-        """``known`` has the network's residual, and may have the gates' too."""
+        """``known`` has the network's residual, and may have the others' too."""
         residual = first = known[0]
         if self.gap_lines is not None and not steady.observed.all():
             # Gaps are the network's alone, so the tones that it takes away are drawn through them.
             tones = blend.filtered(first * steady.observed, self.gap_lines, boundary)
             residual = residual - tones * ~steady.observed
-        for index, size in enumerate(self.windows, 1):
+        for index, other in enumerate(self.others, 1):
             if self.weights is not None and self.weights[..., index].any():
-                own = known[index] if known[1:] else self._gate(steady, first, size, boundary)
+                own = known[index] if known[1:] else self._run(other, steady, first, boundary)
                 change = blend.weighted(own - first, self.weights[..., index], boundary)
                 residual = residual + change * steady.observed
         return residual
 
-    def _candidates(self, steady: Steady, boundary: Boundary) -> list[Tensor]:
-        first = self._network(steady, boundary)
-        return [first, *(self._gate(steady, first, size, boundary) for size in self.windows)]
+    def _candidates(self, steady: Steady, first: Tensor, boundary: Boundary) -> list[Tensor]:
+        return [first, *(self._run(other, steady, first, boundary) for other in self.others)]
 
-    def _gate(self, steady: Steady, first: Tensor, size: int, boundary: Boundary) -> Tensor:
-        """In gaps the gate is shown what the network filled in, and changes nothing."""
+    def _run(self, other: Candidate, steady: Steady, first: Tensor, boundary: Boundary) -> Tensor:
+        """In gaps it is shown what the network filled in, and changes nothing."""
         filled = torch.where(steady.observed, steady.centred, steady.centred - first)
-        residual = blend.gated(filled, self.sigma, self.profile, size, boundary)
-        return torch.where(steady.observed, residual, first)
+        return torch.where(steady.observed, other(filled, boundary), first)
 
-    def _network(self, steady: Steady, boundary: Boundary) -> Tensor:
-        net, values, device = self.net, steady.values, self.net.atoms.device
-        factor, colour = colour_for(net, self.profile)
-        sigma, (low, high) = self.sigma * factor, values.aminmax(dim=1, keepdim=True)
-        scales_itself = net.usage.scale is not None
+    def _gate(self, size: int, y: Tensor, boundary: Boundary) -> Tensor:
+        return blend.gated(y, self.sigma, self.profile, size, boundary)
+
+    def _together(self, axes: Axes, y: Tensor, boundary: Boundary) -> Tensor:
+        profile, shares = self.profile, axes.there.square()
+        if profile.coloured.any():
+            shape = mixed(shares / shares.sum(1, keepdim=True), profile.shape)
+            profile = replace(profile, shape=shape)
+        rows = mixed(axes.there, y * self.unit)
+        residual = self._network(rows, None, torch.ones_like(self.sigma), profile, boundary)
+        return self.sigma * mixed(axes.back, residual)
+
+    def _alone(self, steady: Steady, boundary: Boundary) -> Tensor:
+        mask = None if steady.observed.all() else steady.observed
+        residual = self._network(steady.values, mask, self.sigma, self.profile, boundary)
+        if mask is not None and self.net.config.get("residual") and not self.net.usage.scale:
+            self._predict_gaps(residual, steady, self.sigma * self.profile.plateau.sqrt())
+        return residual
+
+    def _network(
+        self, values: Tensor, mask: Tensor | None, sigma: Tensor, profile: Profile, ends: Boundary
+    ) -> Tensor:
+        net, device, scales_itself = self.net, self.net.atoms.device, bool(self.net.usage.scale)
+        factor, colour = colour_for(net, profile)
+        sigma, (low, high) = sigma * factor, values.aminmax(dim=1, keepdim=True)
         centre = low / 2 + high / 2 if net.passthrough or scales_itself else torch.zeros_like(low)
         peak = torch.maximum(high - centre, centre - low)
         scale = peak if scales_itself else torch.maximum(sigma, 1e-15 * peak)
@@ -100,15 +144,12 @@ class Remover:
         wide = net.is_exact or ((peak > WIDEST_IN_FLOAT32 * scale) & (sigma > 0)).any()
         dtype = widest_dtype(device) if wide else torch.float32
         y, level = ((part / scale).to(dtype).to(device) for part in (values - centre, sigma))
-        mask = None if steady.observed.all() else steady.observed.to(device)
+        told, mask = None if scales_itself else level, None if mask is None else mask.to(device)
         with torch.no_grad():
-            told = None if scales_itself else level
-            estimate = at_ratio(net, self.ratio)(y, told, mask=mask, boundary=boundary, **colour)
+            estimate = at_ratio(net, self.ratio)(y, told, mask=mask, boundary=ends, **colour)
         residual = scale * (y - estimate).to(values.device).to(values.dtype)
         if scales_itself:
             return self.strength * (residual + centre if net.usage.drift else residual)
-        if mask is not None and net.config.get("residual", False):
-            self._predict_gaps(residual, steady, sigma)
         return residual
 
     def _predict_gaps(self, residual: Tensor, steady: Steady, sigma: Tensor) -> None:

@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from ..core.geometry import Boundary, Geometry
@@ -14,7 +15,7 @@ from ..noise.estimate import with_caution
 from ..noise.hum import MAINS
 from ..noise.model import as_source, profile_for
 from ..noise.profile import Profile
-from ..samples import sigma_per_row
+from ..samples import groups, sigma_per_row
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,9 @@ class Settings:
     rate: float | None = None
     spikes: bool = False
     boundary: Boundary = "open"
+    joint: bool = False
     flags: str | None = None
+    channels: int = 0  # of a recording, if they are denoised jointly
 
     def __post_init__(self) -> None:
         Geometry(1, self.boundary)
@@ -41,8 +44,9 @@ class Settings:
                 f"{self.spell('sigma')} means white noise of that level, so it cannot go with "
                 f"{self.spell('noise')}; give one of them"
             )
-        if not isinstance(self.spikes, bool | np.bool_):
-            raise TypeError(f"{self.spell('spikes')} must be True or False, got {self.spikes!r}")
+        for name in ("spikes", "joint"):
+            if not isinstance(value := getattr(self, name), bool | np.bool_):
+                raise TypeError(f"{self.spell(name)} must be True or False, got {value!r:.60}")
         self._check_number("strength", may_be_zero=True)
         if self.rate is not None:
             self._check_number("rate")
@@ -89,6 +93,7 @@ class Settings:
     def check_model(self, usage: Usage) -> None:
         """A model that scales itself cannot be told the noise."""
         told = [name for name in ("sigma", "noise") if getattr(self, name) is not None]
+        told += ["joint"] * bool(self.joint)
         if usage.scale and told:
             raise ValueError(
                 f"this model judges the noise itself, so it cannot take {self.spell(told[0])}; "
@@ -103,10 +108,17 @@ class Settings:
         """With ``sigma`` and ``noise`` in the forms that ``profile`` needs, for ``(..., N)``."""
         self.hums()
         sigma, noise = sigma_per_row(self.sigma, shape), as_source(self.noise, shape[:-1])
-        return replace(self, sigma=sigma, noise=noise)
+        channels = shape[-2] if self.joint and len(shape) > 1 else 0
+        return replace(self, sigma=sigma, noise=noise, channels=channels)
 
     def profile(self, part: Tensor, rows: slice) -> tuple[Profile, Tensor]:
         """The noise to remove from ``rows``, whose excerpt is ``part``; and the σ of any spared."""
+        if self.sigma is None and len(few := groups(part)) > 1:  # the channels of a long recording
+            moved = (slice(rows.start + one.start, rows.start + one.stop) for one in few)
+            profiles, spared = zip(
+                *map(self.profile, (part[one] for one in few), moved), strict=True
+            )
+            return Profile.stack(profiles), torch.cat(spared)
         if self.sigma is None:
             return with_caution(profile_for(self.noise, part, rows), part)
         return with_caution(Profile.white(self.sigma[rows].to(part.dtype).to(part.device)), part)

@@ -5,11 +5,21 @@ from pathlib import Path
 
 from ..atomic import PathLike
 from ..samples import Samples
-from . import convert, kinds
+from . import convert, images, kinds
 from .folders import Folder
 from .recording import Options, Output, Part, Recording, listed
 
-__all__ = ["Folder", "Options", "Output", "Part", "Recording", "check_output", "read", "write"]
+__all__ = [
+    "Folder",
+    "Options",
+    "Output",
+    "Part",
+    "Recording",
+    "check_output",
+    "images",
+    "read",
+    "write",
+]
 
 
 def read(path: PathLike, options: Options | None = None) -> Recording:

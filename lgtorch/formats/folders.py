@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from . import kinds
+from . import images, kinds
 from .recording import NoSignalError, listed
 
 # Beside files with these endings, one of any other that cannot be used is taken for a stray.
@@ -12,7 +12,10 @@ _PROSE = re.compile(r"(read ?_?me|licen[cs]e|copying|credits|changelog|sha\d*sum
 
 
 class Folder:
-    """``files`` are named like recordings, and ``passed_over`` says what else is there."""
+    """``files`` are named like recordings, and ``passed_over`` says what else is there.
+
+    Images are taken only where there are no signal files, whose pictures they might be.
+    """
 
     def __init__(self, folder: Path) -> None:
         if not folder.is_dir():
@@ -22,9 +25,12 @@ class Folder:
         claimed = {name for header in headers for name in signal_files(header)}
         present = [path for path in present if path.name not in claimed]
         self.files = [path for path in present if kinds.named(path) and not _PROSE.match(path.name)]
+        self.files = self.files or [path for path in present if images.named(path)]
         if not self.files:
             known = dict.fromkeys(kind.suffixes[0] for kind in kinds.KINDS)
-            raise ValueError(f"{folder} holds no recordings (.csv, .txt, {', '.join(known)})")
+            raise ValueError(
+                f"{folder} holds no recordings (.csv, .txt, {', '.join(known)}) or images"
+            )
         others = [path.name for path in present if path not in set(self.files)]
         self.passed_over = [f"passed over {listed(others)} in {folder}"] if others else []
 

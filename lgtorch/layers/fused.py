@@ -10,6 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from .. import kernels
+from ..core.geometry import Geometry
 from ..core.iteration import State
 from ..execution import can_inspect, full_precision, is_hooked, is_watched, replaced_methods
 from .layer import ADMMLayer, layer_reach
@@ -27,6 +28,8 @@ _METHODS = {
 def run_fused(layers: Sequence[nn.Module], state: State) -> Tensor | None:
     """The stack's estimate, or ``None`` if torch has to compute it."""
     if torch.compiler.is_compiling() or state.y.dtype != torch.float32 or not _are_stock(layers):
+        return None
+    if type(state.geometry) is not Geometry:
         return None
     inputs = [state.y, state.dictionary, *(own[name] for own, name in _slots(layers))]
     learning = torch.is_grad_enabled() and any(tensor.requires_grad for tensor in inputs)

@@ -1,17 +1,21 @@
 """One ADMM iteration as a module, and the state that a stack of them starts from."""
 
 import math
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Any, Literal, get_args
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor, nn
 
-from ..checks import as_dictionary, as_signals, check_choice, check_count
+from ..checks import as_dictionary, as_real, as_signals, check_choice, check_count
 from ..core.gaps import interpolate_gaps
 from ..core.geometry import Boundary, Geometry
+from ..core.grid import Grid, laid_out
 from ..core.iteration import Agreement, Consensus, DataTerm, Pairwise, State, iterate
-from ..dictionaries import unit_atoms
+from ..dictionaries import unit_atoms, without
 from ..execution import full_precision
 
 AgreementName = Literal["consensus", "pairwise"]
@@ -73,6 +77,8 @@ class ADMMLayer(nn.Module):
         return self.initial_rho * self.log_rho_factor.to(dtype).exp()
 
     def forward(self, state: State) -> State:
+        if isinstance(state.geometry, Grid) and (self.dilation > 1 or self.agreement == "pairwise"):
+            raise ValueError("images need consensus agreement, and a dilation of 1")
         if state.geometry.dilation != self.dilation:
             state = _dilate(state, self.dilation)
         if self.agreement == "pairwise" and state.passthrough is not None:
@@ -82,7 +88,7 @@ class ADMMLayer(nn.Module):
         if isinstance(agreement, str):
             pairwise = agreement == "pairwise" and rho is not None
             agreement = Pairwise() if pairwise else Consensus(self.data_term)
-        with full_precision(state.y.device):
+        with precision_for([self], state.y.device):
             if rho is None:
                 return self.step(*agreement.subproblem(state, None))
             return iterate(state, self.step, agreement, rho, self.dual_step)
@@ -91,14 +97,21 @@ class ADMMLayer(nn.Module):
         return f"agreement={self.agreement!r}, dilation={self.dilation}"
 
 
-def layer_reach(layer: Any, size: int) -> int:
+def precision_for(layers: Sequence[Any], device: torch.device) -> AbstractContextManager[object]:
+    """Full, unless every layer's step says that it does not need that."""
+    tolerant = all(getattr(layer.step, "takes_autocast", False) for layer in layers)
+    return nullcontext() if tolerant else full_precision(device)
+
+
+def layer_reach(layer: Any, size: int, stride: int | None = None) -> int:
     """How far a layer with patches of ``size`` looks. Parts of your own may state a ``reach``."""
     steps = layer.step.modules() if isinstance(layer.step, nn.Module) else [layer.step]
     hop = max(getattr(part, "hop", 0) for part in steps)
     further = sum(
         getattr(part, "reach", 0) for part in (layer.step, layer.agreement, layer.data_term)
     )
-    return (size - 1 + 2 * hop) * layer.dilation + further
+    # In a signal, the transfer and the features each look a hop further; in an image, one does.
+    return (size - 1 + (stride or 2) * hop) * layer.dilation + further
 
 
 def start(
@@ -108,6 +121,8 @@ def start(
     boundary: Boundary = "periodic",
     passthrough: int = 1,
     mask: Tensor | None = None,
+    patch: Sequence[int] | None = None,
+    stride: int = 1,
 ) -> State:
     """The state before the first layer.
 
@@ -117,34 +132,47 @@ def start(
         boundary: ``"periodic"`` or ``"open"``.
         passthrough: 1 lets each patch's mean pass uncoded, 2 its slope too, 0 nothing.
         mask: ``(B, N)``, ``False`` where a sample is missing.
+        patch: for images, ``(rows, columns)`` with ``y`` of ``(B, H, W)``, or ``(channels, rows,
+            columns)`` with ``(B, C, H, W)``. The state holds them flat, and so does its estimate.
+        stride: the pixels from one patch of an image to the next.
     """
-    y = as_signals(y)
+    y, geometry = laid_out(as_real(y, "y"), len(as_dictionary(dictionary)), boundary, patch, stride)
+    if isinstance(geometry, Grid):
+        geometry.count(y.shape[-1])
+        if mask is not None or passthrough == 2:
+            raise ValueError("images can have no mask, and only their means can pass through")
+    return start_in(geometry, y if patch else as_signals(y), dictionary, passthrough, mask)
+
+
+def start_in(
+    geometry: Geometry, y: Tensor, dictionary: Tensor, passthrough: int, mask: Tensor | None
+) -> State:
     if y.ndim != 2:
         raise ValueError(f"y must be (B, N), got {tuple(y.shape)}; use y.reshape(-1, N)")
     atoms = unit_atoms(as_dictionary(dictionary, y))[0]
     y = y.to(atoms.dtype)
     with full_precision(y.device):
-        basis = polynomials(atoms, passthrough)
+        basis = polynomials(atoms, passthrough, geometry.channels)
         atoms = without(basis, atoms)
-    state = State(y, atoms, Geometry(len(atoms), boundary), passthrough=basis)
+    state = State(y, atoms, geometry, passthrough=basis)
     if mask is None:
         return state
     return replace(state, y=interpolate_gaps(y, mask), observed=mask.to(y.dtype))
 
 
-def polynomials(dictionary: Tensor, count: int) -> Tensor | None:
-    """The first ``count`` of a patch's constant and its line, as orthonormal columns."""
+def polynomials(dictionary: Tensor, count: int, channels: int = 1) -> Tensor | None:
+    """The first ``count`` of a patch's constant and its line, in each channel; orthonormal."""
     check_choice(count, "passthrough", (0, 1, 2))
     if count == 0:
         return None
-    line = torch.linspace(-1, 1, len(dictionary), dtype=dictionary.dtype, device=dictionary.device)
+    line = torch.linspace(
+        -1, 1, len(dictionary) // channels, dtype=dictionary.dtype, device=dictionary.device
+    )
     basis = torch.stack([torch.ones_like(line), line][:count], 1)
-    return basis / basis.square().sum(0).sqrt()
-
-
-def without(basis: Tensor | None, atoms: Tensor) -> Tensor:
-    """The atoms, less their part in the span of ``basis``."""
-    return atoms if basis is None else atoms - basis @ (basis.T @ atoms)
+    basis = basis / basis.square().sum(0).sqrt()
+    return torch.cat(
+        [F.pad(basis, (k * count, (channels - 1 - k) * count)) for k in range(channels)]
+    )
 
 
 def _dilate(state: State, dilation: int) -> State:

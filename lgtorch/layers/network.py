@@ -2,22 +2,23 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, get_args
 
 import torch
 from torch import Tensor, nn
 
-from ..checks import as_dictionary, as_signals, check_choice, check_count
+from ..checks import as_dictionary, as_real, as_signals, check_choice, check_count
 from ..core.geometry import Boundary, Geometry, extend, to_rows
+from ..core.grid import Grid, check_patch, laid_out
 from ..core.iteration import Consensus, Pairwise, State
-from ..dictionaries import unit_atoms
-from ..execution import full_precision
+from ..dictionaries import unit_atoms, without
 from ..pursuits.omp import as_sparsity
 from ..pursuits.schedule import RISING, Schedule, expand_schedule
+from .context import ContextStep
 from .fused import run_fused
-from .layer import ADMMLayer, AgreementName, layer_reach, polynomials, start, without
+from .layer import ADMMLayer, AgreementName, layer_reach, polynomials, precision_for, start_in
 from .steps import OMPStep, Threshold, ThresholdStep
 from .units import NoiseUnits, own_reach
 from .usage import Usage
@@ -62,6 +63,10 @@ class UnrolledADMM(nn.Module):
         repeats: for signals that repeat themselves, such as heartbeats: about the samples in a
             period, as a multiple of 12. Each stretch is predicted from its likes within 21 periods,
             and the layers work on what differs from that.
+        patch: makes it a network for images: ``(rows, columns)`` for ``(..., H, W)``, or
+            ``(channels, rows, columns)`` for ``(..., C, H, W)``. Its steps are ``ContextStep``,
+            whose only options are ``features`` and ``hops``.
+        stride: the pixels from one patch of an image to the next.
         learn_dictionary: ``False`` freezes ``D``.
         learn_rho: ``False`` freezes ``ρ`` and the dual steps.
         learn_thresholds: ``False`` freezes the thresholds and what moves them.
@@ -91,6 +96,8 @@ class UnrolledADMM(nn.Module):
         hops: Sequence[int] = (1, 3, 9, 27),
         dilations: Sequence[int] = (1,),
         repeats: int | None = None,
+        patch: Sequence[int] | None = None,
+        stride: int = 1,
         learn_dictionary: bool = True,
         learn_rho: bool = True,
         learn_thresholds: bool = True,
@@ -131,15 +138,34 @@ class UnrolledADMM(nn.Module):
             self._config["repeats"] = int(repeats)
 
         size, count = self.atoms.shape
+        if patch is not None:
+            sides = check_patch(patch, stride, size)
+            if (
+                pairwise
+                or gaps
+                or repeats
+                or passthrough == 2
+                or (threshold, dilations) != ("smooth", [1])
+            ):
+                raise ValueError(
+                    "a network for images takes no agreement, threshold, gaps, dilations, repeats "
+                    "or passthrough=2"
+                )
+            self._config |= {"patch": list(sides[-len(patch) :]), "stride": int(stride)}
+        elif stride != 1:
+            raise ValueError("only images have a stride; give their patch too")
         for index in range(layers):
             dilation, following = (dilations[k % len(dilations)] for k in (index, index + 1))
             last = index == layers - 1
             # A parameter that nothing reads would stop DDP, so such are left out.
+            hop, keeps_dual = hops[index % len(hops)], not last and following == dilation
             layer = ADMMLayer(
-                ThresholdStep(size, count, hop=hops[index % len(hops)], **step_options),
+                ContextStep(sides, count, hop=hop, features=features)
+                if patch
+                else ThresholdStep(size, count, hop=hop, **step_options),
                 agreement=agreement,
                 rho=None if last and not pairwise else math.e,
-                dual_step=None if last or following != dilation else 0.5,
+                dual_step=0.5 if keeps_dual else None,
                 dilation=dilation,
             )
             self.layers.append(layer)
@@ -190,7 +216,9 @@ class UnrolledADMM(nn.Module):
         """Choose what training may change, as the ``learn_`` arguments do."""
         for name, parameter in self.named_parameters():
             # Pruning and parametrising keep a weight's name within a longer one.
-            if re.search(r"^(parametrizations\.)?atoms(_orig|_g|_v)?(\.|$)", name):
+            if re.search(
+                r"(^(parametrizations\.)?|(analysis|synthesis)_)atoms(_orig|_g|_v)?(\.|$)", name
+            ):
                 parameter.requires_grad_(dictionary)
             elif re.search(r"(log_rho_factor|dual_step)(_orig|_g|_v)?(\.|$)", name):
                 parameter.requires_grad_(rho)
@@ -210,15 +238,21 @@ class UnrolledADMM(nn.Module):
         return "sparsity" in self._config
 
     @property
+    def patch(self) -> tuple[int, ...] | None:
+        """The shape of a patch, if the network is for images."""
+        return tuple(self._config["patch"]) if "patch" in self._config else None
+
+    @property
     def dictionary(self) -> Tensor:
         """The current ``D``, ``(n, m)``, less what passes through."""
-        return without(polynomials(self.atoms, self.passthrough), self.atoms)
+        channels = (1, *(self.patch or (1, 1)))[-3]
+        return without(polynomials(self.atoms, self.passthrough, channels), self.atoms)
 
     @property
     def reach(self) -> int:
         """No output sample depends on input further away than this."""
-        size = len(self.atoms)
-        layers = sum(layer_reach(one, size) for one in self._layers())
+        size, stride = max((self.patch or [len(self.atoms)])[-2:]), self._config.get("stride")
+        layers = sum(layer_reach(one, size, stride) for one in self._layers())
         return (
             (size - 1) * self.is_exact + layers + own_reach(self.usage, self._config.get("repeats"))
         )
@@ -249,15 +283,14 @@ class UnrolledADMM(nn.Module):
                 half the rate, where white noise of deviation ``sigma`` has 1. Only a ``residual``
                 network uses it.
         """
-        units = self._units(y, sigma, mask)
-        with full_precision(y.device):
-            state = self._start(units, boundary, spectrum)
+        with precision_for(self._layers(), as_real(y, "y").device):
+            state, _, restore = self._start(y, sigma, mask, boundary, spectrum)
             estimate = run_fused(list(self.layers), state)
             if estimate is None:
                 for layer in self.layers:
                     state = layer(state)
                 estimate = state.estimate()
-        return units.restore(estimate)
+        return restore(estimate)
 
     def trace(
         self,
@@ -269,18 +302,17 @@ class UnrolledADMM(nn.Module):
         spectrum: Tensor | None = None,
     ) -> Trace:
         """As a call, but returns the codes and each layer's estimate too."""
-        units = self._units(y, sigma, mask)
         estimates = []
-        with full_precision(y.device):
-            state = self._start(units, boundary, spectrum)
+        with precision_for(self._layers(), as_real(y, "y").device):
+            state, units, restore = self._start(y, sigma, mask, boundary, spectrum)
             for layer in self.layers:
                 state = layer(state)
-                estimates.append(units.restore(state.estimate()))
+                estimates.append(restore(state.estimate()))
         assert state.codes is not None
         scale = units.scale
         if scale.shape[1] > 1:  # each patch gets that of its first sample
             scale = extend(scale, 0, self.span, "open")[:, : state.codes.shape[2]]
-        codes = to_rows(state.codes * scale, y.shape[:-1]) / unit_atoms(self.atoms)[1]
+        codes = to_rows(state.codes * scale, units.batch) / unit_atoms(self.atoms)[1]
         return Trace(estimates[-1], codes.to(estimates[-1].dtype), torch.stack(estimates))
 
     def _layers(self) -> list[ADMMLayer]:
@@ -290,34 +322,42 @@ class UnrolledADMM(nn.Module):
         )
         return [part for part in parts if isinstance(part, ADMMLayer)]
 
-    def _units(self, y: Tensor, sigma: Any, mask: Tensor | None) -> NoiseUnits:
-        y = as_signals(y)
-        if mask is not None and self._config.get("agreement") != "consensus":
-            raise ValueError("only a network with consensus agreement can fill gaps")
+    def _start(
+        self,
+        y: Tensor,
+        sigma: Any,
+        mask: Tensor | None,
+        boundary: Boundary | None,
+        spectrum: Tensor | None,
+    ) -> tuple[State, NoiseUnits, Callable[[Tensor], Tensor]]:
+        """The first state, its units, and the way from an estimate to the caller's result."""
+        if mask is not None and (self._config.get("agreement") != "consensus" or self.patch):
+            raise ValueError("only a network for signals, with consensus agreement, can fill gaps")
         if sigma is None and not self.is_exact and self.usage.scale is None:
             raise ValueError("sigma is needed: net(y, sigma). lg.denoise(y) estimates it for you")
-        sigma = None if self.is_exact else sigma
-        return NoiseUnits(
-            y,
-            sigma,
-            mask,
-            centre=self.passthrough > 0,
-            usage=self.usage,
-            repeats=self._config.get("repeats"),
-        )
-
-    def _start(
-        self, units: NoiseUnits, boundary: Boundary | None, spectrum: Tensor | None
-    ) -> State:
-        y, mask, boundary = units.y, units.mask, boundary or self.boundary
-        missing = self.span - y.shape[-1]
-        if boundary == "open" and missing > 0:
-            y = extend(y, 0, missing, boundary)
+        y, boundary = as_real(y, "y") if self.patch else as_signals(y), boundary or self.boundary
+        stride, repeats = self._config.get("stride", 1), self._config.get("repeats")
+        rows, geometry = laid_out(y, len(self.atoms), boundary, self.patch, stride)
+        sigma, centre = None if self.is_exact else sigma, self.passthrough > 0
+        units = NoiseUnits(rows, sigma, mask, centre=centre, usage=self.usage, repeats=repeats)
+        rows, mask, given = units.y, units.mask, geometry
+        if isinstance(given, Grid):
+            rows = given.resized(rows, geometry := given.covering())
+        elif boundary == "open" and (missing := self.span - rows.shape[-1]) > 0:
+            rows = extend(rows, 0, missing, boundary)
             mask = None if mask is None else extend(mask, 0, missing, boundary)
-        state = start(y, self.atoms, boundary=boundary, passthrough=self.passthrough, mask=mask)
+        state = replace(
+            start_in(geometry, rows, self.atoms, self.passthrough, mask), sigma=units.scale
+        )
         if spectrum is not None:
             state = replace(state, spectrum=units.for_each(spectrum))
         if self.is_exact:
             codes = self._layers()[0].step(*Consensus().subproblem(state, None)).codes
             state = Pairwise().start(state, codes)
-        return state
+
+        def restore(estimate: Tensor) -> Tensor:
+            if isinstance(geometry, Grid) and isinstance(given, Grid):
+                estimate = geometry.resized(estimate, given)
+            return units.restore(estimate).reshape(y.shape)
+
+        return state, units, restore

@@ -10,6 +10,7 @@ from torch import Tensor, nn
 
 from ..checks import check_choice, check_count
 from ..core.geometry import apply
+from ..core.grid import Grid
 from ..core.iteration import State
 from ..execution import has_values
 from ..pursuits.omp import as_sparsity, omp_step
@@ -153,6 +154,10 @@ class ThresholdStep(nn.Module):
 
     def forward(self, state: State, dictionary: Tensor, targets: Tensor) -> State:
         geometry, dtype = state.geometry, targets.dtype
+        if isinstance(geometry, Grid):
+            raise ValueError(
+                "a ThresholdStep is for signals; UnrolledADMM(patch=) has steps for images"
+            )
         if dictionary.shape[1] != len(self.log_threshold):
             raise ValueError(
                 f"the step was built for {len(self.log_threshold)} atoms, and the dictionary has "

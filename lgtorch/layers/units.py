@@ -35,6 +35,7 @@ class NoiseUnits:
         repeats: int | None,
     ) -> None:
         self._shape, self._dtype = y.shape, y.dtype
+        self.batch = tuple(y.shape[:-1])
         y = y.to(working_dtype(y))
         rows = y.reshape(-1, y.shape[-1])
         self.mask = None

@@ -1,7 +1,7 @@
 """Model files, the shipped weights, and export."""
 
 from .files import ENTRY, describe, load, save, shipped
-from .placement import Device, Model, as_denoiser, network_on, shipped_on
+from .placement import Device, Model, as_denoiser, network_on, shipped_on, suited
 
 __all__ = [
     "ENTRY",
@@ -14,4 +14,5 @@ __all__ = [
     "save",
     "shipped",
     "shipped_on",
+    "suited",
 ]

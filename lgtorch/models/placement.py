@@ -25,8 +25,21 @@ def as_denoiser(net: torch.nn.Module) -> UnrolledADMM:
     return net
 
 
-def network_on(model: Model, device: Device) -> UnrolledADMM:
+def network_on(model: Model, device: Device, images: bool | None = False) -> UnrolledADMM:
     """The model as a network on ``device``. It may be shared, so copy it before changing it."""
+    net = _placed(model, device)
+    return net if images is None else suited(net, images)
+
+
+def suited(net: UnrolledADMM, images: bool) -> UnrolledADMM:
+    if images and not net.patch:
+        raise ValueError("that model is for signals; an image needs none to be named")
+    if net.patch and not images:
+        raise ValueError("that model is for images: lg.denoise_image, or PNG, JPEG and TIFF files")
+    return net
+
+
+def _placed(model: Model, device: Device) -> UnrolledADMM:
     place = None if device is None else usable_device(device)
     if isinstance(model, str) and model in shipped():
         return shipped_on(model, place or torch.device("cpu"))

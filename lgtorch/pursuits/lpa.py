@@ -1,5 +1,7 @@
 """Local patch averaging."""
 
+from collections.abc import Sequence
+
 from torch import Tensor
 
 from ..checks import check_count
@@ -20,6 +22,8 @@ def lpa(
     iterations: int = 1,
     project: bool = False,
     boundary: Boundary = "periodic",
+    patch: Sequence[int] | None = None,
+    stride: int = 1,
 ) -> Result:
     """Code each patch on its own, and average: ``x = (1/n) Σ R_iᵀ D α_i``.
 
@@ -36,8 +40,11 @@ def lpa(
         iterations: how often to apply it, each time to the last result.
         project: end by projecting ``y`` onto ``ker A_S`` for the support that was found.
         boundary: ``"periodic"`` or ``"open"``.
+        patch: for images: ``(rows, columns)`` with ``y`` of ``(..., H, W)``, or ``(channels, rows,
+            columns)`` with ``(..., C, H, W)``. Atoms are flat patches; patches count row by row.
+        stride: the pixels from one patch of an image to the next.
     """
-    problem = Problem(y, dictionary, boundary)
+    problem = Problem(y, dictionary, boundary, patch, stride)
     geometry, atoms = problem.geometry, problem.atoms
     if (support is None) == (sparsity is None and max_error is None):
         raise ValueError("give either support, or sparsity, max_error or both")

@@ -1,24 +1,35 @@
 """The best that can be done when the support is known."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..checks import as_dictionary, as_signals, check_finite
+from ..checks import as_dictionary, as_real, as_signals, check_finite
 from ..core.geometry import Boundary, Geometry
+from ..core.grid import Grid, laid_out
 from ..core.supports import check_support, sweep_for
-from ..core.sweep import Sweep
+
+MOST_VALUES = 4096
 
 
 def oracle(
-    y: Tensor, dictionary: Tensor, support: Tensor, *, boundary: Boundary = "periodic"
+    y: Tensor,
+    dictionary: Tensor,
+    support: Tensor,
+    *,
+    boundary: Boundary = "periodic",
+    patch: Sequence[int] | None = None,
+    stride: int = 1,
 ) -> Tensor:
     """``argmin ‖y − x‖ subject to A_S x = 0``: every patch of ``x`` is spanned by its support.
 
     The projection is exact, for any dictionary and support, in time and memory linear in ``N``.
-    It is computed on the CPU in float64, and is differentiable in ``y``.
+    It is computed on the CPU in float64, and is differentiable in ``y``. An image takes time cubic
+    in its values, of which it may have 4,096.
 
     Args:
         y: ``(..., N)``.
@@ -26,16 +37,24 @@ def oracle(
             float32 dictionary up.
         support: ``S``, boolean, ``(..., P, m)``; ``P`` is ``N``, or ``N − n + 1`` with open ends.
         boundary: ``"periodic"`` or ``"open"``.
+        patch: for images: ``(rows, columns)`` with ``y`` of ``(..., H, W)``, or ``(channels, rows,
+            columns)`` with ``(..., C, H, W)``. Atoms are flat patches; patches count row by row.
+        stride: the pixels from one patch of an image to the next.
 
     >>> from lgtorch.dictionaries import heaviside
     >>> flat = torch.tensor([False, True]).expand(4, 2)
     >>> oracle(torch.tensor([1.0, 2.0, 3.0, 6.0]), heaviside(2), flat)
     tensor([3., 3., 3., 3.])
     """
-    y = as_signals(y)
+    y, dictionary = as_real(y, "y") if patch else as_signals(y), as_dictionary(dictionary)
     check_finite(y, "y")
-    dictionary = as_dictionary(dictionary)
-    check_support(support, dictionary, Geometry(len(dictionary), boundary).count(y.shape[-1]))
+    rows, geometry = laid_out(y, len(dictionary), boundary, patch, stride)
+    projected = project_in(geometry, rows, dictionary, support)
+    return projected.unflatten(-1, y.shape[-len(patch) :]) if patch else projected
+
+
+def project_in(geometry: Geometry, y: Tensor, dictionary: Tensor, support: Tensor) -> Tensor:
+    check_support(support, dictionary, geometry.count(y.shape[-1]))
     try:
         batch = torch.broadcast_shapes(y.shape[:-1], support.shape[:-2])
     except RuntimeError:
@@ -43,17 +62,24 @@ def oracle(
             f"y {tuple(y.shape)} and support {tuple(support.shape)} differ in their batch shapes"
         ) from None
     supports = np.broadcast_to(support.cpu().numpy(), (*batch, *support.shape[-2:]))
-    return _Projection.apply(y.expand(*batch, -1), sweep_for(dictionary), supports)
+    sweep = sweep_for(dictionary)
+    project = sweep.project
+    if isinstance(geometry, Grid):
+        if y.shape[-1] > MOST_VALUES:
+            raise ValueError(f"the oracle takes images of up to {MOST_VALUES:,} values; crop it")
+        places = geometry.extract(torch.arange(y.shape[-1])[None])[:, 0].T.numpy()
+        project = partial(sweep.project_anywhere, places)
+    return _Projection.apply(y.expand(*batch, -1), project, supports)
 
 
 class _Projection(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, y: Tensor, sweep: Sweep, supports: np.ndarray) -> Tensor:
-        ctx.problem = sweep, supports
+    def forward(ctx: Any, y: Tensor, project: Callable, supports: np.ndarray) -> Tensor:
+        ctx.problem = project, supports
         rows = y.detach().cpu().double().numpy()
         projected = np.empty(rows.shape)
         for index in np.ndindex(rows.shape[:-1]):
-            projected[index], _ = sweep.project(rows[index], supports[index])
+            projected[index], _ = project(rows[index], supports[index])
         return torch.from_numpy(projected).to(y.dtype).to(y.device)
 
     @staticmethod

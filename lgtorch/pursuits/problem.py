@@ -1,15 +1,17 @@
 """What the pursuits share: their checked arguments, and their result."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from torch import Tensor
 
-from ..checks import as_dictionary, as_signals, check_finite
-from ..core.geometry import Boundary, Geometry, apply, to_columns, to_rows
+from ..checks import as_dictionary, as_real, as_signals, check_finite
+from ..core.geometry import Boundary, apply, to_columns, to_rows
+from ..core.grid import laid_out
 from ..core.supports import pseudoinverses
 from ..dictionaries import unit_atoms
 from .omp import as_sparsity
-from .oracle import oracle
+from .oracle import project_in
 
 
 @dataclass(frozen=True)
@@ -27,12 +29,19 @@ class Result:
 class Problem:
     """Signals as ``rows``, ``(B, N)``, and normalised ``atoms``, in the working precision."""
 
-    def __init__(self, y: Tensor, dictionary: Tensor, boundary: Boundary) -> None:
-        self.y, self.dictionary = as_signals(y), dictionary
+    def __init__(
+        self,
+        y: Tensor,
+        dictionary: Tensor,
+        boundary: Boundary,
+        patch: Sequence[int] | None = None,
+        stride: int = 1,
+    ) -> None:
+        self.y, self.dictionary = as_real(y, "y") if patch else as_signals(y), dictionary
         check_finite(self.y, "y")
         self.atoms, self.norms = unit_atoms(as_dictionary(dictionary, self.y))
-        self.rows = self.y.reshape(-1, y.shape[-1]).to(self.atoms.dtype)
-        self.geometry = Geometry(len(dictionary), boundary)
+        y, self.geometry = laid_out(self.y, len(dictionary), boundary, patch, stride)
+        self.rows = y.reshape(-1, y.shape[-1]).to(self.atoms.dtype)
         self.count = self.geometry.count(y.shape[-1])
         self.batch = tuple(y.shape[:-1])
 
@@ -43,7 +52,7 @@ class Problem:
         """``D_G Γ`` for ``(m, B, P)`` codes in ``atoms``; or ``y`` projected onto their support."""
         if project:
             support = to_rows(codes != 0, (len(self.rows),))
-            signal = oracle(self.rows, self.dictionary, support, boundary=self.geometry.boundary)
+            signal = project_in(self.geometry, self.rows, self.dictionary, support)
             codes = self.fit(signal, pseudoinverses(self.atoms, self.dictionary, support))
         else:
             signal = self.geometry.average(apply(self.atoms, codes))

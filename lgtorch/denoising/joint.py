@@ -1,0 +1,62 @@
+"""Channels that help each other.
+
+Turned to their principal axes, related channels put their signal into a few rows and leave the
+others nearly all noise. The network's result on those rows is one more candidate for the blend,
+which leaves it out where it does not help.
+"""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ..execution import full_precision
+
+# Independent noise leaves no mix of channels quieter than each. Below this share, it is not so.
+QUIET = 0.6
+# A mix of channels has at least this share of their noise, even if they are copies of each other.
+LEAST_NOISE = 0.02
+
+
+class Axes(NamedTuple):
+    """``there`` takes channels in units of σ to rows with independent noise of deviation 1."""
+
+    there: Tensor
+    back: Tensor
+
+
+def principal_axes(estimate: Tensor, residual: Tensor, spectrum: Tensor) -> list[Axes]:
+    """Those of the channels' values, and those of their slopes, from results one by one."""
+    powers, turn = torch.linalg.eigh(_shared_noise(estimate + residual, residual, spectrum))
+    root = turn * powers.clamp(min=LEAST_NOISE).sqrt()
+    whiten, found = torch.linalg.inv(root), []
+    for part in (estimate, estimate.diff()):
+        axes = torch.linalg.eigh(whiten @ _covariance(part) @ whiten.T)[1]
+        matrices = axes.T @ whiten, root @ axes
+        found.append(Axes(*(one.to(estimate.dtype).to(estimate.device) for one in matrices)))
+    return found
+
+
+def _shared_noise(noisy: Tensor, residual: Tensor, spectrum: Tensor) -> Tensor:
+    """The noise's correlations. The residual's own would count lost signal, so need evidence."""
+    count, length = noisy.shape
+    gains = 2 - 2 * torch.linspace(0, torch.pi, spectrum.shape[1], device=noisy.device).cos()
+    slopes = noisy.diff() / (length * (spectrum * gains).mean(1, keepdim=True)).sqrt()
+    live = residual.any(1).cpu()
+    quietest = torch.linalg.eigvalsh(_covariance(slopes) + torch.diag(~live))[0]
+    # Chance alone gives the edge of the Marchenko-Pastur law.
+    if quietest > QUIET * max(1 - (2 * count / length) ** 0.5, 0) ** 2:
+        return torch.eye(count, dtype=torch.float64)
+    noise = _covariance(residual.diff())
+    sizes = noise.diagonal().sqrt().clamp(min=1e-30)
+    return (noise / sizes / sizes[:, None]).fill_diagonal_(1)
+
+
+def mixed(matrix: Tensor, rows: Tensor) -> Tensor:
+    with full_precision(rows.device):
+        return matrix.to(rows.dtype) @ rows
+
+
+def _covariance(rows: Tensor) -> Tensor:
+    rows = rows - rows.mean(1, keepdim=True)
+    return mixed(rows, rows.T).cpu().double()

@@ -1,0 +1,98 @@
+"""The learned code step for images."""
+
+import math
+from dataclasses import replace
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+
+from ..checks import check_count
+from ..core.geometry import apply
+from ..core.grid import Grid
+from ..core.iteration import State
+from ..dictionaries import without
+
+# The analysis changes with this factor, which keeps early training steps from upsetting it.
+ANALYSIS_GAIN = 0.3
+LEAST_CONFIDENCE = 1e-3
+# The features see log σ, for images from 0 to 1, about the middle of these and no further out.
+LEVELS = 2 / 255, 25 / 255, 100 / 255
+
+
+class ContextStep(nn.Module):
+    """A residual threshold, set by features that mix with those of eight neighbours.
+
+    The layers share ``D``, and each learns how its own atoms differ: ``A`` and ``S`` start at 0::
+
+        v = (D + 0.3·A)ᵀ t
+        e = e + relu(E log(1 + v²) + e₀ + e₁ log σ)
+        e = e + relu(K [e] + k₀)                [·] is a patch among its 3 × 3 neighbours
+        log θ² = τ + F e
+        p = t − (D + S) (v θ² / (1 + v² + θ²))
+        confidence = sigmoid(G e) · a window
+
+    It inverts nothing, and its products only find what to remove, so autocast is left on for it.
+    """
+
+    takes_autocast = True
+
+    def __init__(self, patch: tuple[int, ...], atoms: int, *, hop: int, features: int) -> None:
+        super().__init__()
+        self.hop, size = check_count(hop, "hop"), math.prod(patch)
+        check_count(features, "features")
+
+        def weights(*shape: int, size: float = 0) -> nn.Parameter:
+            return nn.Parameter(size * torch.randn(shape))
+
+        self.analysis_atoms, self.synthesis_atoms = weights(size, atoms), weights(size, atoms)
+        self.to_features = weights(features, atoms, size=0.5 / atoms**0.5)
+        self.feature_bias, self.level_features = weights(features), weights(features, size=0.1)
+        self.mix_features = weights(features, 9 * features, size=0.5 / (9 * features) ** 0.5)
+        self.mixed_feature_bias = weights(features)
+        self.to_threshold, self.log_threshold = weights(atoms, features, size=0.02), weights(atoms)
+        self.to_confidence, self.log_window = weights(features), weights(size // patch[0])
+
+    def forward(self, state: State, dictionary: Tensor, targets: Tensor) -> State:
+        grid, dtype = state.geometry, targets.dtype
+        if not isinstance(grid, Grid) or dictionary.shape != self.analysis_atoms.shape:
+            shape = tuple(self.analysis_atoms.shape)
+            raise ValueError(f"the step was built for images, and a dictionary of {shape}")
+        analysis = dictionary + ANALYSIS_GAIN * without(
+            state.passthrough, self.analysis_atoms.to(dtype)
+        )
+        synthesis = dictionary + without(state.passthrough, self.synthesis_atoms.to(dtype))
+        values = apply(analysis.T, targets)
+        loudness = (values * values).log1p()
+
+        # Features lie side by side in memory, as convolutions are fastest so.
+        news = F.linear(loudness.flatten(1).T, self.to_features.to(dtype)).unflatten(
+            0, values.shape[1:]
+        )
+        bias = self.feature_bias.to(dtype)
+        if state.sigma is not None:
+            level = (state.sigma.clamp(LEVELS[0], LEVELS[2]) / LEVELS[1]).log()
+            bias = bias + self.level_features.to(dtype) * level[..., None]
+        features = (news + bias.to(news.dtype)).relu().permute(2, 0, 1)
+        if state.features is not None:
+            features = state.features + features
+        mixed = grid.convolve(
+            features, self.mix_features.to(dtype), self.mixed_feature_bias.to(dtype), self.hop
+        )
+        features = features + mixed.relu()
+
+        log_threshold = apply(
+            self.to_threshold.to(dtype), features, add=self.log_threshold.to(dtype)[:, None]
+        )
+        removed = values * (log_threshold - loudness).sigmoid()
+        confidence = apply(self.to_confidence.to(dtype)[None], features).to(dtype).sigmoid()
+        confidence = (confidence + LEAST_CONFIDENCE) * self.log_window.to(dtype).exp()[
+            :, None, None
+        ]
+        patches = targets + apply(-synthesis, removed).to(dtype)
+        return replace(
+            state, codes=values - removed, patches=patches, features=features, confidence=confidence
+        )
+
+    def extra_repr(self) -> str:
+        return f"hop={self.hop}"

@@ -1,0 +1,160 @@
+"""The noise of an image: one level, or a variance that grows in line with brightness.
+
+Both are measured in the fine cosines of flat blocks. Which blocks are flat is judged from the other
+cosines, whose noise is independent, so that the choice does not lower the estimate.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from ..dictionaries import dct
+from ..execution import full_precision
+
+BLOCK = 8
+CROPS, CROP = 3, 384  # of a large image: this many down and across, of this side
+WINDOW = 9  # pixels, over which the variance of a residual is taken
+FLATTEST, BINS = 0.2, 12
+# The variance must grow by this factor from dark to bright, before it is taken to grow at all.
+GROWTH = 1.6
+# Noise is coloured if it has this many times more power at middle frequencies than at high ones.
+TINT = 2.0
+
+
+class PixelNoise(NamedTuple):
+    """The variance at a value ``x`` is ``σ² + gain · (x − dark)``, and ``σ²`` below ``dark``.
+
+    ``coarse`` is the deviation at middle frequencies, if that is much more.
+    """
+
+    sigma: float
+    gain: float = 0.0
+    dark: float = 0.0
+    coarse: float = 0.0
+
+    def steadied(self, image: Tensor) -> Tensor:
+        """The image with noise of deviation 1 throughout: Anscombe's transform."""
+        above = (image - self.dark) / self.sigma
+        return 2 * above / (1 + (1 + self.gain / self.sigma * above.clamp(min=0)).sqrt())
+
+    def restored(self, steady: Tensor, noisy: Tensor) -> Tensor:
+        """The way back for an estimate ``steady`` of ``noisy``, ``(H, W)``.
+
+        The mean of a square exceeds the square of the mean by the variance, which the residual
+        shows. Adding it keeps the total, even of counts that are mostly 0.
+        """
+        restored = self.dark + self.sigma * steady
+        if not self.gain:
+            return restored
+        squares = noisy.clamp(min=0).square() - steady.clamp(min=0).square()
+        excess = squares - 2 * steady.clamp(min=0) * (noisy - steady)
+        excess = F.pad(excess[None], (WINDOW // 2,) * 4, "replicate")
+        excess = F.avg_pool2d(F.avg_pool2d(excess, (WINDOW, 1), 1), (1, WINDOW), 1)[0]
+        return restored + self.gain / 4 * (steady.clamp(min=0).square() + excess)
+
+    def __str__(self) -> str:
+        if self.gain:
+            return f"noise that grows with brightness, from σ {self.sigma:.4g}"
+        return f"white noise, σ {self.sigma:.4g}" if self.sigma else "no noise"
+
+
+def crops(shape: tuple[int, ...]) -> list[tuple[slice, slice]]:
+    """A whole image, or parts of a large one that are spread over it."""
+    sides = []
+    for side in shape[-2:]:
+        starts = np.linspace(0, side - CROP, CROPS).astype(int).tolist()
+        sides.append(
+            [slice(0, side)] if side <= CROPS * CROP else [slice(a, a + CROP) for a in starts]
+        )
+    return [(rows, columns) for rows in sides[0] for columns in sides[1]]
+
+
+def measure_pixels(parts: Tensor, kind: str | None) -> PixelNoise:
+    """The noise of one channel, from ``(crops, H, W)``, if it is of the ``kind`` that is told."""
+    low, high = (float(end) for end in parts.aminmax())
+    sides = tuple(min(BLOCK, side) for side in parts.shape[1:])
+    if high == low or sides[0] * sides[1] < BLOCK:
+        return PixelNoise(0.0)
+    unit = ((parts - low) / (high - low)).float()
+    blocks = F.unfold(
+        unit[:, None], sides, stride=[max(side // 2, 1) for side in sides]
+    ).mT.flatten(0, 1)
+    with full_precision(parts.device):
+        cosines = (blocks - blocks[:, :1]) @ dct(sides).float().to(parts.device)
+    # By rising frequency: the coarse judge flatness, the fine measure, and the middle take turns.
+    powers, size = cosines.square(), cosines.shape[1]
+    first, fine = max(size // 8, 1), size * 9 // 16
+    middle = powers[:, first:fine]
+    columns = [
+        blocks.mean(1),
+        torch.cat([powers[:, 1:first], middle[:, ::2]], 1).mean(1),
+        middle[:, 1::2][:, : max(size // 8, 1)].mean(1),
+        powers[:, fine:].mean(1),
+        *blocks.aminmax(dim=1),
+    ]
+    mean, busy, tint, power, least, most = torch.stack(columns).cpu().double().numpy()
+    # A blank or saturated block says nothing of the noise. Counts may well be 0, though.
+    live, clipped = most > least, (most == 1) | (least == 0)
+    sound = live & ~clipped if np.sum(live & ~clipped) > 0.15 * live.sum() else live
+    flat = _flattest(busy, sound, FLATTEST)
+    variance, coarse = _typical(power[flat]), _typical(tint[flat])
+    coloured = flat.sum() >= 50 and coarse > TINT * variance
+    if kind == "coloured" and coarse > variance:
+        power, variance, coloured = tint, coarse, False
+    noise = PixelNoise(variance**0.5, coarse=coarse**0.5 * coloured)
+    if kind != "white":
+        line = _growth(mean, busy, power, live & (most < 1), kind == "counts")
+        confirmed = kind == "counts" or sound is live or _growth(mean, busy, power, sound, False)
+        noise = line._replace(coarse=noise.coarse) if line and confirmed else noise
+    span = high - low
+    return PixelNoise(
+        span * noise.sigma, span * noise.gain, low + span * noise.dark, span * noise.coarse
+    )
+
+
+def _flattest(busy: np.ndarray, among: np.ndarray, share: float) -> np.ndarray:
+    """That ``share`` of the blocks, but at least thirty."""
+    return among & (busy <= np.quantile(busy[among], min(max(share, 30 / among.sum()), 1)))
+
+
+def _typical(powers: np.ndarray) -> float:
+    """The mean, without the few that hold an edge or a hot pixel."""
+    return float(np.minimum(powers, 3 * np.median(powers) or np.inf).mean())
+
+
+def _growth(
+    mean: np.ndarray, busy: np.ndarray, power: np.ndarray, among: np.ndarray, told: bool
+) -> PixelNoise | None:
+    """The line through the variances at several brightnesses, if it clearly rises."""
+    if among.sum() < 200:
+        return None
+    ranked = np.sort(mean[among])
+    # Bins of equal numbers, and of equal widths, as most of a micrograph is dark.
+    edges = np.r_[
+        np.quantile(ranked, np.linspace(0, 1, BINS)), np.linspace(ranked[0], ranked[-1], BINS)
+    ]
+    index, points = np.searchsorted(np.sort(edges), mean), []
+    for own in (among & (index == number) for number in range(len(edges) + 1)):
+        if own.sum() >= 30:
+            flat = _flattest(busy, own, 0.4)
+            points.append((mean[flat].mean(), _typical(power[flat]), min(own.sum(), 1000) ** 0.5))
+    if len(points) < 3:
+        return None
+    places, variances, trust = np.array(points).T
+    fitted, design = variances, np.c_[np.ones(len(places)), places - places[0]]
+    for _ in range(8):  # relative errors; texture only adds, so points above the line count less
+        error = variances / fitted - 1
+        weights = trust / fitted / np.sqrt(1 + (error / np.where(error > 0, 0.1, 0.3)) ** 2)
+        line = np.linalg.lstsq(design * weights[:, None], variances * weights, None)[0]
+        fitted = (design @ line).clip(min=variances.min() / 2 + 1e-30)
+    misfit = np.median(np.abs(np.log((variances + 1e-30) / fitted)))
+    rise = np.log(fitted[-1] / fitted[0])
+    if line[1] <= 0 or not (told or rise > max(np.log(GROWTH), 5 * misfit)):
+        return None
+    # Down to the darkest value, with the 3/8 of a count that steadies small counts best.
+    dark = max(places[0] - fitted[0] / line[1], 0.0)
+    variance = max(fitted[0] + line[1] * (dark - places[0]), 0) + 3 / 8 * line[1] ** 2
+    return PixelNoise(float(variance**0.5), float(line[1]), float(dark))

@@ -1,0 +1,131 @@
+"""Data for networks that denoise images."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+from lightning.pytorch.utilities import rank_zero_warn
+from numpy.random import Generator
+from torch import Tensor
+
+from lgtorch.checks import check_count
+from lgtorch.formats import images
+
+from .batches import Batch
+from .data import SeededData, as_float, check_levels, check_share
+from .library import split_files
+from .mixture import between
+
+SCALES = (1, 1, 0.75, 0.55)
+LUMA = torch.tensor([0.299, 0.587, 0.114])
+
+
+class ImageData(SeededData):
+    """Square crops of clean images, to which white noise is added. The files are held in memory.
+
+    Args:
+        folder: of PNG, JPEG or TIFF files. Floats, and integers of over 8 bits, are stretched to
+            the range from 0 to 1.
+        colour: whether the crops are RGB; otherwise grey.
+        size: the pixels along a crop's side.
+        sigma: the usual noise levels, for images from 0 to 1; log-uniform between them.
+        wide_share: the share of batches with a level up to five times lower, or twice as high.
+        val_share: the share of the files kept for validation. A lone file is all for training.
+    """
+
+    def __init__(
+        self,
+        folder: str | None = None,
+        *,
+        colour: bool = False,
+        size: int = 64,
+        sigma: tuple[float, float] | float = (0.045, 0.215),
+        wide_share: float = 0.15,
+        val_share: float = 0.05,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        if folder is None:
+            raise ValueError("give the folder of images: --data.folder FOLDER")
+        self.files = [
+            path
+            for path in sorted(Path(folder).iterdir())
+            if images.named(path) and path.name[0] != "."
+        ]
+        if not self.files:
+            raise ValueError(f"{folder} holds no images (.png, .jpg, .tif)")
+        self.colour, self.size, self.sigma = colour, check_count(size, "size"), check_levels(sigma)
+        self.wide_share = check_share(wide_share, "wide_share")
+        self.val_share = check_share(val_share, "val_share")
+        self.images: dict[str, list[Tensor]] = {}
+
+    def setup(self, stage: str) -> None:
+        if self.images:
+            return
+        by_file = {path: self._read(path) for path in self.files}
+        if unused := [path.name for path, found in by_file.items() if not found]:
+            why = f"under {self.size} pixels a side" + ", or grey" * self.colour
+            if len(unused) == len(by_file):
+                raise ValueError(f"every image is {why}; see --data.size")
+            rank_zero_warn(f"passed over {len(unused)} images that are {why}, first {unused[0]}")
+        usable = [path for path in self.files if by_file[path]]
+        for name, files in split_files(usable, self.val_share, self.seed).items():
+            self.images[name] = [image for path in files for image in by_file[path]]
+
+    def val_dataloader(self) -> Any:
+        return super().val_dataloader() if self.images["val"] else []
+
+    def _read(self, path: Path) -> list[Tensor]:
+        """Each frame ``(C, H, W)``, at several scales, in 16 bits."""
+        found = []
+        try:
+            frames = list(images.read(path).frames())
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from error
+        for frame in frames:
+            image = as_float(frame.pixels[..., : frame.channels].astype(np.float32)).permute(
+                2, 0, 1
+            )
+            if not image.isfinite().all():
+                raise ValueError(f"{path} holds NaN or infinity")
+            low, high = (0, 255) if frame.pixels.dtype == np.uint8 else image.aminmax()
+            image = (image - low) / ((high - low) or 1)
+            if self.colour:
+                parts = image[None][: int(frame.colour)]
+            else:
+                parts = (torch.tensordot(LUMA, image, 1)[None] if frame.colour else image)[:, None]
+            scaled = {
+                scale: F.interpolate(parts, None, scale, "bicubic", antialias=True).half()
+                for scale in SCALES
+                if len(parts) and scale * min(image.shape[1:]) >= self.size
+            }
+            found += [one for scale in SCALES for one in scaled.get(scale, [])]
+        return found
+
+    def _crop(self, stage: str, rng: Generator) -> Tensor:
+        image = self.images[stage][rng.integers(len(self.images[stage]))]
+        top, left = (rng.integers(side - self.size + 1) for side in image.shape[1:])
+        return image[:, top : top + self.size, left : left + self.size].float()
+
+    def _varied(self, rng: Generator) -> Tensor:
+        # A blank sky has little to teach, so the busier of two crops is taken more often.
+        crops = [self._crop("train", rng) for _ in range(1 + (rng.random() < 0.6))]
+        crop = max(crops, key=lambda one: float(one.diff().abs().mean()))
+        crop = crop.rot90(int(rng.integers(4)), (1, 2)).flip([2] * int(rng.integers(2)))
+        if self.colour and rng.random() < 0.3:
+            crop = crop[rng.permutation(3).tolist()]
+        return crop * between(0.8, 1.25, rng)
+
+    def make_batch(self, stage: str, index: int, rng: Generator) -> Batch:
+        count, (low, high) = self.batch_size, self.sigma
+        crops = [
+            self._varied(rng) if stage == "train" else self._crop(stage, rng) for _ in range(count)
+        ]
+        if stage == "train" and rng.random() < self.wide_share:
+            low, high = low / 5, high * 2
+        # One level a batch: the logarithm in the loss then makes every level count alike.
+        clean, sigma = torch.stack(crops), between(low, high, rng)
+        noise = torch.from_numpy(rng.standard_normal(clean.shape, np.float32))
+        return Batch(clean + sigma * noise, torch.full((count,), sigma), clean)
