@@ -6,6 +6,7 @@ as its zero padding shows the bare noise, which no real recording does.
 
 import argparse
 import runpy
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -107,6 +108,7 @@ def main() -> None:
     parser.add_argument("--version", type=int, choices=[1, 2], help="default: both")
     parser.add_argument("--steps", type=int, default=10_000, help="of training")
     options = parser.parse_args()
+    warnings.filterwarnings("ignore", ".*there (is|are) ")  # of spikes and tones in single beats
     versions = [options.version] if options.version else [1, 2]
     if options.task == "train":
         for version in versions:

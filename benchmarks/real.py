@@ -120,6 +120,23 @@ def harm(signals: Signals, data: Path, rng: Generator) -> None:
     row("an EEG channel, beyond what its white floor costs", f"{beyond.max():.3f}")
 
 
+def joint(signals: Signals, data: Path, rng: Generator) -> None:
+    heading("dB gained by `joint=True` over one by one", ["", "σ given", "no σ"])
+    ecgs = sorted(data.glob("ecg/test/*.npy"))
+    recordings = {
+        "12-lead ECG": np.load(data / "channels/ecg_12_lead.npy"),
+        "EEG, 22 channels": np.load(data / "channels/eeg.npy"),
+        "four unrelated ECGs": np.stack([np.load(path)[:16384] for path in ecgs]),
+    }
+    for name, clean in recordings.items():
+        sigma = LEVEL * np.sqrt(clean.var(1).mean())
+        noisy = clean + rng.normal(0, sigma, clean.shape)
+        errors = (
+            [error(noisy, clean, sigma=s, joint=j) for j in (False, True)] for s in (sigma, None)
+        )
+        row(name, *(f"{decibels(*pair):.2f}" for pair in errors))
+
+
 def in_common_use(signals: Signals, data: Path, rng: Generator) -> None:
     """Each tool's first setting is its default; Savitzky-Golay has none, and gets 11 and 2."""
     tools = {
@@ -151,7 +168,9 @@ def in_common_use(signals: Signals, data: Path, rng: Generator) -> None:
         row(kind, *(f"{gain:.1f}" for gain in np.mean(errors, 0)))
 
 
-TABLES = {one.__name__: one for one in (coloured, rain, counts, disturbances, harm, in_common_use)}
+TABLES = {
+    one.__name__: one for one in (coloured, rain, counts, disturbances, harm, in_common_use, joint)
+}
 
 
 def main() -> None:

@@ -10,14 +10,14 @@ network:
   hops: [1, 1, 2, 3, 1, 4, 2, 1, 1]
 model:
   purpose: RGB images
-  learning_rate: 0.004
+  learning_rate: 0.006
 data:
   class_path: lgtorch_training.ImageData
   init_args:
     colour: true
     size: 58
-    batch_size: 4
-    batches: 2000
+    batch_size: 6
+    batches: 1000
     val_batches: 40
 trainer:
-  max_epochs: 40
+  max_epochs: 4

@@ -16,8 +16,8 @@ data:
   init_args:
     colour: false
     size: 58
-    batch_size: 4
-    batches: 2000
+    batch_size: 6
+    batches: 1000
     val_batches: 40
 trainer:
-  max_epochs: 40
+  max_epochs: 30

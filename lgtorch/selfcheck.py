@@ -10,10 +10,10 @@ import torch
 from torch import Tensor
 
 from . import dictionaries
-from .denoising import denoise
+from .denoising import denoise, denoise_image
 from .layers import UnrolledADMM
 from .learning import optimizer_for
-from .models import load, shipped
+from .models import load, shipped, shipped_on
 from .models.placement import usable_device
 from .noise import estimate_sigma
 from .pursuits.admm import admm
@@ -49,6 +49,13 @@ def _atoms(y: Tensor) -> Tensor:
     return dictionaries.dct(12, 16).float().to(y.device)
 
 
+def _shipped(name: str, y: Tensor) -> Tensor:
+    net = shipped_on(name, y.device)
+    if net.patch:
+        return denoise_image(y.reshape(3, 40, -1)[: 3 if net.patch[2:] else 1], channel_axis=0)
+    return denoise(y, None if net.usage.scale else 0.15, name)
+
+
 def _disturbed(y: Tensor) -> Tensor:
     time = torch.arange(y.shape[1], device=y.device)
     y = torch.where(time % 500 == 99, torch.nan, y + 0.3 * (time * torch.pi / 4).sin())
@@ -79,7 +86,9 @@ def _gradient(y: Tensor) -> Tensor:
 def paths() -> dict[str, Path]:
     """By name, functions of signals on any device. Those that need autograd come last."""
     return {
-        **{f"denoise, {name}": partial(denoise, sigma=0.15, model=name) for name in shipped()},
+        **{f"denoise, {name}": partial(_shipped, name) for name in shipped()},
+        "denoise, resampled": partial(denoise, sigma=0.15, model="ecg", rate=500),
+        "denoise, joint": partial(denoise, sigma=0.15, joint=True),
         "denoise, noise found": denoise,
         "denoise, hum, spikes and gaps": _disturbed,
         "estimate_sigma": lambda y: torch.as_tensor(estimate_sigma(y)),

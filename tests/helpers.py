@@ -89,3 +89,18 @@ def written(recording, change, target):
     with formats.Output(target) as output:
         results = [change(whole(part.signals).astype(float)) for part in recording.parts]
         return formats.write(recording, results, output)
+
+
+def ecg():
+    """Twenty seconds at 360 Hz, in mV: P, Q, R, S and T waves at slightly uneven beats."""
+    beats = np.cumsum(0.8 + 0.05 * normal(26).numpy())
+    since = (np.arange(7200)[:, None] / 360 - beats)[..., None]
+    places, widths = [-0.17, -0.025, 0, 0.025, 0.25], [0.025, 0.008, 0.009, 0.009, 0.05]
+    return np.exp(-(((since - places) / widths) ** 2) / 2).sum(1) @ [0.12, -0.1, 1.2, -0.25, 0.3]
+
+
+def scene(height, width):
+    """A disc, a bar and stripes on a slope, from 0 to 1."""
+    y, x = np.arange(height)[:, None] / height, np.arange(width) / width
+    disc, bar = (y - 0.4) ** 2 + (x - 0.35) ** 2 < 0.06, abs(x + y / 3 - 0.95) < 0.07
+    return 0.4 * x + 0.6 * disc * (1 - x) + 0.35 * bar + 0.1 * (y > 0.8) * np.sin(60 * x) ** 2

@@ -38,3 +38,24 @@ def test_exports_equal_torch_at_any_batch_and_length(tmp_path, suffix, name, bou
     if suffix == ".pt2":  # as the command advises for a GPU
         moved = move_to_device_pass(torch.export.load(path), "meta").module()
         assert moved(y.to("meta"), sigma.to("meta")).shape == y.shape
+
+
+@pytest.mark.parametrize("kind", ["images", "repeats"])
+def test_exports_of_other_networks(tmp_path, kind):
+    onnxruntime = pytest.importorskip("onnxruntime")
+    if kind == "images":
+        net = lg.UnrolledADMM(unit(8, 5).float(), 2, patch=(2, 2, 2), stride=2, features=2)
+        inputs = [
+            {"y": normal(*shape), "sigma": torch.ones(shape[0])}
+            for shape in [(1, 2, 4, 6), (3, 2, 10, 8)]
+        ]
+    else:
+        net = lg.UnrolledADMM(unit(4, 5).float(), 1, repeats=24)
+        net.usage = lg.layers.Usage(scale=0.1, drift=8)
+        inputs = [{"y": normal(*shape)} for shape in [(1, 26), (2, 701)]]
+    lg.save(shaken(net), model := tmp_path / "model.safetensors")
+    assert run(["export", "--model", str(model), "-o", str(tmp_path / "a.onnx")]) == 0
+    session = onnxruntime.InferenceSession(tmp_path / "a.onnx")
+    for given in inputs:
+        (got,) = session.run(None, {name: value.float().numpy() for name, value in given.items()})
+        close(got, net(**given, boundary="open"), 1e-3)

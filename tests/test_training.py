@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 import torch
 from lightning import Callback
+from PIL import Image
 from scipy.signal import welch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
@@ -81,11 +83,25 @@ def test_a_run_learns_logs_and_says_where_its_model_is(capsys):
 
 @pytest.mark.parametrize("name", sorted(set(presets()) - {"predict"}))
 def test_every_preset_trains_and_the_shipped_models_come_from_theirs(name):
-    folder = "--data.folder=data" if name in ("ecg", "recordings", "noisy") else ""
-    cli = train(f"fit --config {name} {BRIEF} --data.batches=1 --trainer.logger=false {folder}")
+    for folder in ("noise", "partners"):
+        shutil.copytree("data", folder)
+    Image.fromarray(np.random.default_rng(0).integers(256, size=(9, 9, 3), dtype="u1")).save(
+        "a.png"
+    )
+    Path("b.png").write_bytes(Path("a.png").read_bytes())
+    folder, pictures = "--data.folder=data --data.length=400", "--data.folder=. --data.size=8"
+    options = {
+        **dict.fromkeys(["ecg", "recordings", "noisy"], folder),
+        **dict.fromkeys(["ecg-ambulatory", "recorded-noise"], f"{folder} --data.noise=noise"),
+        **dict.fromkeys(["image", "image-colour"], pictures),
+        "pairs": f"{folder} --data.targets=partners",
+    }.get(name, "")
+    cli = train(f"fit --config {name} {BRIEF} --data.batches=1 --trainer.logger=false {options}")
     assert cli.trainer.callback_metrics["val_error"].isfinite()
-    if name not in ("recordings", "noisy"):
-        assert cli.model.network.config == lg.load(name).config
+    if name in (*lg.models.shipped(), "noise", "gate"):
+        trained, shipped = cli.model.network, lg.load(name)
+        assert trained.config == shipped.config
+        assert getattr(trained, "usage", None) == getattr(shipped, "usage", None)
 
 
 @pytest.mark.parametrize("model", ["MultiSignature", "Convolutional", "GraphWalk"])
@@ -110,7 +126,8 @@ class StopAfterAnEpoch(Callback):
 
 
 def test_a_resumed_run_equals_an_unbroken_one():
-    command = f"fit --config pwc {TINY} --trainer.max_epochs=3 --trainer.default_root_dir="
+    options = "--trainer.max_epochs=3 --data.workers=1"
+    command = f"fit --config pwc {TINY} {options} --trainer.default_root_dir="
     unbroken = train(command + "a").model.network
     stopped = train(command + f"b --trainer.callbacks+={__name__}.StopAfterAnEpoch").model.network
     with pytest.raises(ValueError, match="has layers=2, and not 3"):
@@ -185,7 +202,7 @@ def test_mixtures_have_unit_deviation():
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        ("fit --config best", "one of ecg, gate, general"),
+        ("fit --config best", "one of coloured, ecg, ecg-ambulatory"),
         ("fit --config ecg", "--data.folder"),
         (
             f"fit --config recordings {TINY} --data.folder=data --data.length=5000",

@@ -11,7 +11,9 @@ from ..checks import check_count
 from ..core.geometry import apply
 from ..core.grid import Grid
 from ..core.iteration import State
-from ..dictionaries import without
+from ..dictionaries import unit_atoms, without
+from ..execution import full_precision
+from .steps import remembered, ridge_fit
 
 # The analysis changes with this factor, which keeps early training steps from upsetting it.
 ANALYSIS_GAIN = 0.3
@@ -25,14 +27,15 @@ class ContextStep(nn.Module):
 
     The layers share ``D``, and each learns how its own atoms differ: ``A`` and ``S`` start at 0::
 
-        v = (D + 0.3·A)ᵀ t
+        W = D + S, with atoms of norm 1
+        v = (WᵀW + qI)⁻¹ Wᵀt + 0.3·Aᵀt
         e = e + relu(E log(1 + v²) + e₀ + e₁ log σ)
         e = e + relu(K [e] + k₀)                [·] is a patch among its 3 × 3 neighbours
         log θ² = τ + F e
-        p = t − (D + S) (v θ² / (1 + v² + θ²))
+        p = t − W (v θ² / (1 + v² + θ²))
         confidence = sigmoid(G e) · a window
 
-    It inverts nothing, and its products only find what to remove, so autocast is left on for it.
+    Its large products only find what to remove, so autocast is left on for them.
     """
 
     takes_autocast = True
@@ -45,6 +48,7 @@ class ContextStep(nn.Module):
         def weights(*shape: int, size: float = 0) -> nn.Parameter:
             return nn.Parameter(size * torch.randn(shape))
 
+        self.log_ridge = nn.Parameter(torch.tensor(-3.0))
         self.analysis_atoms, self.synthesis_atoms = weights(size, atoms), weights(size, atoms)
         self.to_features = weights(features, atoms, size=0.5 / atoms**0.5)
         self.feature_bias, self.level_features = weights(features), weights(features, size=0.1)
@@ -53,16 +57,22 @@ class ContextStep(nn.Module):
         self.to_threshold, self.log_threshold = weights(atoms, features, size=0.02), weights(atoms)
         self.to_confidence, self.log_window = weights(features), weights(size // patch[0])
 
+    def _matrices(self, state: State) -> tuple[Tensor, Tensor]:
+        with full_precision(state.y.device):
+            changes = self.analysis_atoms, self.synthesis_atoms
+            analysis, synthesis = (
+                without(state.passthrough, one.to(state.y.dtype)) for one in changes
+            )
+            atoms = unit_atoms(state.dictionary + synthesis)[0]
+            return ridge_fit(atoms, self.log_ridge)[0] + ANALYSIS_GAIN * analysis.T, atoms
+
     def forward(self, state: State, dictionary: Tensor, targets: Tensor) -> State:
         grid, dtype = state.geometry, targets.dtype
         if not isinstance(grid, Grid) or dictionary.shape != self.analysis_atoms.shape:
             shape = tuple(self.analysis_atoms.shape)
             raise ValueError(f"the step was built for images, and a dictionary of {shape}")
-        analysis = dictionary + ANALYSIS_GAIN * without(
-            state.passthrough, self.analysis_atoms.to(dtype)
-        )
-        synthesis = dictionary + without(state.passthrough, self.synthesis_atoms.to(dtype))
-        values = apply(analysis.T, targets)
+        analysis, synthesis = remembered(self, dictionary, lambda: self._matrices(state))
+        values = apply(analysis, targets)
         loudness = (values * values).log1p()
 
         # Features lie side by side in memory, as convolutions are fastest so.

@@ -341,9 +341,9 @@ class UnrolledADMM(nn.Module):
         sigma, centre = None if self.is_exact else sigma, self.passthrough > 0
         units = NoiseUnits(rows, sigma, mask, centre=centre, usage=self.usage, repeats=repeats)
         rows, mask, given = units.y, units.mask, geometry
-        if isinstance(given, Grid):
+        if isinstance(given, Grid) and not torch.compiler.is_exporting():
             rows = given.resized(rows, geometry := given.covering())
-        elif boundary == "open" and (missing := self.span - rows.shape[-1]) > 0:
+        elif not self.patch and boundary == "open" and (missing := self.span - rows.shape[-1]) > 0:
             rows = extend(rows, 0, missing, boundary)
             mask = None if mask is None else extend(mask, 0, missing, boundary)
         state = replace(
@@ -356,7 +356,7 @@ class UnrolledADMM(nn.Module):
             state = Pairwise().start(state, codes)
 
         def restore(estimate: Tensor) -> Tensor:
-            if isinstance(geometry, Grid) and isinstance(given, Grid):
+            if isinstance(geometry, Grid) and isinstance(given, Grid) and geometry is not given:
                 estimate = geometry.resized(estimate, given)
             return units.restore(estimate).reshape(y.shape)
 

@@ -1,5 +1,6 @@
 """Code steps: how a layer turns each patch's target into a sparse code."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal, get_args
 from weakref import WeakKeyDictionary
@@ -34,6 +35,19 @@ def ridge_fit(dictionary: Tensor, log_ridge: Tensor) -> tuple[Tensor, Tensor]:
     identity = torch.eye(dictionary.shape[1], dtype=dictionary.dtype, device=dictionary.device)
     inverse = torch.linalg.inv_ex(dictionary.T @ dictionary + ridge * identity).inverse
     return inverse @ dictionary.T, ridge * inverse
+
+
+def remembered(
+    step: nn.Module, dictionary: Tensor, compute: Callable[[], tuple[Tensor, Tensor]]
+) -> tuple[Tensor, Tensor]:
+    """A step's matrices, worked out once if it is among the ``FIXED``."""
+    known = None if torch.compiler.is_compiling() or torch.is_grad_enabled() else FIXED.get(step)
+    if known and dictionary.dtype in known:
+        return known[dictionary.dtype]
+    matrices = compute()
+    if known is not None and has_values(matrices[0]):
+        known[dictionary.dtype] = matrices
+    return matrices
 
 
 class OMPStep(nn.Module):
@@ -119,15 +133,7 @@ class ThresholdStep(nn.Module):
         self.to_confidence = weights(confidence, patch_size, 3 * features, 0)
 
     def _fit_matrices(self, dictionary: Tensor) -> tuple[Tensor, Tensor]:
-        known = (
-            None if torch.compiler.is_compiling() or torch.is_grad_enabled() else FIXED.get(self)
-        )
-        if known and dictionary.dtype in known:
-            return known[dictionary.dtype]
-        matrices = ridge_fit(dictionary, self.log_ridge)
-        if known is not None and has_values(matrices[0]):
-            known[dictionary.dtype] = matrices
-        return matrices
+        return remembered(self, dictionary, lambda: ridge_fit(dictionary, self.log_ridge))
 
     def _bias(self, state: State) -> Tensor | None:
         """Without gaps ``from_gaps`` is unused, but DDP waits for a gradient of every parameter."""

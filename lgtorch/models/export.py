@@ -17,13 +17,33 @@ from ..layers import ADMMLayer, UnrolledADMM
 
 
 def shortest_input(net: UnrolledADMM) -> int:
-    """An exported program has no branch for short signals, so it needs this many samples."""
+    """An exported program has no branch for short signals, so it needs this many samples a side."""
+    if net.patch:
+        return 2 * max(net.patch[-2:])
     layers = [layer for layer in net.layers if isinstance(layer, ADMMLayer)]
-    return max(net.span, *(getattr(layer.step, "hop", 1) * layer.dilation for layer in layers)) + 2
+    hops = (getattr(layer.step, "hop", 1) * layer.dilation for layer in layers)
+    return max(net.span, *hops, net.config.get("repeats", 0)) + 2
+
+
+def about_program(net: UnrolledADMM, boundary: Boundary) -> list[str]:
+    """What it takes and gives, and what else its user has to know."""
+    least, usage = shortest_input(net), net.usage
+    shape, limits = "length", f"length must be at least {least}"
+    if net.patch:
+        shape = f"{net.patch[0] if net.patch[2:] else 'channels'}, height, width"
+        limits = f"each side must be a multiple of {net.config['stride']}, and at least {least}"
+    lines = [f"float32 y (batch, {shape}){'' if usage.scale else ', sigma (batch,)'} -> denoised"]
+    lines += [f"its ends are {boundary}, and {limits}"]
+    lines += (
+        [f"it is for {usage.rate:g} samples a second, and resamples nothing"] if usage.rate else []
+    )
+    if "repeats" in net.config:
+        lines += ["its memory grows with the square of the length: 200 MB at 30,000 samples"]
+    return lines
 
 
 def export(net: UnrolledADMM, path: PathLike, boundary: Boundary) -> None:
-    """Write ``(y, sigma) -> denoised`` for float32 ``(batch, length)`` and ``(batch,)``."""
+    """Write the program that ``about_program`` describes."""
     suffix = Path(path).suffix.lower()
     check_choice(suffix, "the output's extension", (".pt2", ".onnx"))
     check_writable(path)
@@ -32,12 +52,7 @@ def export(net: UnrolledADMM, path: PathLike, boundary: Boundary) -> None:
     if suffix == ".onnx" and not importlib.util.find_spec("onnxscript"):
         raise ImportError("ONNX needs lgtorch's onnx extra: pip install onnx onnxscript")
 
-    shortest = shortest_input(net)
-    example = torch.zeros(3, 2 * shortest + 1), torch.ones(3)
-    most = 1 << 40  # torch 2.7 needs a bound
-    batch = torch.export.Dim("batch", max=most)
-    length = torch.export.Dim("length", min=shortest, max=most)
-    shapes = {"y": {0: batch, 1: length}, "sigma": {0: batch}}
+    example, shapes = _example(net)
     program = torch.export.export(
         _Program(net, boundary, example), example, dynamic_shapes=shapes, strict=False
     )
@@ -45,7 +60,8 @@ def export(net: UnrolledADMM, path: PathLike, boundary: Boundary) -> None:
         if suffix == ".pt2":
             torch.export.save(program, scratch)
         else:
-            names = {"y": {0: "batch", 1: "length"}, "sigma": {0: "batch"}}
+            axes = ("batch", "channels", "height", "width") if net.patch else ("batch", "length")
+            names = {name: {axis: axes[axis] for axis in own} for name, own in shapes.items()}
             converted = torch.onnx.export(
                 program, output_names=["denoised"], dynamic_shapes=names, dynamo=True, verbose=False
             )
@@ -53,12 +69,24 @@ def export(net: UnrolledADMM, path: PathLike, boundary: Boundary) -> None:
             converted.save(scratch, external_data=False)
 
 
+def _example(net: UnrolledADMM) -> tuple[tuple[Tensor, ...], dict[str, dict[int, Any]]]:
+    """Arguments to trace with, and which of their sizes may vary."""
+    least, free = shortest_input(net), torch.export.Dim.DYNAMIC
+    if net.patch:
+        y = torch.zeros(5, net.patch[0] if net.patch[2:] else 2, 2 * least, 3 * least)
+        axes = (0, 2, 3) if net.patch[2:] else range(4)
+    else:
+        y, axes = torch.zeros(3, 2 * least + 1), range(2)
+    shapes = {"y": dict.fromkeys(axes, free), "sigma": {0: free}}
+    if net.usage.scale:
+        return (y,), {"y": shapes["y"]}
+    return (y, torch.ones(len(y))), shapes
+
+
 class _Program(nn.Module):
     """The network with its matrix inverses, which ONNX cannot compute, as constants."""
 
-    def __init__(
-        self, net: UnrolledADMM, boundary: Boundary, example: tuple[Tensor, Tensor]
-    ) -> None:
+    def __init__(self, net: UnrolledADMM, boundary: Boundary, example: tuple[Tensor, ...]) -> None:
         super().__init__()
         self.net = copy.deepcopy(net).float().cpu().requires_grad_(False)
         self.boundary = boundary
@@ -67,7 +95,7 @@ class _Program(nn.Module):
         self.inverses = nn.Buffer(torch.stack(recorded.inverses))
         self.eval()
 
-    def forward(self, y: Tensor, sigma: Tensor) -> Tensor:
+    def forward(self, y: Tensor, sigma: Tensor | None = None) -> Tensor:
         with _Inverses(list(self.inverses)):
             return self.net(y, sigma, boundary=self.boundary)
 

@@ -9,7 +9,7 @@ import torch
 from ..atomic import PathLike
 from ..execution import uncompiled
 from ..layers import UnrolledADMM
-from ..layers.steps import FIXED, ThresholdStep
+from ..layers.steps import FIXED
 from .files import HELPERS, load, shipped
 
 Model = PathLike | UnrolledADMM
@@ -52,7 +52,7 @@ def shipped_on(name: str, device: torch.device) -> Any:
     """One copy for each device, which nothing may change."""
     with torch.inference_mode(False):
         net = load(name).to(device)
-    FIXED.update({part: {} for part in net.modules() if isinstance(part, ThresholdStep)})
+    FIXED.update({part: {} for part in net.modules()})
     return net
 
 

@@ -1,0 +1,96 @@
+"""The image models on the usual test sets and on micrographs, and their speed beside DnCNN's."""
+
+import argparse
+import time
+import warnings
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import torch
+from PIL import Image
+from scipy.ndimage import gaussian_filter
+from skimage.restoration import denoise_nl_means
+from torch import nn
+
+import lgtorch as lg
+
+from .report import heading, row
+
+
+def read(path: Path) -> np.ndarray:
+    return np.asarray(Image.open(path), float)
+
+
+def psnr(estimate: np.ndarray, clean: np.ndarray) -> float:
+    return float(10 * np.log10(255**2 / np.mean((estimate.clip(0, 255) - clean) ** 2)))
+
+
+def photographs(data: Path) -> None:
+    heading("Mean PSNR in dB", ["", "σ", "σ given", "σ measured"])
+    rng = np.random.default_rng(2026)
+    for name, sigma in ("bsd68", 15), ("bsd68", 25), ("bsd68", 50), ("cbsd68", 25):
+        scores = []
+        for clean in map(read, sorted((data / name).glob("*.png"))):
+            noisy, axis = clean + rng.normal(0, sigma, clean.shape), -1 if clean.ndim > 2 else None
+            scores.append([psnr(lg.denoise_image(noisy, s, axis), clean) for s in (sigma, None)])
+        row(name.upper(), sigma, *(f"{score:.2f}" for score in np.mean(scores, 0)))
+
+
+def micrographs(data: Path) -> None:
+    columns = ["", "input", "Gaussian blur", "non-local means", "**no options**", "over the better"]
+    heading("PSNR in dB; both peers are tuned on the truth", columns)
+    scores = []
+    for path in sorted((data / "microscopy").glob("*_noisy.png")):
+        noisy, clean = read(path), read(path.with_name(path.name.replace("noisy", "clean")))
+        axis, sigma = -1 if noisy.ndim > 2 else None, np.std(noisy - clean)
+        blurs = (gaussian_filter(noisy, width, axes=(0, 1)) for width in np.geomspace(0.5, 4, 16))
+        means = (
+            denoise_nl_means(noisy, size, 6, h * sigma, axis, sigma=told * sigma)
+            for size, told in ((5, 0), (5, 1), (7, 1))
+            for h in (0.4, 0.6, 0.9, 1.3, 1.8)
+        )
+        peers = [max(psnr(one, clean) for one in found) for found in (blurs, means)]
+        own = psnr(lg.denoise_image(noisy, channel_axis=axis), clean)
+        scores.append([psnr(noisy, clean), *peers, own, own - max(peers)])
+        row(path.stem.removesuffix("_noisy"), *(f"{score:.2f}" for score in scores[-1]))
+    row("mean", *(f"{score:.2f}" for score in np.mean(scores, 0)))
+
+
+def speed(data: Path) -> None:
+    """DnCNN's speed does not depend on its weights; its batch norms are taken as folded in."""
+    widths = [1, *[64] * 16, 1]
+    convolutions = (nn.Conv2d(a, b, 3, padding=1) for a, b in pairwise(widths))
+    parts = [part for one in convolutions for part in (one, nn.ReLU(inplace=True))][:-1]
+    dncnn, net = nn.Sequential(*parts).to(memory_format=torch.channels_last), lg.load("image")
+    heading(
+        f"Megapixels a second, {torch.get_num_threads()} threads",
+        ["side", "`image`", "DnCNN", "ratio"],
+    )
+    for side in (384, 1024):
+        x, times = torch.rand(1, 1, side, side), [[], []]
+        for _ in range(4):
+            for own, call in zip(times, (lambda y: net(y, 0.1), dncnn), strict=True):
+                start = time.perf_counter()
+                with torch.no_grad():
+                    call(x)
+                own.append(time.perf_counter() - start)
+        ours, theirs = (side**2 / 1e6 / np.median(own[1:]) for own in times)
+        row(side, f"{ours:.2f}", f"{theirs:.3f}", f"{ours / theirs:.1f}")
+
+
+TABLES = {one.__name__: one for one in (photographs, micrographs, speed)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, required=True, help="with images/")
+    parser.add_argument("--only", choices=TABLES, action="append", help="one table; repeat it")
+    options = parser.parse_args()
+    warnings.filterwarnings("ignore", "there may be grain")
+    for name in options.only or TABLES:
+        TABLES[name](options.data / "images")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,117 @@
+"""``denoise_image``."""
+
+import numpy as np
+import pytest
+import torch
+from scipy.ndimage import gaussian_filter
+
+import lgtorch as lg
+from lgtorch.denoising import images
+from lgtorch.noise.pixels import measure_pixels
+
+from .helpers import close, decibels, mse, normal, scene
+
+CLEAN = scene(96, 128)
+GREY_LIMIT, COLOUR_LIMIT = 1e-3, 1e-3  # 10% above the errors
+
+
+def noisy(clean=CLEAN, sigma=0.1):
+    return clean + sigma * normal(*clean.shape).numpy()
+
+
+def test_the_shipped_models_and_the_measured_level():
+    given = mse(lg.denoise_image(noisy(), 0.1), CLEAN)
+    assert given < GREY_LIMIT
+    assert abs(decibels(mse(lg.denoise_image(noisy()), CLEAN), given)) < 0.15
+    colours = CLEAN[..., None] * [1, 0.8, 0.5]
+    together = mse(lg.denoise_image(noisy(colours), 0.1, -1), colours)
+    assert together < COLOUR_LIMIT
+    assert together < 0.8 * mse(lg.denoise_image(noisy(colours).T, 0.1).T, colours)
+
+
+@pytest.mark.parametrize(
+    "shape", [(1, 1), (1, 40), (2, 3), (7, 9), (1, 1, 3), (5, 8, 3), (9, 9, 2)]
+)
+@pytest.mark.parametrize("sigma", [None, 0.1])
+def test_any_size(shape, sigma):
+    result = lg.denoise_image(normal(*shape).numpy(), sigma, -1 if shape[2:] else None)
+    assert result.shape == shape
+    assert np.isfinite(result).all()
+
+
+@pytest.mark.parametrize(("gain", "offset"), [(1e-12, 0), (655, 3000), (1, 1e9)])
+def test_units(gain, offset):
+    close(
+        (lg.denoise_image(gain * noisy() + offset) - offset) / gain, lg.denoise_image(noisy()), 2e-3
+    )
+
+
+def test_types_axes_and_what_needs_no_change():
+    pixels = (noisy(CLEAN[:40, :50, None] * [1, 0.8, 0.5]) * 200).clip(0, 255).astype(np.uint8)
+    result = lg.denoise_image(pixels, channel_axis=-1)
+    assert result.dtype == np.float32
+    close(
+        lg.denoise_image(torch.tensor(pixels).permute(2, 0, 1), channel_axis=0).permute(1, 2, 0),
+        result,
+        1e-5,
+    )
+    close(lg.denoise_image(pixels, 0, -1), pixels, 0)
+    stack = np.stack([pixels[..., 0], 0 * pixels[..., 0] + 7, pixels[..., 0]], -1)
+    close(lg.denoise_image(stack, channel_axis=2)[..., 1], stack[..., 1], 0)
+    grey = lg.denoise_image(pixels[..., [0, 0, 0]], channel_axis=2)
+    close(grey[..., 2], lg.denoise_image(pixels[..., 0]), 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("image", "options", "message"),
+    [
+        (np.full((9, 9), np.nan), {}, "NaN"),
+        (np.zeros((9, 9, 3)), {}, "channel_axis=-1"),
+        (np.zeros(9), {}, "rows, columns"),
+        (np.zeros((9, 9)), {"sigma": -1}, "sigma must be"),
+        (np.zeros((9, 9)), {"sigma": 1, "noise": "counts"}, "cannot go with"),
+        (np.zeros((9, 9)), {"model": "general"}, "for signals"),
+        (np.zeros((9, 9)), {"model": "image-colour"}, "3 channels, not 1"),
+    ],
+)
+def test_errors(image, options, message):
+    with pytest.raises(ValueError, match=message):
+        lg.denoise_image(image, **options)
+
+
+def test_tiles_give_the_whole(monkeypatch):
+    counts = np.random.default_rng(0).poisson(2 + 40 * scene(61, 331)).astype(float)
+    whole = lg.denoise_image(counts)
+    monkeypatch.setattr(images, "TILE", 111)
+    close(lg.denoise_image(counts), whole, 1e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_that_grows_with_brightness(seed):
+    rng, clean = np.random.default_rng(seed), 3 + 200 * scene(192, 256) ** 2
+    gain = rng.uniform(0.5, 4)
+    y = gain * rng.poisson(clean / gain) + rng.normal(100, 1, clean.shape)
+    assert measure_pixels(torch.tensor(y)[None], None).gain == pytest.approx(gain, rel=0.15)
+    found, flat = (mse(lg.denoise_image(y, noise=kind), clean + 100) for kind in (None, "white"))
+    assert found < 0.8 * flat
+
+
+def test_counts_that_are_mostly_zero_keep_their_total():
+    clean = 0.02 + scene(192, 256) ** 3
+    counts = np.random.default_rng(0).poisson(clean)
+    result = lg.denoise_image(counts)
+    assert result.min() >= 0
+    assert result.sum() == pytest.approx(counts.sum(), rel=0.02)
+    assert mse(result, clean) < 0.1 * mse(counts, clean)
+
+
+def test_clipping_does_not_lower_the_estimate():
+    found = measure_pixels(torch.tensor(noisy(1.8 * scene(192, 256) - 0.3).clip(0, 1))[None], None)
+    assert (found.sigma, found.gain) == (pytest.approx(0.1, rel=0.07), 0)
+
+
+def test_coarse_grain_is_named_and_removed_on_request():
+    y = CLEAN + 0.2 * gaussian_filter(normal(96, 128).numpy(), 0.6)
+    with pytest.warns(UserWarning, match='noise="coloured" removes it'):
+        careful = lg.denoise_image(y)
+    assert mse(lg.denoise_image(y, noise="coloured"), CLEAN) < 0.5 * mse(careful, CLEAN)
