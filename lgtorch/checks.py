@@ -37,7 +37,7 @@ def check_signal_shape(shape: Sequence[int]) -> None:
     if len(shape) > 1 and shape[-1] == 1 and shape[-2] > 1:
         raise ValueError(
             f"y has shape {tuple(shape)}, which would be {shape[-2]} signals of one sample; "
-            "time is the last axis, so pass y[..., 0] for a column"
+            "time is the last axis, so for a column pass y[..., 0], or give lg.denoise axis=0"
         )
 
 

@@ -23,6 +23,7 @@ from .progress import progress_bar
 from .samples import Samples, Stretch
 
 MOST_IN_MEMORY = 1 << 24  # samples
+FEWEST_SAMPLES = 16
 STRETCH = re.compile(r"(\d*):(\d*)")
 
 
@@ -92,6 +93,10 @@ def denoised_file(
             lines += report.summary(part.names)
             for doubt, rows in report.distinct_doubts():
                 doubts.append(f"{_listed([part.names[row] for row in rows])}: {doubt}")
+            if (length := part.signals.shape[1]) < FEWEST_SAMPLES:
+                doubts.append(
+                    f"{_listed(part.names)}: {length} samples hardly tell signal from noise"
+                )
         if len(parts) > MOST_LISTED:
             lines[MOST_LISTED:] = [f"and so on: {len(recording.names)} signals in all"]
         yield Outcome(recording, results, net, reports, [*dict.fromkeys(lines + notes)], doubts)

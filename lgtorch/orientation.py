@@ -22,12 +22,14 @@ def time_last(y: Any, axis: int | None, *, warn: bool = False) -> tuple[Any, int
     y = y if isinstance(y, Tensor) else np.asanyarray(y)
     if axis is None:
         real = not y.is_complex() if isinstance(y, Tensor) else y.dtype.kind in "fiu"
-        if warn and y.ndim > 1 and y.shape[-1] > 1 and real and seems_transposed(y):
-            warnings.warn(
-                f"y is {tuple(y.shape)}, and was taken as signals of {y.shape[-1]} samples; if "
-                f"time runs along its other axis, give axis={y.ndim - 2}, and if not, axis=-1",
-                stacklevel=3,
-            )
+        if warn and y.ndim > 1 and y.shape[-1] > 1 and real:
+            other = int(np.argmax(y.shape[:-1])) if max(y.shape[:-1]) > y.shape[-1] else y.ndim - 2
+            if seems_transposed(moved(y, other, -2)):
+                warnings.warn(
+                    f"y is {tuple(y.shape)}, and was taken as signals of {y.shape[-1]} samples; "
+                    f"if time runs along axis {other}, give axis={other}, and if not, axis=-1",
+                    stacklevel=3,
+                )
         return y, -1
     if isinstance(axis, bool) or not isinstance(axis, Integral):
         raise TypeError(f"axis must be a whole number, got {axis!r:.60}")

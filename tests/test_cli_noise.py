@@ -119,12 +119,12 @@ def test_a_mistake_gets_one_line_and_loses_nothing(capsys, arguments, message):
 def test_the_rate_of_a_table(name, time, rate):
     rows = "".join(f"{time(i)},{value:.3f}\n" for i, value in enumerate(NOISY))
     Path("in.csv").write_text(f"{name},volts\n{rows}", "utf-8")
-    assert formats.read("in.csv").rate == (rate and pytest.approx(rate, rel=1e-4))
+    assert formats.read("in.csv").parts[0].rate == (rate and pytest.approx(rate, rel=1e-4))
 
 
 def test_the_rate_of_binary_files():
     soundfile.write("in.wav", NOISY / 9, 8000)
     savemat("in.mat", {"y": NOISY, "Fs": 250})
     np.savez("in.npz", t=TIME / 500, y=NOISY)
-    rates = [formats.read(f"in.{kind}").rate for kind in ("wav", "mat", "npz", "npy")]
+    rates = [formats.read(f"in.{kind}").parts[0].rate for kind in ("wav", "mat", "npz", "npy")]
     assert rates == [8000, 250, 500, None]

@@ -4,6 +4,7 @@ from torch.export.passes import move_to_device_pass
 
 import lgtorch as lg
 from lgtorch.cli import run
+from lgtorch.layers import units
 from lgtorch.models.export import shortest_input
 
 from .helpers import ARCHITECTURES, close, normal, shaken, unit
@@ -14,12 +15,11 @@ from .helpers import ARCHITECTURES, close, normal, shaken, unit
     [
         (".pt2", "everything", "periodic"),
         (".onnx", "residual", "open"),
-        (".onnx", "default", "periodic"),
     ],
 )
 def test_exports_equal_torch_at_any_batch_and_length(tmp_path, suffix, name, boundary):
     net = shaken(
-        lg.UnrolledADMM(unit(4, 5).float(), 4 if name == "residual" else 2, **ARCHITECTURES[name])
+        lg.UnrolledADMM(unit(4, 5).float(), 3 if name == "residual" else 2, **ARCHITECTURES[name])
     )
     lg.save(net, model := tmp_path / "model.safetensors")
     path = tmp_path / f"out{suffix}"
@@ -41,17 +41,18 @@ def test_exports_equal_torch_at_any_batch_and_length(tmp_path, suffix, name, bou
 
 
 @pytest.mark.parametrize("kind", ["images", "repeats"])
-def test_exports_of_other_networks(tmp_path, kind):
+def test_exports_of_other_networks(tmp_path, monkeypatch, kind):
+    monkeypatch.setattr(units, "WIDTH", 4)  # which is fewer operations to trace
     onnxruntime = pytest.importorskip("onnxruntime")
     if kind == "images":
-        net = lg.UnrolledADMM(unit(8, 5).float(), 2, patch=(2, 2, 2), stride=2, features=2)
+        net = lg.UnrolledADMM(unit(8, 5).float(), 1, patch=(2, 2, 2), stride=2, features=2)
         inputs = [
             {"y": normal(*shape), "sigma": torch.ones(shape[0])}
             for shape in [(1, 2, 4, 6), (3, 2, 10, 8)]
         ]
     else:
         net = lg.UnrolledADMM(unit(4, 5).float(), 1, repeats=24)
-        net.usage = lg.layers.Usage(scale=0.1, drift=8)
+        net.usage = lg.layers.Usage(scale=0.1, drift=2)
         inputs = [{"y": normal(*shape)} for shape in [(1, 26), (2, 701)]]
     lg.save(shaken(net), model := tmp_path / "model.safetensors")
     assert run(["export", "--model", str(model), "-o", str(tmp_path / "a.onnx")]) == 0

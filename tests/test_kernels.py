@@ -176,3 +176,12 @@ def test_the_size_of_a_job_chooses_its_path(monkeypatch, kernel_calls):
     for length, calls in (100, []), (2000, ["estimate"]):
         net(normal(length).float(), 1.0)
         assert kernel_calls == calls
+
+
+def test_weights_that_are_nan_or_of_an_odd_shape_are_left_to_torch(monkeypatch, kernel_calls):
+    monkeypatch.setenv("LGTORCH_KERNELS", "always")
+    nets = [lg.UnrolledADMM(lg.dictionaries.dct(4).float(), 1) for _ in range(2)]
+    nets[0].layers[0].step.log_threshold.data[0] = torch.nan
+    nets[1].layers[0].step.log_ridge = torch.nn.Parameter(torch.zeros(4))
+    assert [bool(net(normal(50).float(), 1.0).isnan().all()) for net in nets] == [True, False]
+    assert kernel_calls == []

@@ -157,3 +157,54 @@ def test_a_spectrum_is_drawn_against_its_own_axis(tmp_path, monkeypatch, capsys)
     assert figures[0].axes[1].get_xlabel() == "wavenumber"
     assert "steps" not in capsys.readouterr().err
     assert (tmp_path / "new/in.csv").exists()
+
+
+EXACT = {
+    "flag": lambda i: int(i % 9 == 0) * 128,
+    "gate": lambda i: i // 5 % 2,
+    "eventCode": lambda i: "" if i % 8 else i % 3 + 1,
+    "DY": lambda i: i % 30 + 1,
+    "setting": lambda i: 20.5 + i // 50 * 5,
+    "mjd": lambda i: 58000 + i + i % 7 / 9,
+}
+
+
+@pytest.mark.parametrize("name", EXACT)
+def test_flags_dates_settings_and_further_axes_are_left_alone(tmp_path, name):
+    rows = (f"{i},{B[i]},{EXACT[name](i)}" for i in ROWS)
+    assert read(tmp_path, f"t,value,{name}\n", rows).names == ["value"]
+
+
+def test_numbered_sensors_in_any_order(tmp_path):
+    owners = np.random.default_rng(0).integers(3, size=120)
+    rows = [f"{i},{k},{5 * k + A[i]}" for i, k in enumerate(owners)]
+    assert len(read(tmp_path, "time,sensorId,value\n", rows).names) == 3
+    with pytest.raises(ValueError, match="--group 1"):
+        read(tmp_path, "", rows)
+
+
+@pytest.mark.parametrize(
+    ("head", "tail"),
+    [
+        ("0,1,2\n", []),
+        ("0,450,500\n", []),
+        ("A,1,2\nFIRSTY,20,90\nDATA\n", []),
+        ("", [",2400,9999"]),
+    ],
+)
+def test_numbers_above_and_below_the_data_are_no_samples(tmp_path, head, tail):
+    rows = [f"{i / 2},{A[i]},{B[i]}" for i in ROWS]
+    close(signals_of(read(tmp_path, head, rows + tail)), np.stack([A, B]))
+
+
+def test_a_line_of_settings_does_not_name_a_wrapped_trace(tmp_path):
+    trace = filtered(603)
+    recording = read(tmp_path, "NPTS= 603, DT= .01 SEC\n", wrapped(trace, 5, " "))
+    close(signals_of(recording), trace[None])
+
+
+def test_markers_are_gaps_and_a_short_column_ends(tmp_path):
+    rows = (f"{i},{-9999 if i == 7 else A[i]},{B[i] if i < 60 else ''}" for i in ROWS)
+    long, short = read(tmp_path, "t,a,b\n", rows).parts
+    assert np.flatnonzero(np.isnan(long.signals)).tolist() == [7]
+    close(short.signals[0], B[:60])

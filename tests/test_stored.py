@@ -1,4 +1,4 @@
-"""What users of a release may have stored. The files in format1/ must never be made again."""
+"""What users of a release may have stored. The files in format*/ must never be made again."""
 
 import json
 from pathlib import Path
@@ -43,3 +43,10 @@ def test_the_config_of_a_run_still_trains(tmp_path, monkeypatch, name, layers):
         np.save(f"data/{seed}.npy", wave(1200, 0.2, seed))
     cli = run(["fit", "--config", str(FORMAT_1 / f"{name}.config.yaml")])
     assert (cli.trainer.global_step, len(cli.model.network.layers)) == (2, layers)
+
+
+def test_a_model_of_format_2_that_scales_itself():
+    folder = FORMAT_1.with_name("format2")
+    net, recorded = lg.load(folder / "scaled.safetensors"), np.load(folder / "outputs.npz")
+    assert net.usage == lg.layers.Usage("a fixture", 100, 0.1, 50)
+    close(net(torch.tensor(recorded["y"])), recorded["scaled"], 1e-4)

@@ -18,7 +18,7 @@ from lgtorch_training import (
     RecordingData,
 )
 
-from .helpers import close, filtered, mse, wave
+from .helpers import close, filtered, mse, normal, wave
 
 SMALL = {"length": 256, "batch_size": 4, "batches": 60, "val_batches": 1}
 
@@ -120,3 +120,18 @@ def test_sure_estimates_the_error_under_coloured_noise():
     estimate = Denoising(lg.load("general"), loss="sure").objective(batch)[1] * batch.sigma[0] ** 2
     truth = mse(lg.denoise(wave(20_000) + 0.1 * filtered(20_000)), wave(20_000)) / 0.01
     assert estimate.item() == pytest.approx(truth, abs=0.1)
+
+
+def test_partners_columns_are_matched_by_name_and_rates_must_agree():
+    for folder, order in ("x", 1), ("t", -1):
+        Path(folder).mkdir()
+        columns = np.c_[wave(600, 0.1), normal(600)][:, ::order]
+        np.savetxt(
+            f"{folder}/a.csv", columns, delimiter=",", header=",".join("ab"[::order]), comments=""
+        )
+    (data := PairData("x", targets="t")).setup("fit")
+    close(*np.stack([track.values for track in data.library.tracks["train"]], 1))
+    soundfile.write("clean/1.wav", wave(3000), 250)
+    for data in PairData("noisy", targets="clean"), RecordedNoiseData("clean", noise="noise"):
+        with pytest.raises(ValueError, match="from 250 to 500 Hz"):
+            data.setup("fit")

@@ -61,11 +61,9 @@ def test_pieces_at_another_rate_give_the_whole(monkeypatch):
 @pytest.mark.parametrize("length", [1, 2, 30, 401])
 @pytest.mark.parametrize(("model", "rate"), [(WORN, None), (WORN, 1000), ("ecg", 130)])
 def test_any_length_and_a_constant(model, rate, length):
-    result = lg.denoise(
-        np.stack([ecg()[:length], np.full(length, 3.0)]).T, None, model, rate=rate, axis=0
-    )
-    assert np.isfinite(result).all()
-    close(result[:, 1], np.full(length, 0.0 if model == WORN else 3), 1e-6)
+    assert np.isfinite(lg.denoise(ecg()[:length], None, model, rate=rate)).all()
+    result = lg.denoise(np.full(length, 3.0), None, model, rate=rate)
+    close(result, np.full(length, 0.0 if model == WORN else 3), 1e-6)
 
 
 def test_artefacts_and_drift_go_in_any_units():

@@ -61,7 +61,7 @@ class SeededData(LightningDataModule):
 
     def _batches_done(self) -> int:
         """Lightning starts the workers before it restores its own count, but after ours."""
-        counted = self.trainer.fit_loop.epoch_loop.batch_progress if self.trainer else None
+        counted: Any = self.trainer.fit_loop.epoch_loop.batch_progress if self.trainer else None
         return max(counted.total.processed if counted else 0, self._restored)
 
     def make_batch(self, stage: str, index: int, rng: Generator) -> Batch:

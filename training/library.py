@@ -48,6 +48,7 @@ class Library:
         self.val_share = check_share(val_share, "val_share")
         self.wanted_rate = Usage(rate=rate).rate
         self.rates: list[float] = []
+        self.names: dict[Path, list[str]] = {}
         self.tracks: dict[str, list[Track]] = {}
 
     @property
@@ -57,6 +58,15 @@ class Library:
         alike = rates and min(rates) > 0 and max(rates) < 1.01 * min(rates)
         return self.wanted_rate or (rates[0] if alike else None)
 
+    def check_rates(self) -> None:
+        """For files that are mixed with each other."""
+        stated = [rate for rate in self.rates if rate]
+        if not self.wanted_rate and stated and max(stated) > 1.01 * min(stated):
+            raise ValueError(
+                f"the files have rates from {min(stated):g} to {max(stated):g} Hz; "
+                "give --data.rate to have them resampled"
+            )
+
     def split(self, seed: int) -> dict[str, list[Path]]:
         return split_files(self.files, self.val_share, seed)
 
@@ -64,6 +74,10 @@ class Library:
         by_file = {path: [one for one in tracks_of(path) if one.scale > 0] for path in self.files}
         for stage, files in self.split(seed).items():
             self.tracks[stage] = [track for path in files for track in by_file[path]]
+        if constant := [path.name for path, tracks in by_file.items() if not tracks]:
+            rank_zero_warn(
+                f"passed over {len(constant)} files that are constant, first {constant[0]}"
+            )
         if not self.tracks["train"]:
             raise ValueError("every training signal is constant, so there is nothing to learn")
 
@@ -73,6 +87,7 @@ class Library:
         try:
             for part in formats.read(path, self.options).parts:
                 self.rates.append(part.rate or 0)
+                self.names[path] = [*self.names.get(path, []), *part.names]
                 for row in (slice(number, number + 1) for number in range(len(part.names))):
                     excerpt(part.signals, row)  # refuses one that is all gaps
                     values = read(part.signals, row, 0, part.signals.shape[1])[0].numpy()

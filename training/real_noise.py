@@ -59,6 +59,7 @@ class _SelfScaledData(FolderData):
     def without_drift(self, row: np.ndarray) -> np.ndarray:
         if self._usage.drift is None:
             return row
+        row = row - np.nanmax(row)  # exact for a constant
         return row - smoothed(bridged(torch.from_numpy(row)[None]), self._usage.drift)[0].numpy()
 
     def draw(self, stage: str, rng: Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -100,7 +101,7 @@ class RecordedNoiseData(_SelfScaledData):
         folder: str | None = None,
         *,
         noise: str | None = None,
-        snr: tuple[float, float] = (-3.0, 20.0),
+        snr: tuple[float, float] | float = (-3.0, 20.0),
         clean_share: float = 0.1,
         stretch: float = 1.2,
         vary_share: float = 0.5,
@@ -110,6 +111,9 @@ class RecordedNoiseData(_SelfScaledData):
         super().__init__(folder, **kwargs)
         if noise is None:
             raise ValueError("give the folder of recordings of the noise: --data.noise FOLDER")
+        if folder and Path(noise).is_dir() and Path(noise).samefile(folder):
+            raise ValueError("the clean recordings would be their own noise; give two folders")
+        snr = (snr, snr) if isinstance(snr, float | int) else snr
         if not -math.inf < snr[0] <= snr[1] < math.inf:
             raise ValueError(f"snr must be [lowest, highest], in dB; got {list(snr)}")
         self.noises, self.snr = Library(noise, None, self.library.val_share, None), snr
@@ -141,6 +145,8 @@ class RecordedNoiseData(_SelfScaledData):
                 parts["train"] += self._filtered(row[: len(row) - held])
                 parts["val"] += self._filtered(row[len(row) - held :]) if held else []
                 parts["test"] += self._filtered(row)
+        self.library.rates += [rate for rate in self.noises.rates if not self.library.rate]
+        self.library.check_rates()
         if not parts["train"] or (validating and not parts["val"]):
             raise ValueError("every recording of the noise is constant")
         self.noises.tracks = parts
@@ -219,6 +225,10 @@ class PairData(_SelfScaledData):
         self.partners = {path: _partner(path, partners, targets) for path in self.library.files}
         for path in partners:
             _partner(path, self.library.files, folder)
+        if len(set(self.partners.values())) < len(self.partners):
+            raise ValueError(
+                f"two files of {folder} differ only in their extension, and share a partner"
+            )
 
     def tracks_of(self, path: Path) -> list[Track]:
         other = self.partners[path]
@@ -228,10 +238,16 @@ class PairData(_SelfScaledData):
                 f"{path} has {len(noisy)} signals of length {len(noisy[0])}, and its partner "
                 f"{other} has {len(targets)} of length {len(targets[0])}; they must be equal"
             )
+        self.library.check_rates()
+        names, others = (self.library.names[one] for one in (path, other))
+        if sorted(names) == sorted(others) and len(set(names)) == len(names) == len(noisy):
+            targets = [targets[others.index(name)] for name in names]
         pairs = [(row, self.without_drift(goal)) for row, goal in zip(noisy, targets, strict=True)]
         if self.both_noisy:
             pairs = [(self.without_drift(row), goal) for row, goal in pairs]
-        return [Track(np.stack(pair), float(np.nanstd(pair[1]))) for pair in pairs]
+        return [
+            Track(np.stack(pair), float(np.nanstd(pair[1]) or np.nanstd(pair[0]))) for pair in pairs
+        ]
 
     def draw(self, stage: str, rng: Generator) -> tuple[np.ndarray, np.ndarray]:
         pair, scale, _ = draw_window(self.library.tracks[stage], self.length, rng)

@@ -26,7 +26,7 @@ def repeats_reach(size: int) -> int:
 def repeated(rows: Tensor, size: int) -> Tensor:
     """The prediction of ``(B, N)`` signals from stretches of ``size``, a multiple of 12."""
     hop, length = size // 6, rows.shape[1]
-    sharp = smoothed(rows.detach(), 3) - smoothed(rows.detach(), max(size // 16, 4))
+    sharp = smoothed(rows.detach(), 3) - smoothed(rows.detach(), max(size // 16, 8))
     peak = sharp.abs().amax(1, keepdim=True)
     sharp = F.pad(sharp / torch.where(peak > 0, peak, 1), (3 * hop, 8 * hop))
     values = F.pad(rows, (2 * hop, 5 * hop))

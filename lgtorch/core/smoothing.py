@@ -4,15 +4,18 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from .geometry import Boundary, extend
 
-def smoothed(rows: Tensor, width: int) -> Tensor:
+
+def smoothed(rows: Tensor, width: int, boundary: Boundary = "open") -> Tensor:
     """The mean under a bell made of three boxes of ``width``, as far as the rows go.
 
     A box is summed by doubling, which unlike a running total loses no digits on a long signal.
     """
     shifts = 3 * [-(-width >> power) for power in range(1, (width - 1).bit_length() + 1)]
     half = sum(shifts) // 2
-    sums = F.pad(torch.stack([rows, torch.ones_like(rows)]), (half, sum(shifts) - half))
+    sums, margins = torch.stack([rows, torch.ones_like(rows)]), (half, sum(shifts) - half)
+    sums = F.pad(sums, margins) if boundary == "open" else extend(sums, *margins, boundary)
     for shift in shifts:
         sums = (sums[..., shift:] + sums[..., :-shift]) / 2
     return sums[0] / sums[1]

@@ -74,7 +74,7 @@ def at_ratio(net: UnrolledADMM, ratio: Fraction) -> Callable[..., Tensor]:
 
 
 def _margin(ratio: Fraction) -> int:
-    return math.ceil(RINGING / min(ratio, 1) / ratio.denominator) * ratio.denominator
+    return math.ceil(RINGING / min(float(ratio), 1) / ratio.denominator) * ratio.denominator
 
 
 def _gains(places: Tensor) -> Tensor:
@@ -99,7 +99,7 @@ def _spectrum_at(spectrum: Tensor, ratio: Fraction) -> Tensor:
 def _above_noise(unseen: Tensor, sigma: Tensor, spectrum: Tensor | None, ratio: Fraction) -> Tensor:
     """What is too fast for the model stays where it stands out, as a pacemaker's pulse does."""
     spectrum = unseen.new_ones(1, 256) if spectrum is None else spectrum
-    places = torch.linspace(0, float(max(1 / ratio, 1)), spectrum.shape[1], device=unseen.device)
+    places = torch.linspace(0, max(1 / float(ratio), 1), spectrum.shape[1], device=unseen.device)
     share = (spectrum * (1 - _gains(places).square()).square()).mean(1, keepdim=True)
     power = smoothed(unseen.square(), math.ceil(8 / max(1 - float(ratio), 1 - PASSED)))
     noise = sigma.reshape(-1, 1).square() * share

@@ -1,6 +1,5 @@
 """EDF and BDF, in physical units. The header and the annotations stay as they were."""
 
-import re
 import warnings
 from collections import defaultdict
 from pathlib import Path
@@ -26,8 +25,6 @@ from .recording import (
     whole,
 )
 
-_EVENTS = re.compile(r"status|trigger|marker|events?\b|stim?\b|sti ", re.IGNORECASE)
-
 
 def read_edf(path: Path, options: Options) -> Recording:
     with path.open("rb") as start:
@@ -44,7 +41,7 @@ def read_edf(path: Path, options: Options) -> Recording:
         columns = [Column(k, one.label, one.digital) for k, one in enumerate(channels)]
         scales = [_scale(one) for one in channels]
     chosen = find(columns, options.columns) or [
-        column for column in columns if not (_EVENTS.match(column.name) or is_label(column))
+        column for column in columns if not is_label(column)
     ]
     by_rate = defaultdict(list)
     for column in chosen:

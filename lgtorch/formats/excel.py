@@ -18,6 +18,7 @@ from .text.dialect import Dialect
 from .text.grid import read_grid
 
 MOST_BYTES = 256 << 20  # of XML; openpyxl needs some ten times as much memory
+FEWEST_ROWS = 32  # a shorter sheet beside a longer one holds settings or results
 # What openpyxl drops or redraws, by the names of its parts.
 PARTS = {
     "charts/": "the charts' formatting",
@@ -51,7 +52,7 @@ def read_excel(path: Path, options: Options) -> Recording:
         with damage("Excel"), warnings.catch_warnings(action="ignore"):
             shown = openpyxl.load_workbook(io.BytesIO(data), data_only=True)
 
-    tables, notes, doubts, errors = [], [], [], []
+    tables, errors = [], []
     for sheet in book.worksheets:
         try:
             frame, rows = _read_sheet(sheet, shown[sheet.title], options)
@@ -62,11 +63,18 @@ def read_excel(path: Path, options: Options) -> Recording:
         for part in frame.parts:
             part.names = [prefix + name for name in part.names]
         tables.append((sheet, frame, rows))
-        notes += [prefix + note for note in frame.notes]
-        doubts += [prefix + warning for warning in frame.warnings]
+        frame.notes = [prefix + note for note in frame.notes]
+        frame.warnings = [prefix + warning for warning in frame.warnings]
+    longest = max((len(rows) for _, _, rows in tables), default=0)
+    for sheet, _, rows in list(tables):
+        if len(rows) < FEWEST_ROWS <= longest and not options.columns:
+            tables = [table for table in tables if table[0] is not sheet]
+            errors.append(NoSignalError(f"sheet {sheet.title}: it has only {len(rows)} rows"))
     if not tables:
         errors.sort(key=lambda error: isinstance(error, NoSignalError))
         raise errors[0] if errors else NoSignalError("it has no sheet of cells")
+    notes = [note for _, frame, _ in tables for note in frame.notes]
+    doubts = [warning for _, frame, _ in tables for warning in frame.warnings]
     for failure in errors:
         (notes if isinstance(failure, NoSignalError) else doubts).append(f"left alone: {failure}")
 

@@ -44,7 +44,8 @@ def read_hdf5(path: Path, options: Options) -> Recording:
 
     def write(results: list[Samples], output: Output) -> list[str]:
         shutil.copyfile(path, output.path)
-        whole_numbers, clipped = [], 0
+        whole_numbers: list[str] = []
+        clipped = 0
         with h5py.File(output.path, "r+", locking=False) as copy:
             for name, new in found.results(results).items():
                 (inner, field), dtype = places[name], values[name].dtype

@@ -11,7 +11,7 @@ import numpy as np
 from ..orientation import seems_transposed
 from ..samples import Samples, float_dtype
 from .meaning.columns import Column, find
-from .meaning.roles import choose
+from .meaning.roles import choose, without_markers
 from .recording import NoSignalError, Options, Part, listed, whole
 
 # A last axis up to this long holds channels, not time, if the first is longer.
@@ -34,8 +34,11 @@ def time_axis(array: np.ndarray, chosen: int | None, most_columns: float) -> int
         if not -len(shape) <= chosen < len(shape):
             raise ValueError(f"--axis {chosen} does not exist in an array of shape {shape}")
         return chosen % len(shape)
-    if len(shape) == 2 and shape[0] > shape[1]:
-        return 0 if shape[1] <= most_columns or seems_transposed(array) else 1
+    longest = int(np.argmax(shape))
+    if shape[longest] > shape[-1]:
+        few = shape[-1] <= most_columns and (len(shape) == 2 or most_columns == math.inf)
+        if few or seems_transposed(np.moveaxis(array, longest, -2)):
+            return longest
     return len(shape) - 1
 
 
@@ -66,9 +69,9 @@ class Variables:
                 aliases = [name.replace("/", ".") + index, f"/{name}{index}", _leaf(name) + index]
                 columns.append(Column(len(columns), name + index, own, aliases))
                 self.owners.append((name, row))
+        columns, self.notes = without_markers(columns)
         self.parts: list[Part] = []
         self.chosen: list[list[Column]] = []
-        self.notes: list[str] = []
         self.warnings: list[str] = []
         self._choose(columns, self._asked(columns, options))
 
@@ -135,6 +138,7 @@ class Variables:
             named = re.sub("[ _]", "", leaf.casefold()) in RATE_NAMES
             if named and is_real(value) and value.size == 1 and 0 < value.item() < math.inf:
                 folder = other[: -len(leaf)].replace("@", "/").lstrip("/")
+                folder = folder.removesuffix("starting_time/")  # as in NWB
                 if f"{name}/".startswith(folder):
                     found.append((len(folder), float(value.item())))
         return max(found)[1] if found else None
@@ -157,4 +161,4 @@ def _leaf(name: str) -> str:
 
 
 def _pattern(name: str) -> str:
-    return re.sub(r"\(\d+\)|\{\d+\}", "()", name)
+    return re.sub(r"(?<=[({])\d+|(?<=sweep|trial|epoch)_?\d+|\d+(?=/)", "#", name)

@@ -103,7 +103,7 @@ class Stack:
                 signals[X, core] = given[row, stretch]
                 reverse_layers(w, back, sums, self.plan, space, g, len(seen), self.periodic)
                 of_piece = (signals[Y] + signals[X])[: len(seen)]
-                np.add.at(of_y[row], np.arange(seen.start, seen.stop) % of_y.shape[1], of_piece)
+                np.add.at(of_y[row], np.arange(seen.start, seen.stop) % len(of_y[row]), of_piece)
                 if np.isfinite(of_piece).all():  # what is left in it is multiplied by 0 next time
                     _spare.get(self.layout, []).append(space)
             return of_y, sums
@@ -150,7 +150,10 @@ class Stack:
 
 
 def fits(matrices: Matrices, size: int, atoms: int) -> bool:
-    """Whether every matrix has the shape that the kernels index it by. They check no bounds."""
+    """Whether every matrix has the shape that the kernels index it by. They check no bounds.
+
+    Their ``maximum`` would also hide a weight that is NaN.
+    """
     features, passed = (
         0 if matrix is None else matrix.shape[1]
         for matrix in (matrices["to_features"], matrices["passthrough"])
@@ -175,7 +178,9 @@ def fits(matrices: Matrices, size: int, atoms: int) -> bool:
     return passed <= ROWS and all(
         name not in needed
         if matrix is None
-        else matrix.shape[1:] == shapes[name] and matrix.numel() > 0
+        else matrix.shape[1:] == shapes[name]
+        and matrix.numel() > 0
+        and not math.isnan(matrix.detach().sum())
         for name, matrix in matrices.items()
     )
 

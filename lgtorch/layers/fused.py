@@ -41,7 +41,9 @@ def run_fused(layers: Sequence[nn.Module], state: State) -> Tensor | None:
 
     stock: list[Any] = list(layers)
     shapes = {tuple(value.shape for value in layer.step.parameters()) for layer in stock}
-    if len(shapes) > 1 or not fits(matrices := _fold(stock, state), *state.dictionary.shape):
+    if len(shapes) > 1 or not all(map(_has_usual_parts, stock)):
+        return None
+    if not fits(matrices := _fold(stock, state), *state.dictionary.shape):
         return None
     precisions, analyses = None, matrices["from_targets"]
     if state.spectrum is not None and stock[0].step.residual and analyses is not None:
@@ -130,6 +132,14 @@ def _are_stock(layers: Sequence[nn.Module]) -> bool:
             return False
         kinds.add((step.residual, *(name for name, _ in step.named_parameters())))
     return len(kinds) == 1  # they share one workspace
+
+
+def _has_usual_parts(layer: Any) -> bool:
+    """Whether its parameters can be stacked; ``fits`` checks the rest."""
+    step = layer.step
+    numbers = step.log_ridge, layer.log_rho_factor, layer.dual_step
+    lone_gaps = step.from_gaps is not None and step.feature_bias is None
+    return all(one is None or one.ndim == 0 for one in numbers) and not lone_gaps
 
 
 def _is_bent(module: nn.Module) -> bool:

@@ -119,16 +119,16 @@ class UnrolledADMM(nn.Module):
         self._adopt(dictionary, boundary, passthrough)
         step_options: dict[str, Any] = {
             "threshold": threshold,
-            "features": features,
-            "transfer": transfer,
-            "confidence": confidence,
-            "residual": residual,
-            "gaps": gaps,
+            "features": check_count(features, "features", 0),
+            "transfer": bool(transfer),
+            "confidence": bool(confidence),
+            "residual": bool(residual),
+            "gaps": bool(gaps),
         }
-        self._config = step_options | {
+        self._config: dict[str, Any] = step_options | {
             "layers": layers,
             "agreement": agreement,
-            "passthrough": passthrough,
+            "passthrough": int(passthrough),
             "hops": hops,
             "dilations": dilations,
         }
@@ -339,7 +339,9 @@ class UnrolledADMM(nn.Module):
         stride, repeats = self._config.get("stride", 1), self._config.get("repeats")
         rows, geometry = laid_out(y, len(self.atoms), boundary, self.patch, stride)
         sigma, centre = None if self.is_exact else sigma, self.passthrough > 0
-        units = NoiseUnits(rows, sigma, mask, centre=centre, usage=self.usage, repeats=repeats)
+        units = NoiseUnits(
+            rows, sigma, mask, centre=centre, usage=self.usage, repeats=repeats, boundary=boundary
+        )
         rows, mask, given = units.y, units.mask, geometry
         if isinstance(given, Grid) and not torch.compiler.is_exporting():
             rows = given.resized(rows, geometry := given.covering())

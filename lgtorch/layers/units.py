@@ -7,6 +7,7 @@ from torch import Tensor
 
 from ..checks import as_real, as_sigma
 from ..core.gaps import interpolate_gaps
+from ..core.geometry import Boundary
 from ..core.repeats import repeated, repeats_reach
 from ..core.smoothing import smoothed
 from ..execution import working_dtype
@@ -33,6 +34,7 @@ class NoiseUnits:
         centre: bool,
         usage: Usage,
         repeats: int | None,
+        boundary: Boundary,
     ) -> None:
         self._shape, self._dtype = y.shape, y.dtype
         self.batch = tuple(y.shape[:-1])
@@ -57,9 +59,9 @@ class NoiseUnits:
             fixed = rows.detach()
             rows = rows - (fixed.amax(1, keepdim=True) / 2 + fixed.amin(1, keepdim=True) / 2)
         if sigma is None and usage.scale is not None:
-            rows = rows - smoothed(rows, usage.drift or WIDTH)
+            rows = rows - smoothed(rows, usage.drift or WIDTH, boundary)
             self._rows = rows if usage.drift else self._rows
-            self._sigma = usage.scale * _deviation(rows)
+            self._sigma = usage.scale * _deviation(rows, boundary)
         else:
             self._sigma = as_sigma(sigma, y)
         rounding = torch.finfo(y.dtype).eps * rows.detach().abs().amax(1, keepdim=True)
@@ -92,7 +94,7 @@ def own_reach(usage: Usage, repeats: int | None) -> int:
     return scaling + (repeats_reach(repeats) + 2 * WIDTH * (not scaling) if repeats else 0)
 
 
-def _deviation(rows: Tensor) -> Tensor:
+def _deviation(rows: Tensor, boundary: Boundary) -> Tensor:
     peak = rows.detach().abs().amax(1, keepdim=True)  # squares might leave the range
     unit = rows / torch.where(peak > 0, peak, 1)
-    return peak * (smoothed(unit.square(), WIDTH) + 1e-20).sqrt()
+    return peak * (smoothed(unit.square(), WIDTH, boundary) + 1e-20).sqrt()

@@ -80,7 +80,7 @@ def measure_pixels(parts: Tensor, kind: str | None) -> PixelNoise:
         return PixelNoise(0.0)
     unit = ((parts - low) / (high - low)).float()
     blocks = F.unfold(
-        unit[:, None], sides, stride=[max(side // 2, 1) for side in sides]
+        unit[:, None], sides, stride=tuple(max(side // 2, 1) for side in sides)
     ).mT.flatten(0, 1)
     with full_precision(parts.device):
         cosines = (blocks - blocks[:, :1]) @ dct(sides).float().to(parts.device)
@@ -141,13 +141,16 @@ def _growth(
         if own.sum() >= 30:
             flat = _flattest(busy, own, 0.4)
             points.append((mean[flat].mean(), _typical(power[flat]), min(own.sum(), 1000) ** 0.5))
-    if len(points) < 3:
+    if len(points) < 3 or points[0][0] == points[-1][0]:
         return None
     places, variances, trust = np.array(points).T
-    fitted, design = variances, np.c_[np.ones(len(places)), places - places[0]]
+    design, far = np.c_[np.ones(len(places)), places - places[0]], places > places.mean()
+    # From the bright bins' slope, as many dark ones may hold nothing but the floor.
+    slope = max(np.median((variances[far] - variances[0]) / design[far, 1]), 0)
+    fitted = variances[0] + slope * design[:, 1] + 1e-30
     for _ in range(8):  # relative errors; texture only adds, so points above the line count less
         error = variances / fitted - 1
-        weights = trust / fitted / np.sqrt(1 + (error / np.where(error > 0, 0.1, 0.3)) ** 2)
+        weights = trust / fitted / np.sqrt(1 + (error / np.where(error > 0, 0.1, 0.15)) ** 2)
         line = np.linalg.lstsq(design * weights[:, None], variances * weights, None)[0]
         fitted = (design @ line).clip(min=variances.min() / 2 + 1e-30)
     misfit = np.median(np.abs(np.log((variances + 1e-30) / fitted)))

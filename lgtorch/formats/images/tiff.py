@@ -82,7 +82,7 @@ def new_tiff(frame: Frame, about: dict[str, Any], path: Path) -> list[str]:
         extrasamples=["unassalpha"] * (frame.pixels.shape[2] - frame.channels),
         compression="zlib",
         iccprofile=about.get("icc_profile"),
-        resolution=tuple(map(float, about["dpi"])) if "dpi" in about else None,
+        resolution=(float(about["dpi"][0]), float(about["dpi"][1])) if "dpi" in about else None,
         extratags=[(ORIENTATION, "H", 1, exif[ORIENTATION], True)] if ORIENTATION in exif else [],
     )
     return []

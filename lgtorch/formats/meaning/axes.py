@@ -11,26 +11,31 @@ from .columns import Column
 TIMES_CHECKED = 100_000
 # Columns so named are never signals; those that merely mention time must also run one way.
 _CLOCK = re.compile(
-    r"(date[ _]?time|time[ _]?stamp|time|date|index|idx|id|row|year|month|day|hour|minute|"
-    r"zeit|datum|x_value|unnamed: 0)(\s*[(\[/_].{0,12})?"
+    r"(date[ _]?time|time[ _]?stamp|time|date|index|idx|zeit|datum|x_value|[bhm]?jd|unnamed: 0)"
+    r"(\s*[(\[/_].{0,12})?"
 )
-_MENTIONS_TIME = re.compile(r"time|date|sample|second|frame|epoch|^(t|x|n|s|ms|sec)\b|^t_")
+_MENTIONS_TIME = re.compile(
+    r"time|date|sample|second|frame|epoch|millis|micros|tick|^(t|x|n|s|ms|sec)\b|^t_"
+)
 _MENTIONS_AXIS = re.compile(
-    r"wave ?_?(length|number)|freq|m/z|^mz\b|energy|angle|theta|shift|ppm|depth|position|distance|"
+    r"wave|freq|m/z|^mz\b|energy|angle|theta|shift|ppm|depth|position|distance|"
     r"channel|pixel|\bbin\b|lambda|\bnm\b|cm-1|^q\b"
 )
 CALENDAR = re.compile(
-    r"(year|yr|quarter|qtr|month|mon|week|weekday|day|doy|hour|hr|minute|min|second|season)s?\b"
+    r"(year|yr|yy|yyyy|quarter|qtr|month|mon|mo|mm|week|weekday|day|dd|dy|doy|hour|hh|hr|minute|min|"
+    r"mn|second|season)s?\b"
 )
 _SECONDS = {
     word: seconds
     for seconds, words in {
+        1e-12: "ps picoseconds",
         1e-9: "ns nanoseconds",
         1e-6: "us usec micros microseconds",
         1e-3: "ms msec millis milliseconds",
         1: "s sec secs second seconds",
         60: "min minutes",
-        3600: "h hours",
+        3600: "h hr hrs hours",
+        86400: "d days",
     }.items()
     for word in words.split()
 }
@@ -62,8 +67,8 @@ def split_clocks(columns: Sequence[Column]) -> tuple[list[Column], list[Column]]
             regular &= len(steps) > 3 and np.mean(np.diff(np.sign(steps)) == 0) > 0.7
             one_way = bool(np.all(steps >= 0) != np.all(steps <= 0))
             leading = column.number == 0 and np.mean(steps != 0) > 0.9
-            smooth = len(steps) > 16 and not signals and np.all(steps) and not _jumps(steps)
-            told = leading or smooth or is_named_as_axis(column.name)
+            strict = len(steps) > 16 and np.all(steps)
+            told = leading or strict or is_named_as_axis(column.name)
             clock = clock or bool(regular or (one_way and told))
         (clocks if clock else signals).append(column)
     return signals, clocks
@@ -75,7 +80,7 @@ def _jumps(steps: np.ndarray) -> int:
         np.pad(steps, 2, "reflect" if len(steps) > 2 else "edge"), 5
     )
     usual = np.median(around, 1)
-    return np.count_nonzero(np.abs(steps - usual) > np.abs(usual) / 4)
+    return int(np.sum(np.abs(steps - usual) > np.abs(usual) / 4))
 
 
 def readings_of(column: Column) -> list[np.ndarray]:
@@ -90,7 +95,7 @@ def describe_axis(
 ) -> tuple[float | None, tuple[str, np.ndarray] | None, list[str]]:
     """The rate, the axis to draw against, and a warning if its steps are uneven."""
     rate, warnings = _sampling_rate(clocks), []
-    steady = [one for one in clocks if not re.match(rf"id|{CALENDAR.pattern}", one.name.casefold())]
+    steady = [one for one in clocks if not CALENDAR.match(one.words)]
     for column in (*steady, *dated):
         readings = readings_of(column)
         warnings += _uneven(column, readings)
@@ -158,7 +163,9 @@ def _sampling_rate(clocks: Sequence[Column]) -> float | None:
         # Times without a unit are seconds, unless they may be counted samples or milliseconds.
         timelike = not words or words[0] in ("t", "time", "timestamp", "zeit") or "x_value" in text
         rate = even_rate(clock.values * (units[0] if units else 1))
-        if rate and (units or (timelike and rate > 1)):
+        timed = _MENTIONS_TIME.search(text) or timelike or all(word in _SECONDS for word in words)
+        unknown_unit = not units and re.search(r"[(\[/]", text)
+        if rate and timed and not unknown_unit and (units or (timelike and rate > 1)):
             return rate
     return None
 

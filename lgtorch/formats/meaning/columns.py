@@ -1,5 +1,6 @@
 """Columns, and finding them by name."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -22,6 +23,11 @@ class Column:
     def at(self, rows: np.ndarray | slice) -> "Column":
         values, texts = (None if part is None else part[rows] for part in (self.values, self.texts))
         return replace(self, values=values, texts=texts)
+
+    @property
+    def words(self) -> str:
+        """The name in lower case, with ``sensorId`` and ``sensor_id`` as two words."""
+        return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", self.name).casefold()
 
     @property
     def label(self) -> str:

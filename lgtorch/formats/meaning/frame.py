@@ -9,8 +9,10 @@ import numpy as np
 from ...samples import Samples, float_dtype
 from ..recording import Options, Part, listed, whole
 from .columns import Column
-from .roles import Choice, choose
-from .series import find_series
+from .roles import Choice, choose, without_markers
+from .series import SHORTEST, find_series
+
+LONGEST_TAIL = 16  # rows
 
 
 @dataclass
@@ -40,6 +42,7 @@ def arrange(
     columns: Sequence[Column], options: Options, breaks: Sequence[int] = (), unfinished: int = 0
 ) -> Frame:
     """The last row lacks ``unfinished`` cells. ``breaks`` are as for ``find_series``."""
+    columns, marked = without_markers(columns)
     numeric = [column.values for column in columns if column.values is not None]
     length = len(numeric[0]) if numeric else 0
     wide = len(numeric) > max(16, 4 * length) and not (options.columns or options.wrapped)
@@ -71,13 +74,16 @@ def arrange(
             choice.warnings = choice.warnings or own.warnings
         for column in choice.columns:
             values = chosen[column.number]
-            # A line that was broken off is not filled in.
-            broken = unfinished and rows[-1] == length - 1 and np.isnan(values[-1])
-            kept = rows[:-1] if broken else rows
+            # Neither a line that was broken off nor a column that ends early is filled in.
+            lacking = int(np.isfinite(values[rows[::-1]]).argmax())
+            ends = lacking > LONGEST_TAIL or (unfinished and rows[-1] == length - 1)
+            kept = rows[: len(rows) - lacking] if ends else rows
             if len(series) == 1 or np.isfinite(values[kept]).any():
                 label = f"{column.label} of {name}" if name else column.label
                 alike[len(kept), own.rate].append((label, column.number, kept, own.axis))
-    frame = Frame(chosen, [], [], notes + choice.notes, choice.warnings)
+    if len(series) > 1 and (few := [one.name for one in series if len(one.rows) < SHORTEST]):
+        choice.warnings.append(f"too few rows to denoise well, or a misspelt label: {listed(few)}")
+    frame = Frame(chosen, [], [], notes + marked + choice.notes, choice.warnings)
     for (size, rate), signals in alike.items():
         values = np.stack([chosen[number][rows] for _, number, rows, _ in signals])
         axes = [axis and (axis[0], axis[1][:size]) for *_, axis in signals[:4]]
@@ -92,7 +98,9 @@ def arrange(
 def _is_wrapped(columns: Sequence[Column], unfinished: int) -> bool:
     """Whether each line goes on where the one before ended. If that is unsure, it asks."""
     names = [column.name for column in columns]
-    if len(columns) < 2 or len(set(filter(None, names))) == len(names):
+    # A line of settings may happen to have a word for each column.
+    named = len(set(filter(None, names))) == len(names) and "=" not in "".join(names)
+    if len(columns) < 2 + named:
         return False
     rows = np.stack([column.values for column in columns if column.values is not None], 1)
     rows = rows[np.isfinite(rows).all(1)].astype(float)
@@ -105,9 +113,9 @@ def _is_wrapped(columns: Sequence[Column], unfinished: int) -> bool:
     if steps.max() > 1.15 * luck * steps.min() or down == 0:
         return False
     closer = down > 1.05 * luck * onward
-    if closer and (unfinished or len(columns) > 2):
+    if closer and not named and (unfinished or len(columns) > 2):
         return True
-    if closer or unfinished:
+    if closer or (unfinished and not named):
         raise ValueError(
             f"its {len(columns)} columns may be one signal that runs on from line to line; "
             "give --wrapped if so, or --axis 0 if each column is a signal"

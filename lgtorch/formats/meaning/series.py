@@ -16,7 +16,8 @@ from .columns import Column, find
 SHORTEST = 8  # rows of a usual series
 _NAMES_A_SERIES = re.compile(
     r"(\b|_)(sensor|chan(nel)?|ch|id|site|station|series|device|variable|tag|subject|scan|run|"
-    r"sweep|trial|probe|node|parameter|name|location|band|filter|well|spectrum|detector)(\b|_|\d)"
+    r"sweep|trial|probe|node|parameter|name|location|band|filter|well|spectrum|detector|address|"
+    r"[a-z]+[^aeiou ]id|\w*eid)(\b|_|\d)"
 )
 _CALENDAR_WORDS = {"jan", "january", "mon", "monday", "q1", "winter"}
 
@@ -83,13 +84,14 @@ class _Table:
                 self.signals.append(column.values)
             elif few and _may_be_label(column, keys):
                 self.labels.append((column, keys))
-                self.axes += [] if places is None else [(column, places)]
+                ordered = places is not None and self._is_axis(column, places)
+                self.axes += [(column, places)] if places is not None and ordered else []
             elif places is not None and self._is_axis(column, places):
                 self.axes.append((column, places))
             elif column.values is not None:
                 self.signals.append(column.values)
         # With a year beside it, a month that starts again is still the same series.
-        calendar = [c for c in columns if CALENDAR.match(c.name.casefold())]
+        calendar = [c for c in columns if CALENDAR.match(c.words)]
         dated = [c for c, _ in self.axes if c.texts is not None]
         self.calendar = {c.number for c in calendar + dated} if len(calendar + dated) > 1 else set()
 
@@ -97,7 +99,7 @@ class _Table:
         """It runs one way, but for a few leaps back; or it is the first, and is named so."""
         steps = np.diff(places)
         back = min(np.mean(steps > 0), np.mean(steps < 0))
-        told = is_named_as_axis(column.name) or not (self.axes or self.signals)
+        told = is_named_as_axis(column.name) or not (self.signals or (column.name and self.axes))
         return column.texts is not None or bool(told and back <= 1 / SHORTEST)
 
     def splits(self, keys: np.ndarray) -> Iterator[_Split]:
@@ -145,13 +147,13 @@ class _Table:
         cycles = np.mean(finer[order][count:] == finer[order][:-count]) > 0.9
         if named or (column.texts is not None and (cycles or gain > 1.5)):
             return gain > 0.6
-        if not cycles or gain < 0.8 or CALENDAR.match(column.name.casefold()):
+        if gain < (0.8 if cycles else 2) or CALENDAR.match(column.words):
             return False
-        if gain > 1.5 and count not in (7, 12, 24):  # those may be days, months or hours
+        if cycles and gain > 1.5 and count not in (7, 12, 24):  # those may be days, months or hours
             return True
         raise ValueError(
-            f"{column.label} cycles through {count} values, so the rows may be {count} series that "
-            f"take turns; give --group {column.number} if they are, or --group none"
+            f"{column.label} takes {count} values in turn, so the rows may be as many series; "
+            f"give --group {column.number} if they are, or --group none"
         )
 
     def _gain(self, keys: np.ndarray, finer: np.ndarray) -> float:
@@ -173,18 +175,18 @@ class _Table:
 
 
 def _is_named(column: Column) -> bool:
-    return bool(_NAMES_A_SERIES.search(column.name.casefold()))
+    return bool(_NAMES_A_SERIES.search(column.words))
 
 
 def _may_be_label(column: Column, keys: np.ndarray) -> bool:
-    """Text; or numbers that are named so, come in long blocks, or cycle."""
+    """Text; or numbers that come in long blocks, cycle, or are a few that take turns."""
     if column.texts is not None:
         return not _CALENDAR_WORDS & {text.casefold() for text in column.texts[:1000].tolist()}
+    assert column.values is not None
     count, changes = keys.max() + 1, np.count_nonzero(np.diff(keys))
     cycles = changes > len(keys) / 2 and np.mean(keys[count:] == keys[:-count]) > 0.9
-    # The channel of an oscilloscope may have few levels too, but it has most of them in turn.
-    turns = _is_named(column) and column.values is not None and np.all(column.values % 1 == 0)
-    turns = turns and np.bincount(keys).min() > len(keys) / count / 3
+    # The channel of an oscilloscope may have few levels too, but its outer ones are rare.
+    turns = np.all(column.values % 1 == 0) and np.bincount(keys).min() > len(keys) / count / 4
     return bool(cycles or changes < count or turns)
 
 

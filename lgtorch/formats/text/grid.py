@@ -55,7 +55,9 @@ def read_grid(lines: list[str], dialect: Dialect, options: Options) -> tuple[Fra
             f"skipped {blank} blank or comment lines; write NaN for a missing sample"
         )
     above = dialect.split(lines[layout.first - 1]) if layout.first > options.skip else []
-    if not layout.headers and any(map(dialect.is_number, above)):
+    if any(map(dialect.is_number, above)) and (
+        not layout.headers or all(map(dialect.is_number, above))
+    ):
         frame.notes.append(f"the data start on line {starts[0] + 1}")
     return frame, starts
 
@@ -103,6 +105,9 @@ def _read_cells(lines: list[str], dialect: Dialect, layout: Layout) -> _Cells:
         raise NoSignalError(
             "no row holds numbers in every numeric column; see --skip and --separator"
         )
+    axis = np.array(values.get(0, [0.0]))[:end]
+    if len(values) > 1 and np.isnan(axis[-1]) and len(axis) > 8 and np.all(np.diff(axis[:-1]) > 0):
+        end -= 1  # a row of totals
     last = starts[end - 1]
     if misfit and misfit[0] <= last - (misfit[1] < layout.width):
         raise ValueError(

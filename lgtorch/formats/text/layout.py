@@ -48,13 +48,14 @@ def find_layout(lines: Sequence[str], dialect: Dialect, skip: int) -> Layout:
     words that comes before the first row that looks just like the rest."""
     kinds = _usual_kinds(lines[skip:], dialect)
     width, numeric = len(kinds), Layout(0, kinds, []).numeric
-    first, after_header = skip, False
+    first, after_header, commented = skip, False, -2
     headers: list[list[str]] = []
     for start, stop, cells in islice(dialect.rows(lines, skip), LONGEST_PREAMBLE):
         if comment := COMMENT.match(lines[start]):
             cells = dialect.split(lines[start][comment.end() :].lstrip(" "))
             if len(cells) == width and not after_header and not any(map(dialect.is_number, cells)):
-                headers = [cells]
+                headers = [*headers[-1:], cells] if start == commented + 1 else [cells]
+                commented = start
             continue
         if not "".join(cells).strip():
             continue
@@ -62,10 +63,17 @@ def find_layout(lines: Sequence[str], dialect: Dialect, skip: int) -> Layout:
         found = [_kind(cell, dialect) for cell in cells_or_empty[:width]]
         own = [found[column] for column in numeric]
         counting = width > 1 and cells_or_empty == ["", *map(str, range(width - 1))]  # by pandas
+        below = lines[stop : stop + 20]
+        if TEXT not in own and not headers and start < skip + 3:
+            counting = counting or _numbers_the_columns(cells_or_empty, below, numeric, dialect)
         labelled = own[0] == TEXT or (found[0] == TEXT and TEXT in own)
+        if after_header and kinds[0] == TEXT and own[0] == NUMBER:
+            break  # a row of data with a stray word
         if labelled and set(own[1:]) == {NUMBER} and not is_named_as_axis(cells_or_empty[0]):
             # A word and then numbers: the first row of data, numbered columns, or a setting.
-            if _fits_below(cells_or_empty, lines[stop : stop + 20], numeric[1:], dialect):
+            if (after_header or start == skip) and _fits_below(
+                cells_or_empty, below, numeric[1:], dialect
+            ):
                 break
             numbered = len(own) > 2 and not after_header
             first, after_header, headers = stop, numbered, [cells] * numbered
@@ -127,7 +135,7 @@ def _names_first(headers: list[list[str]], numeric: list[int]) -> list[list[str]
 
     def merit(index: int) -> tuple[bool, bool, bool, int]:
         names = [name for column, name in enumerate(headers[index]) if column in numeric]
-        units = all(map(_UNIT.fullmatch, names[1:] or names)) and index > 0
+        units = any(map(_UNIT.fullmatch, filter(None, names[1:]))) and index > 0
         return len(set(names)) == len(names), not units, _has_axis([headers[index]]), index
 
     best = max(range(len(headers)), key=merit, default=0)
@@ -138,15 +146,40 @@ def _has_axis(headers: list[list[str]]) -> bool:
     return any(is_named_as_axis(header[0].strip()) for header in headers)
 
 
-def _fits_below(cells: list[str], below: Sequence[str], columns: list[int], d: Dialect) -> bool:
+def _numbers_the_columns(
+    cells: list[str], below: Sequence[str], columns: list[int], d: Dialect
+) -> bool:
+    """Whether a first row of numbers holds the columns' numbers or places, or a count, not data."""
+    values = [to_number(cells[column], d.decimal) or 0 for column in columns]
+    if len(below) < 20 or not d.is_number(cells[columns[-1]]):
+        return False
+    whole = all(re.fullmatch(r"\d*([.,]0*)?", cells[column]) for column in columns)
+    counts = len(cells) > 1 and cells == list(map(str, range(len(cells))))
+    if counts and all(d.decimal in line for line in below):
+        return True
+    rising = len(values) > 3 and values[1:] == sorted(set(values[1:]))
+    if rising and not cells[0]:
+        return True
+    judged = columns[1:] or columns
+    return (
+        columns[0] == 0
+        and (whole or rising)
+        and not _fits_below(cells, below[2:], judged, d, 20)
+        and all(values[1:] or values)
+    )
+
+
+def _fits_below(
+    cells: list[str], below: Sequence[str], columns: list[int], d: Dialect, widths: float = 2
+) -> bool:
     """Whether a row's numbers are like those of the rows of data that follow it at once."""
     rows = [row for row in map(d.split, below) if len(row) > columns[-1]]
-    if not rows or not d.is_number(rows[0][0]):
+    if not rows or not d.is_number((d.split(below[0]) or [""])[0]):
         return False
     for column in columns:
         values = [to_number(row[column], d.decimal) for row in rows if d.is_number(row[column])]
         known, own = [v for v in values if v is not None], to_number(cells[column], d.decimal) or 0
-        room = 2 * (max(known) - min(known)) if known else math.inf
+        room = widths * (max(known, default=0) - min(known, default=0)) or math.inf
         if known and not min(known) - room <= own <= max(known) + room:
             return False
     return True
