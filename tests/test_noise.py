@@ -282,3 +282,8 @@ def test_sharp_peaks_in_white_noise_are_not_counts():
     )
     y = (1 + distances) ** -4 @ rng.uniform(4, 8, 11) + 0.05 * normal(8, 2048).numpy()
     assert "grows" not in str(lg.estimate_noise(y))
+
+
+def test_counts_come_back_as_they_are_where_nothing_is_removed():
+    counts = np.random.default_rng(0).poisson(0.3 + wave(600) ** 2).astype(float)
+    close(lg.denoise(counts, noise="counts", strength=0), counts, 0)

@@ -68,7 +68,11 @@ class Steadier:
         if not self.counts:
             return result
         unrooted = counts.unrooted(steady.rooted - residual, block, self.profile)
-        return torch.where(self.profile.counts, unrooted.maximum(self.lowest.fmin(block)), result)
+        changed = (
+            self.profile.counts & (residual != 0).any(1, keepdim=True)
+            | ~steady.observed & self.profile.counts
+        )
+        return torch.where(changed, unrooted.maximum(self.lowest.fmin(block)), result)
 
 
 def takes_spectrum(net: UnrolledADMM) -> bool:
