@@ -62,7 +62,7 @@ def as_dictionary(dictionary: Tensor, like: Tensor | None = None) -> Tensor:
 def as_sigma(sigma: Any, y: Tensor) -> Tensor:
     """The noise level of each signal of ``y``, as a column ``(B, 1)``."""
     batch = y.shape[:-1]
-    if not isinstance(sigma, (Tensor, int, float, torch.SymFloat)):  # torch 2.7 traces no unions
+    if not isinstance(sigma, (Tensor, int, float, torch.SymFloat)):  # older torch traces no unions
         values = np.asarray(sigma)
         if values.dtype.kind not in "fiu":
             raise TypeError(f"sigma must be a number, or one a signal; got {sigma!r:.60}")
@@ -85,7 +85,10 @@ def as_sigma(sigma: Any, y: Tensor) -> Tensor:
             f"sigma has shape {given}; give one number, or one a signal: shape {tuple(batch)}"
         )
     sigma = sigma.reshape(sigma.shape + (1,) * (len(batch) - sigma.ndim))
-    return sigma.to(y.dtype).to(y.device).expand(batch).reshape(-1, 1)
+    sigma = sigma.to(y.dtype)
+    if sigma.device != y.device:  # or an exported program would keep the device that it was made on
+        sigma = sigma.to(y.device)
+    return sigma.expand(batch).reshape(-1, 1)
 
 
 def check_count(value: object, name: str, minimum: int = 1) -> int:

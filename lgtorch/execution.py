@@ -81,6 +81,8 @@ def full_precision(device: torch.device) -> AbstractContextManager[object]:
     """Suspend autocast and TF32. Their rounding spoils supports, inverses and estimates alike."""
     if device.type == "meta":
         return nullcontext()
+    if torch.compiler.is_exporting() and not torch.is_autocast_enabled(device.type):
+        return nullcontext()  # it would make a subgraph, which torch 2.8 cannot move to a device
     if torch.compiler.is_compiling():
         return torch.autocast(device.type, enabled=False)
     return _exactly(device)

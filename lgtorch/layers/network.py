@@ -2,25 +2,25 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, get_args
 
 import torch
 from torch import Tensor, nn
 
-from ..checks import as_dictionary, as_real, as_signals, check_choice, check_count
+from ..checks import as_dictionary, as_real, check_choice, check_count
 from ..core.geometry import Boundary, Geometry, extend, to_rows
-from ..core.grid import Grid, check_patch, laid_out
-from ..core.iteration import Consensus, Pairwise, State
+from ..core.grid import check_patch
 from ..dictionaries import unit_atoms, without
 from ..pursuits.omp import as_sparsity
 from ..pursuits.schedule import RISING, Schedule, expand_schedule
 from .context import ContextStep
+from .entry import enter
 from .fused import run_fused
-from .layer import ADMMLayer, AgreementName, layer_reach, polynomials, precision_for, start_in
+from .layer import ADMMLayer, AgreementName, layer_reach, polynomials, precision_for
 from .steps import OMPStep, Threshold, ThresholdStep
-from .units import NoiseUnits, own_reach
+from .units import own_reach
 from .usage import Usage
 
 
@@ -284,7 +284,7 @@ class UnrolledADMM(nn.Module):
                 network uses it.
         """
         with precision_for(self._layers(), as_real(y, "y").device):
-            state, _, restore = self._start(y, sigma, mask, boundary, spectrum)
+            state, _, restore = enter(self, y, sigma, mask, boundary, spectrum)
             estimate = run_fused(list(self.layers), state)
             if estimate is None:
                 for layer in self.layers:
@@ -304,7 +304,7 @@ class UnrolledADMM(nn.Module):
         """As a call, but returns the codes and each layer's estimate too."""
         estimates = []
         with precision_for(self._layers(), as_real(y, "y").device):
-            state, units, restore = self._start(y, sigma, mask, boundary, spectrum)
+            state, units, restore = enter(self, y, sigma, mask, boundary, spectrum)
             for layer in self.layers:
                 state = layer(state)
                 estimates.append(restore(state.estimate()))
@@ -321,45 +321,3 @@ class UnrolledADMM(nn.Module):
             part for layer in self.layers for _, part in layer.named_modules(remove_duplicate=False)
         )
         return [part for part in parts if isinstance(part, ADMMLayer)]
-
-    def _start(
-        self,
-        y: Tensor,
-        sigma: Any,
-        mask: Tensor | None,
-        boundary: Boundary | None,
-        spectrum: Tensor | None,
-    ) -> tuple[State, NoiseUnits, Callable[[Tensor], Tensor]]:
-        """The first state, its units, and the way from an estimate to the caller's result."""
-        if mask is not None and (self._config.get("agreement") != "consensus" or self.patch):
-            raise ValueError("only a network for signals, with consensus agreement, can fill gaps")
-        if sigma is None and not self.is_exact and self.usage.scale is None:
-            raise ValueError("sigma is needed: net(y, sigma). lg.denoise(y) estimates it for you")
-        y, boundary = as_real(y, "y") if self.patch else as_signals(y), boundary or self.boundary
-        stride, repeats = self._config.get("stride", 1), self._config.get("repeats")
-        rows, geometry = laid_out(y, len(self.atoms), boundary, self.patch, stride)
-        sigma, centre = None if self.is_exact else sigma, self.passthrough > 0
-        units = NoiseUnits(
-            rows, sigma, mask, centre=centre, usage=self.usage, repeats=repeats, boundary=boundary
-        )
-        rows, mask, given = units.y, units.mask, geometry
-        if isinstance(given, Grid) and not torch.compiler.is_exporting():
-            rows = given.resized(rows, geometry := given.covering())
-        elif not self.patch and boundary == "open" and (missing := self.span - rows.shape[-1]) > 0:
-            rows = extend(rows, 0, missing, boundary)
-            mask = None if mask is None else extend(mask, 0, missing, boundary)
-        state = replace(
-            start_in(geometry, rows, self.atoms, self.passthrough, mask), sigma=units.scale
-        )
-        if spectrum is not None:
-            state = replace(state, spectrum=units.for_each(spectrum))
-        if self.is_exact:
-            codes = self._layers()[0].step(*Consensus().subproblem(state, None)).codes
-            state = Pairwise().start(state, codes)
-
-        def restore(estimate: Tensor) -> Tensor:
-            if isinstance(geometry, Grid) and isinstance(given, Grid) and geometry is not given:
-                estimate = geometry.resized(estimate, given)
-            return units.restore(estimate).reshape(y.shape)
-
-        return state, units, restore
