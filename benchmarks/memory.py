@@ -53,6 +53,8 @@ def main() -> None:
     measure("`lg.oracle`, 100,000 PWC samples", setup, "lg.oracle(x, m.dictionary, support)")
     setup = "m = lg.signals.Signature(length=2000, sparsity=4); x = m.sample(1).signal"
     measure("`lg.qomp`, N = 2,000, s = 4", setup, "lg.qomp(x, m.dictionary, 4)")
+    setup = "y = np.random.default_rng(0).integers(256, size=(6000, 8400), dtype='u1')"
+    measure("`lg.denoise_image`, 50 megapixels", setup, "lg.denoise_image(y)")
     with tempfile.TemporaryDirectory() as folder:
         write_noise(folder, options.samples)
         for kind in ("npy", "wav"):

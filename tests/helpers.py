@@ -8,6 +8,7 @@ from lgtorch import formats
 from lgtorch.cli import run
 from lgtorch.formats.recording import whole
 
+TAKE_A_LEVEL = ["ecg", "general", "pwc", "pwc-small", "signature"]  # and are for signals
 ARCHITECTURES = {
     "default": {},
     "plain": {"features": 0, "transfer": False, "passthrough": 0},

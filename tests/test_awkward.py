@@ -165,7 +165,7 @@ def test_half_precision(device, dtype):
 
 
 def test_warns_of_channels_last_and_of_long_gaps():
-    with pytest.warns(UserWarning, match="transpose"):
+    with pytest.warns(UserWarning, match="axis=0"):
         lg.denoise(normal(100, 2))
     y = wave(500, 0.1)
     y[-65:] = np.nan

@@ -49,12 +49,12 @@ def test_an_npy_output_holds_the_signal_alone():
         ("in.csv -o ./link.csv", "add --overwrite"),
         ("in.csv -o absent/out.csv", "no folder"),
         ("in.csv -o out.csv --plot absent/out.png", "no folder"),
-        ("in.csv -o out.xlsx", "end its name in"),
-        ("in.csv -o out.wav", "sample rate"),
+        ("in.csv -o out.xlsx", "end its name as"),
+        ("in.csv -o out.wav", "only a sound input"),
         ("in.csv -o out.csv --sigma -1", "--sigma"),
         ("in.csv -o out.csv --sigma nan", "--sigma"),
         ("in.csv -o out.csv --model in.csv", "not a model file"),
-        ("in.csv -o out.csv --model best", "one of ecg, general"),
+        ("in.csv -o out.csv --model best", "one of ecg, ecg-ambulatory"),
         ("in.csv -o out.csv --column note", "real numbers"),
         ("in.csv -o out.csv --device abacus", "abacus"),
         ("in.csv -o out.csv --save-model m", "needs --adapt"),
@@ -79,8 +79,8 @@ def test_overwrite():
 
 
 def test_ctrl_c_while_writing_keeps_the_old_output(monkeypatch):
-    def interrupted(recording, result, path):
-        path.write_text("half")
+    def interrupted(recording, results, output):
+        output.path.write_text("half")
         raise KeyboardInterrupt
 
     Path("out.csv").write_text("old")
@@ -95,7 +95,7 @@ def test_one_bad_file_does_not_stop_a_folder(capsys):
     np.save("z.npy", wave(100, 0.1))
     assert status("denoise . -o clean") == 1
     assert sorted(os.listdir("clean")) == ["in.csv", "z.npy"]
-    assert "a.npy: it is not" in capsys.readouterr().err
+    assert "a.npy: it is no NPY" in capsys.readouterr().err
 
 
 def test_adapting_saves_the_model_that_it_used(monkeypatch):

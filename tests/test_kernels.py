@@ -5,7 +5,7 @@ import torch
 
 import lgtorch as lg
 
-from .helpers import ARCHITECTURES, close, normal, shaken
+from .helpers import ARCHITECTURES, TAKE_A_LEVEL, close, normal, shaken
 
 BOUNDARIES = ["periodic", "open"]
 
@@ -132,7 +132,7 @@ def test_second_derivatives_and_jacobians(twins):
     close(*twins(lambda: jacobian(lambda y: net(y, 0.7), y, vectorize=True), "estimate"), 1e-4)
 
 
-@pytest.mark.parametrize("name", lg.models.shipped())
+@pytest.mark.parametrize("name", TAKE_A_LEVEL)
 def test_shipped_models(twins, name):
     y = lg.signals.PiecewiseConstant().sample(5).signal.flatten() + 0.2 * normal(1000)
     close(*twins(lambda: lg.denoise(y.float(), 0.2, name), "estimate"), 1e-3)

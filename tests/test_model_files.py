@@ -40,8 +40,9 @@ def test_format_1_still_opens(file):
 
 def test_shipped_models_are_small():
     sizes = {name: sum(p.numel() for p in lg.load(name).parameters()) for name in shipped()}
-    assert sizes.pop("general") < 150_000
-    assert set(sizes) == {"ecg", "pwc", "pwc-small", "signature"}
+    assert max(sizes.pop("general"), sizes.pop("image-colour")) < 150_000
+    assert sizes.pop("image") < 100_000
+    assert set(sizes) == {"ecg", "ecg-ambulatory", "pwc", "pwc-small", "signature"}
     assert max(sizes.values()) < 60_000
 
 

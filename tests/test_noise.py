@@ -10,7 +10,7 @@ from scipy import signal
 import lgtorch as lg
 from lgtorch.noise import spectra
 
-from .helpers import close, decibels, filtered, mse, normal, wave
+from .helpers import TAKE_A_LEVEL, close, decibels, filtered, mse, normal, wave
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -79,7 +79,7 @@ def test_held_readings():
     assert mse(lg.denoise(y), SLOW) < 0.08**2
 
 
-@pytest.mark.parametrize("model", lg.models.shipped())
+@pytest.mark.parametrize("model", TAKE_A_LEVEL)
 def test_every_model_removes_coloured_noise(model):
     clean = {
         "ecg": np.tile(np.exp(-(((np.arange(300) - 100) / 5) ** 2)), 10),

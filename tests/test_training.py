@@ -112,7 +112,7 @@ def test_every_signal_model_trains(model):
 
 
 def test_noisy_recordings_alone_improve_a_model():
-    options = "--weights=pwc-small --data.folder=data --data.batches=30 --model.learning_rate=0.01"
+    options = "--weights=pwc-small --data.folder=data --data.batches=60 --model.learning_rate=0.01"
     net = train(f"fit --config noisy {TINY} {options}").model.network
     errors = [
         mse(lg.denoise(wave(1200, 0.2, 9), 0.2, model), wave(1200)) for model in (net, "pwc-small")
