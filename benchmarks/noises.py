@@ -13,7 +13,7 @@ SETTLE = 2000  # samples that a filter runs before its output is used
 
 
 def read(path: Path) -> np.ndarray:
-    signals = formats.read(path).signals
+    signals = formats.read(path).parts[0].signals
     return np.asarray(signals[0 : signals.shape[0], 0 : signals.shape[1]], float)
 
 

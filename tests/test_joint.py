@@ -58,3 +58,8 @@ def test_recordings_stay_apart_pieces_give_the_whole_and_the_flag(tmp_path, monk
         == 0
     )
     close(np.load(tmp_path / "b.npy"), whole[1], 1e-4)
+
+
+def test_fast_signal_that_the_channels_share_is_not_taken_for_noise():
+    clean = CLEAN + 0.2 * normal(6, 1).sign().numpy() * normal(2000).numpy()
+    assert gain(clean + NOISE, clean, noise="white") > 3

@@ -171,3 +171,11 @@ def test_nothing_goes_stale(device, monkeypatch):
 def test_bad_options_are_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         lg.UnrolledADMM(unit(5, 6), **options)
+
+
+def test_in_a_gap_the_patches_alone_decide():
+    mask = torch.arange(40)[None] % 10 > 2
+    state = lg.layers.start(normal(1, 40), unit(4, 6), mask=mask)
+    state = lg.layers.ADMMLayer(lg.layers.OMPStep(1), rho=3.0)(state)
+    average = state.estimate()
+    close(state.x, torch.where(mask, (state.y + 3 * average) / 4, average))

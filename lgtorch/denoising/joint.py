@@ -5,15 +5,19 @@ others nearly all noise. The network's result on those rows is one more candidat
 which leaves it out where it does not help.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
+from ..core.gaps import bridged
 from ..execution import full_precision
+from ..noise.profile import Profile
 
 # Independent noise leaves no mix of channels quieter than each. Below this share, it is not so.
 QUIET = 0.6
+LEAST_OWN = 0.3  # of the σ that was found in a channel
 # A mix of channels has at least this share of their noise, even if they are copies of each other.
 LEAST_NOISE = 0.02
 
@@ -37,13 +41,35 @@ def principal_axes(estimate: Tensor, residual: Tensor, spectrum: Tensor) -> list
     return found
 
 
+def without_shared(profile: Profile, part: Tensor) -> Profile:
+    """Noise that was found channel by channel, less the fast signal that they have in common.
+
+    What the other channels predict of one is not its own noise. If that is nearly all, though, they
+    are copies, or share their noise, and the profile stands.
+    """
+    (count, length), live = part.shape, profile.sigma[:, 0] > 0
+    if count < 2 or length < 20 * count or (profile.counts | profile.drifts).any():
+        return profile
+    units = bridged(part) / torch.where(live[:, None], profile.sigma, torch.inf)
+    slopes = _slopes(units, profile.shape) + torch.diag(~live.cpu() + 1e-9)
+    own = torch.linalg.inv(slopes).diagonal().rsqrt().clamp(max=1)
+    if not (own.min() > LEAST_OWN and own.median() < 0.9):
+        return profile
+    return replace(profile, sigma=profile.sigma * own[:, None].to(part.dtype).to(part.device))
+
+
+def _slopes(noisy: Tensor, spectrum: Tensor) -> Tensor:
+    """The covariance of the channels' differences, to which noise of σ = 1 adds 1 each."""
+    gains = 2 - 2 * torch.linspace(0, torch.pi, spectrum.shape[1], device=noisy.device).cos()
+    expected = noisy.shape[1] * (spectrum * gains).mean(1, keepdim=True)
+    return _covariance(noisy.diff() / expected.sqrt())
+
+
 def _shared_noise(noisy: Tensor, residual: Tensor, spectrum: Tensor) -> Tensor:
     """The noise's correlations. The residual's own would count lost signal, so need evidence."""
     count, length = noisy.shape
-    gains = 2 - 2 * torch.linspace(0, torch.pi, spectrum.shape[1], device=noisy.device).cos()
-    slopes = noisy.diff() / (length * (spectrum * gains).mean(1, keepdim=True)).sqrt()
-    live = residual.any(1).cpu()
-    quietest = torch.linalg.eigvalsh(_covariance(slopes) + torch.diag(~live))[0]
+    slopes = _slopes(noisy, spectrum) + torch.diag(~residual.any(1).cpu())
+    quietest = torch.linalg.eigvalsh(slopes)[0]
     # Chance alone gives the edge of the Marchenko-Pastur law.
     if quietest > QUIET * max(1 - (2 * count / length) ** 0.5, 0) ** 2:
         return torch.eye(count, dtype=torch.float64)

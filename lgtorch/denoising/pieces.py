@@ -10,8 +10,10 @@ from torch import Tensor
 
 from ..core.geometry import Boundary, pieces, with_margins
 from ..layers import UnrolledADMM
+from ..noise import Profile
 from ..samples import Samples, excerpt, groups, observed_from, read, write
 from . import blend
+from .joint import without_shared
 from .remover import Remover
 from .report import Report
 from .settings import Settings
@@ -70,6 +72,8 @@ def denoise_into(
     for rows in groups(samples, settings.channels):
         part = excerpt(samples, rows)
         profile, spared = settings.profile(part, rows)
+        if settings.joint and settings.sigma is None and not isinstance(settings.noise, Profile):
+            profile = without_shared(profile, part)
         trends = net.passthrough > 0 and settings.boundary == "open" and not net.usage.scale
         steadier = Steadier(part, length, profile, trends)
         remover = Remover(net, steadier, settings, length)
