@@ -28,4 +28,4 @@ data:
     val_share: 0.05
     val_batches: 16
 trainer:
-  max_epochs: 12
+  max_epochs: 24

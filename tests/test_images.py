@@ -12,7 +12,7 @@ from lgtorch.noise.pixels import measure_pixels
 from .helpers import close, decibels, mse, normal, scene
 
 CLEAN = scene(96, 128)
-GREY_LIMIT, COLOUR_LIMIT = 1e-3, 1e-3  # 10% above the errors
+GREY_LIMIT, COLOUR_LIMIT = 5.7e-4, 3e-4  # 10% above the errors
 
 
 def noisy(clean=CLEAN, sigma=0.1):

@@ -15,7 +15,7 @@ CLEAN = {
     "signature": lambda: lg.signals.Signature().sample(60, seed=1).signal.numpy(),
 }
 LIMITS = {
-    "ecg": 0.0726,
+    "ecg": 0.0605,
     "general": 0.0802,
     "pwc": 0.0471,
     "pwc-small": 0.0493,
