@@ -46,7 +46,7 @@ def micrographs(data: Path) -> None:
         axis, sigma = -1 if noisy.ndim > 2 else None, np.std(noisy - clean)
         blurs = (gaussian_filter(noisy, width, axes=(0, 1)) for width in np.geomspace(0.5, 4, 16))
         means = (
-            denoise_nl_means(noisy, size, 6, h * sigma, axis, sigma=told * sigma)
+            denoise_nl_means(noisy, size, 6, h * sigma, sigma=told * sigma, channel_axis=axis)
             for size, told in ((5, 0), (5, 1), (7, 1))
             for h in (0.4, 0.6, 0.9, 1.3, 1.8)
         )
