@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -10,9 +9,9 @@ import time
 import warnings
 from collections.abc import Callable
 from functools import partial
+from unittest import mock
 
 import numpy as np
-import spams
 import torch
 from orthogonal_matching_pursuit_gpu import run_omp
 from sklearn.linear_model import orthogonal_mp_gram
@@ -22,32 +21,15 @@ import lgtorch as lg
 from lgtorch.operators import extract, matrix, q_beta
 
 from .peers import CNN
-from .report import heading, row
+from .report import heading
+from .timing import compare, medians, race_spams
 
 SAMPLES = 200_000
 
 
-def medians(*calls: Callable[[], object], repeats: int = 9) -> list[float]:
-    """Each call's median time. A first round, which may compile, is not counted."""
-    times = [[] for _ in calls]
-    for _ in range(repeats + 1):
-        for call, own in zip(calls, times, strict=True):
-            start = time.perf_counter()
-            call()
-            if torch.cuda.is_initialized():
-                torch.cuda.synchronize()
-            own.append(time.perf_counter() - start)
-    return [statistics.median(own[1:]) for own in times]
-
-
-def compare(work: str, peer: str, ours: float, theirs: float) -> None:
-    ours_ms, theirs_ms = (f"{float(f'{1e3 * seconds:.3g}'):,g} ms" for seconds in (ours, theirs))
-    row(work, ours_ms if work else "", peer, theirs_ms, f"{float(f'{theirs / ours:.3g}'):,g}")
-
-
-def spams_omp(patches: torch.Tensor, atoms: torch.Tensor, sparsity: int) -> Callable[[], object]:
-    columns, dictionary = (np.asfortranarray(part.numpy()) for part in (patches.T, atoms))
-    return partial(spams.omp, columns, dictionary, L=sparsity, numThreads=torch.get_num_threads())
+def plainly(call: Callable[[], object]) -> Callable[[], object]:
+    """``call`` without the kernels."""
+    return mock.patch.dict(os.environ, LGTORCH_KERNELS="never")(lambda: call())
 
 
 def unit(dictionary: torch.Tensor) -> torch.Tensor:
@@ -69,11 +51,13 @@ def omp(device: str) -> None:
     for patches, atoms, sparsity in cases:
         patches = patches.flatten(0, 1).contiguous()
         call = partial(lg.omp, patches.to(device), atoms.to(device), sparsity)
-        ours, theirs = medians(call, spams_omp(patches, atoms, sparsity))
+        ours, working, fastest = race_spams(call, patches, atoms, sparsity)
         work = (
             f"`lg.omp`, {len(atoms)} × {atoms.shape[1]}, s = {sparsity}, {len(patches):,} patches"
         )
-        compare(work, "SPAMS", ours, theirs)
+        compare(work, "SPAMS", ours, working)
+        compare("", "SPAMS, counting empty results", ours, fastest)
+        compare("", "our plain torch", ours, medians(plainly(call), repeats=3)[0])
 
         # These two are timed on a part of the patches, and scaled up.
         few, gram = patches[::200], (atoms.T @ atoms).numpy()
@@ -88,10 +72,11 @@ def admm(device: str) -> None:
     model, iterations = lg.signals.PiecewiseConstant(), 200
     y, atoms = noisy(model, 64, 0.3), unit(model.dictionary)
     call = partial(lg.admm, y.to(device), atoms.to(device), 2, iterations=iterations)
-    ours, theirs = medians(call, spams_omp(extract(y, 20).flatten(0, 1), atoms, 2))
-    compare(
-        "an `lg.admm` iteration, 12,800 PWC patches", "SPAMS's OMP alone", ours / iterations, theirs
-    )
+    ours, working, fastest = race_spams(call, extract(y, 20).flatten(0, 1), atoms, 2)
+    work, each = "an `lg.admm` iteration, 12,800 PWC patches", ours / iterations
+    compare(work, "SPAMS's OMP alone", each, working)
+    compare("", "the same, counting empty results", each, fastest)
+    compare("", "our plain torch", each, medians(plainly(call), repeats=1)[0] / iterations)
 
 
 def qomp(device: str) -> None:
@@ -100,97 +85,108 @@ def qomp(device: str) -> None:
     dense = matrix(lambda codes: q_beta(codes, atoms), (100, 20), like=atoms)
     dense = dense / dense.norm(dim=0)
     gram, correlations = (dense.T @ dense).numpy(), (y @ dense[:100]).T.numpy()
-    ours, theirs = medians(
-        partial(lg.qomp, y.to(device), atoms.to(device), 4),
-        partial(orthogonal_mp_gram, gram, correlations, n_nonzero_coefs=400),
-        repeats=5,
-    )
+    call = partial(lg.qomp, y.to(device), atoms.to(device), 4)
+    peer = partial(orthogonal_mp_gram, gram, correlations, n_nonzero_coefs=400)
+    ours, theirs, plain = medians(call, peer, plainly(call), repeats=5)
     compare(
         "`lg.qomp`, N = 100, s = 4, 8 signals", "scikit-learn, given the Gram matrix", ours, theirs
     )
+    compare("", "our plain torch", ours, plain)
 
 
 def denoise(device: str) -> None:
     y, cnn = noisy(lg.signals.PiecewiseConstant(), SAMPLES // 200, 0.3).flatten(), CNN().to(device)
 
-    def run_cnn(shape: tuple[int, int]) -> None:
-        with torch.no_grad():
-            cnn(y.view(shape).to(device), torch.full(shape[:1], 0.3, device=device)).cpu()
-
+    @torch.no_grad()
     def in_pieces() -> None:  # pieces that stay in the cache, though without their overlaps
-        with torch.no_grad():
-            for piece in y.view(-1, 1, 5000):
-                cnn(piece.to(device), torch.full((1,), 0.3, device=device)).cpu()
+        for piece in y.view(-1, 1, 5000):
+            cnn(piece.to(device), torch.full((1,), 0.3, device=device)).cpu()
 
     square = torch.randn(1024, 1024, device=device)
-    for name in ("pwc", "pwc-small", "general"):
-        ours, whole, pieces, product = medians(
-            partial(lg.denoise, y, 0.3, name, device=device),
-            partial(run_cnn, (1, SAMPLES)),
-            in_pieces,
-            partial(torch.mm, square, square),
-            repeats=5,
-        )
-        operations = (
-            2 * SAMPLES * sum(p.numel() for p in lg.load(name).layers.parameters() if p.ndim == 2)
-        )
-        compare(f"`lg.denoise` with `{name}`, {SAMPLES:,} samples", "CNN", ours, whole)
-        compare("", "CNN, in pieces of 5,000", ours, pieces)
-        compare("", "as many operations by `sgemm`", ours, product * operations / (2 * 1024**3))
+    for name in ("general", "pwc", "pwc-small"):
+        call = partial(lg.denoise, y, 0.3, name, device=device)
+        ours, theirs, product = medians(call, in_pieces, partial(torch.mm, square, square))
+        weights = sum(p.numel() for p in lg.load(name).layers.parameters() if p.ndim == 2)
+        compare(f"`lg.denoise` with `{name}` and σ, {SAMPLES:,} samples", "CNN", ours, theirs)
+        compare("", "as many operations by `sgemm`", ours, product * SAMPLES * weights / 1024**3)
+        compare("", "our plain torch", ours, medians(plainly(call), repeats=3)[0])
+
+
+def compiled(device: str) -> None:
+    """``torch.compile`` needs a C++ compiler."""
+    net, y = lg.load("general").to(device), torch.randn(SAMPLES, device=device)
+    fused, start = torch.compile(net, fullgraph=True), time.perf_counter()
+    with torch.no_grad():
+        in_pieces = lambda: [fused(piece, 0.3) for piece in y.view(-1, 20_000)]  # noqa: E731
+        in_pieces()
+        peer = f"`torch.compile`, after {time.perf_counter() - start:.0f} s of compiling"
+        ours, theirs = medians(partial(net, y, 0.3), in_pieces)
+    compare(f"the `general` network, {SAMPLES:,} samples", peer, ours, theirs)
+
+
+def blind(device: str) -> None:
+    time = np.arange(1e6)
+    signals = {
+        "steps": lg.signals.PiecewiseConstant().sample(5000).signal.flatten().numpy(),
+        "tones": np.sin(time / 3) * np.sin(time / 5000) + np.sin(time / 1.1 + np.sin(time / 900)),
+    }
+    for name, clean in signals.items():
+        call = partial(lg.denoise, clean + np.random.normal(0, 0.3, len(clean)), device=device)
+        without, given = medians(call, partial(call, 0.3), repeats=5)
+        compare(f"`lg.denoise` with no σ, a million samples of {name}", "with σ", without, given)
 
 
 def training(device: str) -> None:
-    model = lg.signals.PiecewiseConstant()
-    y, sigma = noisy(model, 16, 0.3).to(device), torch.full((16,), 0.3, device=device)
+    y = noisy(lg.signals.PiecewiseConstant(), 16, 0.3).to(device)
+    sigma = torch.full((16,), 0.3, device=device)
 
     def step(net: torch.nn.Module, optimizer: torch.optim.Optimizer) -> None:
         optimizer.zero_grad()
         (net(y, sigma) - y).square().mean().backward()
         optimizer.step()
 
-    new = lg.UnrolledADMM(unit(model.dictionary))
-    for label, ours in ("`pwc`", lg.load("pwc")), ("a new 10-layer network", new):
-        nets = ours.to(device), CNN().to(device)
-        steps = (partial(step, net, torch.optim.Adam(net.parameters(), 1e-5)) for net in nets)
-        compare(f"an Adam step of {label}, 16 × 200 samples", "CNN", *medians(*steps, repeats=60))
+    nets = lg.load("pwc").to(device), CNN().to(device)
+    steps = [partial(step, net, torch.optim.Adam(net.parameters(), 1e-5)) for net in nets]
+    ours, theirs = medians(*steps, repeats=60)
+    compare("an Adam step of `pwc`, 16 × 200 samples", "CNN", ours, theirs)
+    compare("", "our plain torch", ours, medians(plainly(steps[0]))[0])
 
 
 def commands(device: str) -> None:
-    def run(*arguments: str, **environment: str) -> None:
-        command = [sys.executable, *arguments]
-        subprocess.run(command, env=os.environ | environment, check=True, capture_output=True)
-
-    print()
-    with tempfile.TemporaryDirectory() as folder:
-        for length in (2000, 20_000):
-            np.savetxt(
-                source := f"{folder}/in.csv",
-                np.sin(np.arange(length) / 30) + np.random.randn(length),
+    def run(*arguments: str, choice: str = "auto") -> float:
+        """With nothing compiled."""
+        with tempfile.TemporaryDirectory() as cache:
+            environment = os.environ | {"LGTORCH_KERNELS": choice, "NUMBA_CACHE_DIR": cache}
+            start = time.perf_counter()
+            subprocess.run(
+                [sys.executable, *arguments], env=environment, check=True, capture_output=True
             )
+        return time.perf_counter() - start
+
+    with tempfile.TemporaryDirectory() as folder:
+        y = np.sin(np.arange(108_000) / 30) + np.random.normal(0, 0.2, 108_000)
+        for kind, save in ("npy", np.save), ("csv", np.savetxt):
+            save(source := f"{folder}/in.{kind}", y)
             command = (
                 "-m",
                 "lgtorch",
                 "denoise",
                 source,
                 "-o",
-                f"{folder}/out.csv",
+                f"{folder}/out.{kind}",
                 "--device",
                 device,
             )
             ours, bare = medians(
                 partial(run, *command), partial(run, "-c", "import torch"), repeats=5
             )
-            print(f"- `lgtorch denoise`, {length:,} samples: `import torch` + {ours - bare:.2f} s")
-        for name, call in (
-            ("denoise", "torch.randn(10**5)"),
-            ("omp", "torch.randn(10**5, 20), torch.eye(20), 2"),
-        ):
-            code = f"import torch, lgtorch as lg; lg.{name}({call})"
-            times = [time.perf_counter()]
-            for _ in range(2):
-                run("-c", code, NUMBA_CACHE_DIR=f"{folder}/{name}")
-                times.append(time.perf_counter())
-            print(f"- compiling for `lg.{name}`: {2 * times[1] - times[0] - times[2]:.0f} s")
+            work = f"the first `lgtorch denoise` ever, 108,000 samples of {kind.upper()}"
+            compare(work, "`import torch`", ours, bare)
+    print()
+    for name, call in ("denoise", "torch.randn(10**5)"), ("omp", "torch.eye(20), torch.eye(20), 2"):
+        code = f"import torch, lgtorch as lg; lg.{name}({call})"
+        seconds = run("-c", code, choice="always") - run("-c", code, choice="never")
+        print(f"- compiling for `lg.{name}`: {seconds:.0f} s")
 
 
 def adapt(device: str) -> None:
@@ -200,13 +196,15 @@ def adapt(device: str) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (omp, admm, qomp, denoise, training, commands, adapt)}
+    everything = denoise, compiled, blind, training, omp, admm, qomp, commands, adapt
+    parts = {part.__name__: part for part in everything}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--device", default="cpu", help="of ours and the CNN, such as cuda")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     torch.manual_seed(0)
+    os.environ["LGTORCH_KERNELS"] = "always"
     title = f"float32 on {options.device}, {torch.get_num_threads()} threads"
     heading(title, ["work", "ours", "peer", "its time", "our speed over its"])
     with threadpool_limits(torch.get_num_threads()):

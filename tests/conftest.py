@@ -1,11 +1,22 @@
+import math
+from collections import defaultdict
+
 import pytest
 import torch
+
+from lgtorch import kernels
 
 
 @pytest.fixture(autouse=True)
 def _seeded_on_one_thread():
     torch.manual_seed(0)
     torch.set_num_threads(1)
+
+
+@pytest.fixture(autouse=True)
+def _kernels_are_paid_for(monkeypatch):
+    """So that a job's size alone chooses its path, whichever tests ran before."""
+    monkeypatch.setattr(kernels, "_behind", defaultdict(lambda: math.inf))
 
 
 @pytest.fixture
@@ -22,10 +33,10 @@ def device(request):
 @pytest.fixture
 def kernel_calls(monkeypatch):
     """The names of the kernels that have run."""
-    from lgtorch.kernels import admm, network, omp, qomp
+    from lgtorch.kernels import admm, long, network, omp, qomp
 
     calls = []
-    entries = [(omp, "omp_rows"), (admm, "solve"), (qomp, "pursue_rows")]
+    entries = [(omp, "omp_rows"), (admm, "solve"), (qomp, "pursue_rows"), (long, "_around")]
     for owner, name in [*entries, (network.Stack, "estimate"), (network.Stack, "gradients")]:
 
         def spy(*args, name=name, kernel=getattr(owner, name), **options):  # noqa: B008

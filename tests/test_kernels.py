@@ -1,5 +1,6 @@
 """Each fused kernel equals its plain torch twin."""
 
+import numpy as np
 import pytest
 import torch
 
@@ -28,7 +29,8 @@ def twins(monkeypatch, kernel_calls):
 
 
 @pytest.mark.parametrize(
-    ("size", "atoms", "sparsity"), [(1, 1, 1), (15, 20, 4), (9, 7, 7), (20, 70, 6), (5, 9, 0)]
+    ("size", "atoms", "sparsity"),
+    [(1, 1, 1), (15, 20, 4), (9, 7, 7), (9, 40, 5), (20, 70, 6), (5, 9, 0), (5, 99, 0)],
 )
 @pytest.mark.parametrize("count", [1, 33, 500])
 def test_omp(twins, size, atoms, sparsity, count):
@@ -47,12 +49,13 @@ def test_omp_in_float32_on_threads(twins, threads):
 
 
 @pytest.mark.parametrize("bad", [float("nan"), float("inf")])
-def test_omp_kernel_refuses_what_is_not_finite(monkeypatch, kernel_calls, bad):
+@pytest.mark.parametrize("atoms", [8, 80])
+def test_omp_kernel_refuses_what_is_not_finite(monkeypatch, kernel_calls, bad, atoms):
     monkeypatch.setenv("LGTORCH_KERNELS", "always")
     patches = normal(70, 5)
     patches[69, 4] = bad
     with pytest.raises(ValueError, match="NaN or infinity"):
-        lg.omp(patches, normal(5, 8), 2)
+        lg.omp(patches, normal(5, atoms), 2)
     assert kernel_calls == ["omp_rows"]
 
 
@@ -91,7 +94,7 @@ def test_qomp(twins, literal, size, atoms, length):
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 @pytest.mark.parametrize("name", ["default", "plain", "everything", "residual", "slopes"])
-@pytest.mark.parametrize("length", [1, 45, 6001])
+@pytest.mark.parametrize("length", [1, 45, 5001])
 def test_network(twins, threads, boundary, name, length):
     net = shaken(lg.UnrolledADMM(lg.dictionaries.dct(7, 9).float(), 4, **ARCHITECTURES[name]))
     y = 3 * normal(1 if length == 1 else 2, length).float()
@@ -170,14 +173,6 @@ def test_network_and_gradients_with_a_spectrum_for_each_signal(twins, threads, n
         assert (one - other).norm() <= 5e-3 * other.norm() + 1e-3
 
 
-def test_the_size_of_a_job_chooses_its_path(monkeypatch, kernel_calls):
-    monkeypatch.delenv("LGTORCH_KERNELS", raising=False)
-    net = lg.UnrolledADMM(lg.dictionaries.dct(4).float(), 2)
-    for length, calls in (100, []), (2000, ["estimate"]):
-        net(normal(length).float(), 1.0)
-        assert kernel_calls == calls
-
-
 def test_weights_that_are_nan_or_of_an_odd_shape_are_left_to_torch(monkeypatch, kernel_calls):
     monkeypatch.setenv("LGTORCH_KERNELS", "always")
     nets = [lg.UnrolledADMM(lg.dictionaries.dct(4).float(), 1) for _ in range(2)]
@@ -185,3 +180,46 @@ def test_weights_that_are_nan_or_of_an_odd_shape_are_left_to_torch(monkeypatch, 
     nets[1].layers[0].step.log_ridge = torch.nn.Parameter(torch.zeros(4))
     assert [bool(net(normal(50).float(), 1.0).isnan().all()) for net in nets] == [True, False]
     assert kernel_calls == []
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+@pytest.mark.parametrize("seed", range(6))
+def test_long_signals_of_random_networks(twins, threads, boundary, seed):
+    rng = np.random.default_rng(seed)
+    size, atoms, features, layers = rng.integers([3, 3, 1, 1], [12, 14, 10, 6]).tolist()
+    options = {
+        "hops": rng.integers(1, 9, 3).tolist(),
+        "dilations": rng.choice([1, 1, 2, 5], 5).tolist(),
+    }
+    net = lg.UnrolledADMM(
+        normal(size, atoms).float(),
+        layers,
+        features=features,
+        confidence=True,
+        residual=True,
+        gaps=True,
+        **options,
+    )
+    net, y = shaken(net), 3 * normal(1 + seed % 2, 12 * max(net.reach, 500) + 17_000 * seed).float()
+    told = {"mask": normal(*y.shape, seed=1) < 1.5, "spectrum": normal(len(y), 5).exp()}
+    for given in ({}, told):
+        close(*twins(lambda given=given: net(y, 0.7, boundary=boundary, **given), "_around"), 5e-4)
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+def test_torch_in_pieces_gives_the_whole(monkeypatch, boundary):
+    monkeypatch.setenv("LGTORCH_KERNELS", "never")
+    net = shaken(lg.UnrolledADMM(lg.dictionaries.dct(5).float(), 3, **ARCHITECTURES["residual"]))
+    y, mask = normal(2, 50_000).float(), normal(2, 50_000, seed=1) < 2
+    with torch.no_grad():
+        whole = net.trace(y, 0.7, mask=mask, boundary=boundary).signal
+        close(net(y, 0.7, mask=mask, boundary=boundary), whole, 1e-4)
+
+
+@pytest.mark.parametrize("atoms", [5, 20, 24, 29, 40, 100])
+def test_each_way_to_fetch_gram_columns_in_float32(twins, atoms):
+    dictionary, y = normal(12, atoms, seed=1).float(), normal(3, 70).float()
+    fused, plain = twins(lambda: lg.omp(normal(300, 12).float(), dictionary, 3), "omp_rows")
+    assert ((fused - plain).abs().amax(1) < 1e-3).float().mean() > 0.99
+    fused, plain = twins(lambda: lg.admm(y, dictionary, 2, iterations=3).codes, "solve")
+    assert ((fused - plain).abs().amax(2) < 1e-3).float().mean() > 0.95

@@ -12,6 +12,7 @@ from torch import Tensor
 from lgtorch import UnrolledADMM
 from lgtorch.checks import check_choice
 from lgtorch.execution import uncompiled
+from lgtorch.layers.fused import expect_calls
 from lgtorch.learning import optimizer_for, sure
 from lgtorch.models import ENTRY, describe
 
@@ -109,6 +110,8 @@ class Denoising(Training):
         return loss, errors.mean()
 
     def training_step(self, batch: Batch) -> Tensor:
+        steps = self.trainer.estimated_stepping_batches if self._trainer else 1
+        expect_calls(uncompiled(self.network), int(steps) * batch.noisy.numel(), learning=True)
         loss, error = self.objective(batch)
         self.report("train_error", error, len(batch.noisy))
         return loss

@@ -119,6 +119,9 @@ def extend(signals: Tensor, before: int, after: int, boundary: Boundary) -> Tens
     length = signals.shape[-1]
     if boundary == "periodic" and max(before, after) <= length:
         return torch.cat([signals[..., length - before :], signals, signals[..., :after]], -1)
+    if boundary == "open" and not torch.compiler.is_compiling() and max(before, after) <= length:
+        ends = signals[..., :before].flip(-1), signals[..., length - after :].flip(-1)
+        return torch.cat([ends[0], signals, ends[1]], -1)
     index = torch.arange(-before, length + after, device=signals.device)
     if boundary == "periodic":
         return signals[..., index % length]

@@ -105,10 +105,10 @@ def _on_simplex(gram: Tensor, linear: Tensor) -> Tensor:
     return weights.nan_to_num()
 
 
-def weighted(change: Tensor, weights: Tensor, boundary: Boundary) -> Tensor:
-    """``change``, ``(B, N)``, through the filter that has the gains ``weights`` at the knots."""
-    places = torch.fft.rfftfreq(TAPS, dtype=torch.float32, device=change.device)
-    return filtered(change, weights @ shares(places, constant(KNOTS, places)), boundary)
+def weighted(changes: Tensor, weights: Tensor, boundary: Boundary) -> Tensor:
+    """The sum of ``changes``, ``(K, B, N)``, each through the gains ``weights`` at the knots."""
+    places = torch.fft.rfftfreq(TAPS, dtype=torch.float32, device=changes.device)
+    return filtered(changes, weights @ shares(places, constant(KNOTS, places)), boundary)
 
 
 def line_gains(residual: Tensor, profile: Profile) -> Tensor:
@@ -124,10 +124,12 @@ def line_gains(residual: Tensor, profile: Profile) -> Tensor:
 
 
 def filtered(values: Tensor, gains: Tensor, boundary: Boundary) -> Tensor:
-    """``values`` through the filter that has ``gains`` from 0 to half the rate, with no delay."""
-    half = gains.shape[1] - 1
-    taps = torch.fft.irfft(gains.to(values.dtype)).roll(half, -1)
-    padded = extend(values, half, half, boundary)
-    size = -(-padded.shape[1] // 4096) * 4096
-    product = torch.fft.rfft(padded, size) * torch.fft.rfft(taps, size)
-    return torch.fft.irfft(product)[:, 2 * half : 2 * half + values.shape[1]]
+    """The sum of ``(K, B, N)`` values, each through its ``gains`` up to half the rate, undelayed.
+
+    Overlap-save, as torch has no FFT convolution and SciPy's would take the samples off a GPU.
+    """
+    half, length, size = gains.shape[-1] - 1, values.shape[-1], 8 * TAPS
+    taps, step = torch.fft.irfft(gains.to(values.dtype)).roll(half, -1), size - 2 * half
+    blocks = F.pad(extend(values, half, half, boundary), (0, -length % step)).unfold(-1, size, step)
+    product = (torch.fft.rfft(blocks) * torch.fft.rfft(taps, size)[..., None, :]).sum(0)
+    return torch.fft.irfft(product)[..., 2 * half :].flatten(1)[:, :length]

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from ..core.geometry import Boundary, pieces, with_margins
 from ..layers import UnrolledADMM
+from ..layers.fused import expect_calls
 from ..noise import Profile
 from ..samples import Samples, excerpt, groups, observed_from, read, write
 from . import blend
@@ -69,6 +70,7 @@ def denoise_into(
         raise ValueError(f"{settings.spell('joint')} needs a model that takes a noise level")
     if (net.is_exact or net.usage.scale) and settings.noise is None:  # they take no noise level
         settings = replace(settings, noise="white")
+    expect_calls(net, samples.shape[0] * length)
     for rows in groups(samples, settings.channels):
         part = excerpt(samples, rows)
         profile, spared = settings.profile(part, rows)

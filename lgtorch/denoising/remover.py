@@ -60,7 +60,7 @@ class Remover:
         else:
             residual = self._blended(steady, [self._alone(steady, boundary)], boundary)
         if self.lines is not None and self.lines.any():
-            tones = blend.filtered(residual * steady.observed, self.lines, boundary)
+            tones = blend.filtered((residual * steady.observed)[None], self.lines, boundary)
             residual = residual - tones * steady.observed
         return self.steadier.restore(block, steady, residual)
 
@@ -95,14 +95,19 @@ class Remover:
         residual = first = known[0]
         if self.gap_lines is not None and not steady.observed.all():
             # Gaps are the network's alone, so the tones that it takes away are drawn through them.
-            tones = blend.filtered(first * steady.observed, self.gap_lines, boundary)
+            tones = blend.filtered((first * steady.observed)[None], self.gap_lines, boundary)
             residual = residual - tones * ~steady.observed
-        for index, other in enumerate(self.others, 1):
-            if self.weights is not None and self.weights[..., index].any():
-                own = known[index] if known[1:] else self._run(other, steady, first, boundary)
-                change = blend.weighted(own - first, self.weights[..., index], boundary)
-                residual = residual + change * steady.observed
-        return residual
+        if self.weights is None:
+            return residual
+        weights = self.weights.permute(2, 0, 1)
+        if not (used := [k for k in range(1, len(weights)) if weights[k].any()]):
+            return residual
+        others = [
+            known[k] if known[1:] else self._run(self.others[k - 1], steady, first, boundary)
+            for k in used
+        ]
+        change = blend.weighted(torch.stack(others) - first, weights[used], boundary)
+        return residual + change * steady.observed
 
     def _candidates(self, steady: Steady, first: Tensor, boundary: Boundary) -> list[Tensor]:
         return [first, *(self._run(other, steady, first, boundary) for other in self.others)]

@@ -9,10 +9,11 @@ import torch
 from torch import Tensor
 
 from ..core.geometry import Geometry, apply, pieces
-from .blocks import ROWS, Matrix, as_weights, four_zeros, multiply, store_four, times
-from .omp import Workspace, pursue
-from .runtime import inline, kernel, padded, round_up, share, zeros
-from .vector import LANES, at, if_equal, if_greater, load, splat, store, total
+from .blocks import ROWS, Matrix, as_weights, four, four_zeros, multiply, store_four, times
+from .omp import Workspace, four_of, pursue
+from .runtime import inline, kernel, padded, round_up, zeros
+from .threads import share
+from .vector import LANES, TABLE, at, if_equal, if_greater, load, look_up, splat, store, total
 
 # Patch iterations between returns to Python, for the progress bar and for Ctrl-C.
 BETWEEN_RETURNS = 8_000_000
@@ -23,7 +24,8 @@ class Operators(NamedTuple):
 
     gram: Matrix  # DᵀD
     penalty: Matrix  # I + BᵀB
-    bottom: Matrix  # B
+    bottom_rows: Matrix  # B, to look its columns up
+    bottom: Matrix
     bottom_transposed: Matrix
     top: Matrix
     own_to_z: Matrix  # (I + TᵀT)⁻¹
@@ -69,7 +71,8 @@ def solve(
     bottom, top, identity = atoms[1:], atoms[:-1], torch.eye(width, dtype=atoms.dtype)
     inverse = torch.linalg.inv(identity + top.T @ top)
     operators = Operators(
-        *(padded(m, ROWS, ROWS) for m in (atoms.T @ atoms, identity + bottom.T @ bottom)),
+        *(padded(m, ROWS, TABLE) for m in (atoms.T @ atoms, identity + bottom.T @ bottom)),
+        padded(bottom, ROWS, TABLE),
         *map(as_weights, (bottom, bottom.T, top, inverse, inverse @ top.T)),
     )
 
@@ -89,7 +92,7 @@ def solve(
 
     def work(first: int, last: int, start: int, stop: int) -> None:
         space, own, overlap = Workspace.create(operators.gram, steps, rounding), *arrays[2:4]
-        shapes = [operators.gram.shape, (1, own.shape[1])]
+        shapes = [operators.gram.shape, (1, operators.gram.shape[1])]
         shapes += [(max(own.shape[1], overlap.shape[1]), LANES), (own.shape[1], LANES)]
         scratch = Scratch(*(zeros(shape, dtype) for shape in shapes + 3 * [overlap.shape[1:]]))
         for row in range(start, stop):
@@ -138,13 +141,13 @@ def _stack(o: Operators, s: Scratch, half: float) -> None:
     scales = s.scales[0]
     for atom in range(len(o.own_to_z)):
         scales[atom] = 1 / np.sqrt(o.gram[atom, atom] + half * o.penalty[atom, atom])
-    for atom in range(len(scales)):
-        for other in range(len(scales)):
+    for atom in range(len(s.gram)):
+        for other in range(len(s.gram)):
             stacked = o.gram[atom, other] + half * o.penalty[atom, other]
             s.gram[atom, other] = stacked * scales[atom] * scales[other]
 
 
-@kernel
+@inline
 def _code(
     o: Operators,
     v: Variables,
@@ -174,11 +177,30 @@ def _code(
             value = load(space.coordinates, step, 0)
             code = code + if_equal(load(space.chosen, step, 0), row, value, 0)
         store(v.codes, row, patch, code * at(s.scales, 0, row))
-    multiply(s.held, patch, o.bottom, v.codes, patch)
+    if len(s.gram) > TABLE or 4 * taken > len(s.gram):
+        multiply(s.held, patch, o.bottom, v.codes, patch)
+    else:
+        _synthesise(s.held, patch, o.bottom_rows, s.scales, space, taken)
     for row in range(len(s.held)):
         store(
             s.overlap, row, patch + 1, load(s.held, row, patch) + load(v.overlap_dual, row, patch)
         )
+
+
+@inline
+def _synthesise(
+    out: Matrix, patch: int, matrix: Matrix, scales: Matrix, space: Workspace, taken: int
+) -> None:
+    """``matrix @ α`` from the few columns that were chosen."""
+    for step in range(max(taken, 1)):
+        atom = load(space.chosen, step, 0) if taken else splat(0, out)
+        value = load(space.coordinates, step, 0) * look_up(scales, 0, atom) if taken else atom
+        for row in range(0, len(out), ROWS):
+            a, b, c, d = four(out, row, patch) if step else four_zeros(out)
+            e, f, g, h = four_of(matrix, row, atom)
+            store_four(
+                out, row, patch, (a + value * e, b + value * f, c + value * g, d + value * h)
+            )
 
 
 @kernel

@@ -31,6 +31,17 @@ def four_zeros(like: Matrix) -> Any:
 
 
 @inline
+def four_numbers(values: Matrix, row: int) -> Any:
+    """Four entries of the one row of ``values``, each in every lane."""
+    return (
+        splat(at(values, 0, row), values),
+        splat(at(values, 0, row + 1), values),
+        splat(at(values, 0, row + 2), values),
+        splat(at(values, 0, row + 3), values),
+    )
+
+
+@inline
 def store_four(matrix: Matrix, row: int, column: int, vectors: Any) -> None:
     store(matrix, row, column, vectors[0])
     store(matrix, row + 1, column, vectors[1])
@@ -76,12 +87,13 @@ def as_weights(matrix: Tensor) -> Matrix:
 
 @inline
 def exp(x: Any) -> Any:
-    """In float32, for arguments cut to ±60: a power of two times a Taylor series."""
-    x = minimum(maximum(x, -60.0), 60.0)
-    whole = (x * (1 / LOG_2) + 12582912.0) - 12582912.0  # at 1.5 · 2²³ a float32 has no fraction
-    r = x - whole * LOG_2
-    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720))))))
-    return series * power_of_two(whole)
+    """In float32, for arguments cut to ±60: a power of two times a fitted polynomial."""
+    x = minimum(maximum(x, -60.0), 60.0) * (1 / LOG_2)
+    whole = (x + 12582912.0) - 12582912.0  # at 1.5 · 2²³ a float32 has no fraction
+    r = x - whole
+    square, low = r * r, 1.00000007 + 0.69314695 * r  # in pairs, which do not wait for each other
+    high = (0.24022122 + 0.05550743 * r) + square * (0.00967547 + 0.0013267 * r)
+    return (low + square * high) * power_of_two(whole)
 
 
 @inline

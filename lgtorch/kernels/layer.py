@@ -8,9 +8,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .blocks import ROWS, Matrix, add_product, exp, four, four_zeros, log, store_four, times
+from .blocks import (
+    ROWS,
+    Matrix,
+    add_product,
+    exp,
+    four,
+    four_numbers,
+    four_zeros,
+    log,
+    store_four,
+    times,
+)
 from .runtime import inline, kernel
-from .vector import LANES, at, load, maximum, minimum, splat, store
+from .vector import LANES, at, load, maximum, minimum, store
 
 Y, TRUST, X, EXISTS, X_BEFORE = range(5)
 
@@ -213,16 +224,6 @@ def sigmoid(x: Any) -> Any:
     return 1 / (1 + exp(0 - x))
 
 
-@inline
-def _bias(values: Matrix, row: int) -> Any:
-    return (
-        splat(at(values, 0, row), values),
-        splat(at(values, 0, row + 1), values),
-        splat(at(values, 0, row + 2), values),
-        splat(at(values, 0, row + 3), values),
-    )
-
-
 @kernel
 def _fit(w: Weights, o: Options, s: Workspace, count: int, dual_step_before: float) -> None:
     """``b``. The layer before left ``u + η p`` in ``dual``; its ``x`` now finishes ``u``."""
@@ -254,7 +255,7 @@ def _describe(w: Weights, o: Options, s: Workspace, count: int) -> None:
         for row in range(len(w.from_gaps)):
             store(s.missing, row, tile, 1 - load(s.signals, TRUST, patch + row * o.dilation))
         for row in range(0, len(s.features), ROWS):
-            news = times(_bias(w.feature_bias, row), w.to_features, row, s.loudness, tile)
+            news = times(four_numbers(w.feature_bias, row), w.to_features, row, s.loudness, tile)
             store_four(s.news, row, tile, times(news, w.from_gaps, row, s.missing, tile))
         for row in range(len(s.features)):
             summed = load(s.features, row, column) + maximum(load(s.news, row, tile), 0)
@@ -268,7 +269,7 @@ def _threshold(w: Weights, o: Options, s: Workspace, count: int) -> None:
     for patch in range(0, count, LANES):
         column, tile = s.halo + patch, s.keep * patch
         for row in range(0, len(s.codes), ROWS):
-            sums = _bias(w.log_threshold, row)
+            sums = four_numbers(w.log_threshold, row)
             sums = add_context(sums, w.to_threshold, row, s.features, column, o.hop)
             store_four(s.log_thresholds, row, tile, sums)
         for row in range(len(w.synthesis)):

@@ -11,8 +11,9 @@ from torch import Tensor
 from ..core.geometry import Boundary, pieces, with_margins
 from .blocks import ROWS, as_weights
 from .layer import TRUST, Weights, Workspace, X, Y
-from .runtime import round_up, share, zeros
+from .runtime import round_up, zeros
 from .stack import DILATION, HOP, Plan, reverse_layers, run_layers
+from .threads import share
 from .vector import LANES
 
 # A piece is this many times the network's reach, so that little work goes into margins.
@@ -45,7 +46,7 @@ class Stack:
     ) -> None:
         self.rows, self.matrices, self.plan = y.detach().numpy(), matrices, plan
         self.trust = (y.new_ones(()).expand_as(y) if observed is None else observed).numpy()
-        self.weights = _pack(matrices)
+        self.weights = pack(matrices)
         self.precisions = (
             np.ones((len(y), *self.weights.synthesis.shape[:2]), np.float32)
             if precisions is None
@@ -89,7 +90,7 @@ class Stack:
     def gradients(self, of_estimate: Tensor) -> tuple[Tensor, Matrices]:
         """Those of ``y`` and of the matrices."""
         given, w = of_estimate.numpy(), self.weights
-        back = _pack({name: _transposed(name, m) for name, m in self.matrices.items()})
+        back = pack({name: _transposed(name, m) for name, m in self.matrices.items()})
 
         def work(first: int, last: int) -> tuple[np.ndarray, Weights]:
             g, of_y = self._new(1, keep=True), np.zeros(self.rows.shape, np.float32)
@@ -185,7 +186,7 @@ def fits(matrices: Matrices, size: int, atoms: int) -> bool:
     )
 
 
-def _pack(matrices: Matrices) -> Weights:
+def pack(matrices: Matrices) -> Weights:
     none = np.zeros((max(len(m) for m in matrices.values() if m is not None), 0, 0), np.float32)
     return Weights(**{name: none if m is None else as_weights(m) for name, m in matrices.items()})
 

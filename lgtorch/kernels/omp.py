@@ -1,4 +1,4 @@
-"""The twin of ``coding.omp``. Each vector lane holds a patch, so no step has to branch."""
+"""The twin of ``core.greedy.pursue``. Each vector lane holds a patch, so no step has to branch."""
 
 from typing import Any, NamedTuple
 
@@ -6,27 +6,29 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .blocks import ROWS, Matrix, as_weights, four, multiply, store_four
-from .runtime import inline, kernel, padded, share, zeros
+from . import MANY_ATOMS
+from .blocks import ROWS, Matrix, four, multiply, store_four
+from .omp_wide import Single, omp_singly
+from .runtime import inline, kernel, padded, zeros
+from .threads import share
 from .vector import (
     LANES,
+    TABLE,
     absolute,
     at,
     gather,
-    if_equal,
     if_greater,
     largest,
     load,
+    look_up,
     maximum,
     minimum,
+    prefetch,
     splat,
     square_root,
     store,
     total,
 )
-
-# Up to this many atoms, a product with a 0-1 matrix fetches Gram columns faster than loads do.
-FEW_ATOMS = 32
 
 
 class Workspace(NamedTuple):
@@ -34,7 +36,6 @@ class Workspace(NamedTuple):
 
     correlations: Matrix
     directions: Matrix  # [step, atom]
-    picks: Matrix
     overlaps: Matrix  # [step, earlier step]
     chosen: Matrix
     coordinates: Matrix
@@ -45,7 +46,7 @@ class Workspace(NamedTuple):
     @classmethod
     def create(cls, gram: Matrix, steps: int, rounding: float) -> "Workspace":
         width, dtype = len(gram), gram.dtype
-        shapes = [(width,), (steps, width), (width,), (steps, steps), (steps,), (steps,), (steps,)]
+        shapes = [(width,), (steps, width), (steps, steps), (steps,), (steps,), (steps,)]
         tiles = [zeros((*shape, LANES), dtype) for shape in shapes]
         lanes = np.arange(LANES, dtype=dtype)[None]
         return cls._make([*tiles, lanes, dtype.type(rounding * np.finfo(dtype).eps)])
@@ -61,18 +62,21 @@ def omp_rows(
     rounding: float,
 ) -> Tensor:
     patches = rows.detach().contiguous().numpy()
-    analysis, gram = as_weights(atoms.T), padded(atoms.T @ atoms, ROWS, ROWS)
+    wide = atoms.shape[1] > MANY_ATOMS
+    analysis = padded(atoms, 1, LANES if wide else ROWS)
+    gram = padded(atoms.T @ atoms, ROWS, LANES if wide else TABLE)
     scales = (1 / norms.detach()).numpy()
     sparsities = (rows.new_zeros(0) if limits is None else limits.to(rows.dtype)).numpy()[None]
     codes = np.empty((len(patches), len(scales)), patches.dtype)
     bound = -np.inf if max_error is None else float(max_error) ** 2
 
     def work(start: int, stop: int) -> bool:
-        space = Workspace.create(gram, steps, rounding)
-        tile, own = zeros((len(analysis), LANES), gram.dtype), sparsities[:, start:stop].copy()
-        return _omp(
-            codes[start:stop], patches[start:stop], analysis, gram, scales, own, bound, space, tile
-        )
+        own = sparsities[:, start:stop].copy()
+        job = codes[start:stop], patches[start:stop], analysis, gram, scales, own, bound
+        if wide:
+            return omp_singly(*job, Single.create(gram, steps, rounding))
+        tile = zeros((len(analysis), LANES), gram.dtype)
+        return _omp(*job, Workspace.create(gram, steps, rounding), tile)
 
     if not all(share(len(patches), work, least=1 + 4_000_000 // atoms.numel())):
         raise ValueError("the data holds NaN or infinity")
@@ -99,8 +103,11 @@ def _omp(
         for sample in range(len(tile)):
             values = gather(patches, first, sample, lanes * len(tile))
             store(tile, sample, 0, values)
+            prefetch(patches, first + 2 * LANES, sample * LANES)
             excess, zero_if_finite = excess + values * values, zero_if_finite + 0 * values
         multiply(space.correlations, 0, analysis, tile, 0)
+        for atom in range(len(scales)):
+            prefetch(codes, first + LANES, atom * LANES)
         limit = gather(limits, 0, first, lanes) if limits.size else splat(len(space.chosen), tile)
         taken = pursue(space, gram, limit, excess)
 
@@ -132,7 +139,7 @@ def pursue(space: Workspace, gram: Matrix, limit: Any, excess: Any) -> int:
         if step == 0:
             floor = space.rounding * size
         place, overlaps = atom * LANES + lanes, space.overlaps[step]
-        square = gather(gram, 0, 0, atom * (len(gram) + 1))
+        square = gather(gram, 0, 0, atom * (gram.shape[1] + 1))
         for before in range(step):
             overlap = gather(space.directions[before], 0, 0, place)
             store(overlaps, before, 0, overlap)
@@ -159,22 +166,29 @@ def pursue(space: Workspace, gram: Matrix, limit: Any, excess: Any) -> int:
     return taken
 
 
-@kernel
+@inline
+def four_of(matrix: Matrix, row: int, columns: Any) -> Any:
+    """Four rows of ``matrix``, at each lane's own column."""
+    return (
+        look_up(matrix, row, columns),
+        look_up(matrix, row + 1, columns),
+        look_up(matrix, row + 2, columns),
+        look_up(matrix, row + 3, columns),
+    )
+
+
+@inline
 def _project_out(space: Workspace, gram: Matrix, step: int) -> None:
     """The step's orthonormal direction, and the correlations that remain without it."""
     atom, direction = load(space.chosen, step, 0), space.directions[step]
-    if len(gram) <= FEW_ATOMS:
-        for row in range(len(gram)):
-            store(space.picks, row, 0, if_equal(atom, row, 1, 0))
-        multiply(direction, 0, gram, space.picks, 0)
-    else:
+    if len(gram) > TABLE:
         for lane in range(LANES):
             source = gram[np.uintp(at(space.chosen, step, lane))]
             for row in range(len(gram)):
                 direction[row, lane] = source[row]
     inverse, coordinate = load(space.inverse_lengths, step, 0), load(space.coordinates, step, 0)
     for row in range(0, len(gram), ROWS):
-        a, b, c, d = four(direction, row, 0)
+        a, b, c, d = four(direction, row, 0) if len(gram) > TABLE else four_of(gram, row, atom)
         for before in range(step):
             overlap = load(space.overlaps[step], before, 0)
             e, f, g, h = four(space.directions[before], row, 0)

@@ -12,7 +12,8 @@ import torch
 from torch import Tensor
 
 from .blocks import ROWS, Matrix, four, store_four, times
-from .runtime import inline, kernel, padded, round_up, share, zeros
+from .runtime import inline, kernel, padded, round_up, zeros
+from .threads import share
 from .vector import LANES, at, find, largest, load, maximum, splat, store
 
 RECENT = 64

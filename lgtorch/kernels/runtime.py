@@ -1,13 +1,8 @@
-"""Compiling kernels, and sharing their work among threads."""
+"""Compiling kernels, and laying out their arrays."""
 
-import hashlib
 import math
-import os
 import sys
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
 import numba
@@ -16,10 +11,9 @@ import torch
 from numba.core import event
 from numpy.typing import DTypeLike
 
+from . import sources
+
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
-_SOURCES = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-).hexdigest()[:10]
 
 
 class _Notice(event.Listener):
@@ -48,7 +42,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     """
     options: dict[str, Any] = _OPTIONS | {"nogil": True, "fastmath": {"contract", "reassoc"}}
     # numba's cache watches only the function's own file, and would miss a change in a helper.
-    function.__qualname__ += f"_{_SOURCES}"
+    function.__qualname__ += f"_{sources()}"
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install nor the home folder can be written
@@ -58,22 +52,6 @@ def kernel(function: Callable[..., Any]) -> Any:
 def inline(function: Callable[..., Any]) -> Any:
     """A part of a kernel, which LLVM merges into its callers."""
     return numba.njit(forceinline=True, fastmath=False, **_OPTIONS)(function)
-
-
-def share(count: int, work: Callable[[int, int], Any], least: int = 1) -> list[Any]:
-    """Call ``work(start, stop)`` on slices of ``range(count)``, one for each of torch's threads."""
-    threads = max(1, min(torch.get_num_threads(), count // least))
-    if threads == 1:
-        return [work(0, count)]
-    edges = [count * index // threads for index in range(threads + 1)]
-    others = _pool(os.getpid(), threads - 1).map(work, edges[1:-1], edges[2:])
-    return [work(0, edges[1]), *others]
-
-
-@lru_cache(2)
-def _pool(process: int, threads: int) -> ThreadPoolExecutor:
-    """By ``process``, so that a fork never uses its parent's dead threads."""
-    return ThreadPoolExecutor(threads)
 
 
 def round_up(count: int, multiple: int) -> int:

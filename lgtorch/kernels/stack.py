@@ -24,7 +24,7 @@ class Plan(NamedTuple):
 
 
 @inline
-def _options(plan: Plan, k: int) -> Options:
+def options_of(plan: Plan, k: int) -> Options:
     own, before = plan.layers[k], plan.layers[k - 1, DILATION] if k else 0
     last = k == len(plan.layers) - 1
     return Options(
@@ -33,7 +33,7 @@ def _options(plan: Plan, k: int) -> Options:
 
 
 @kernel
-def _weights(w: Weights, plan: Plan, k: int) -> Weights:
+def weights_of(w: Weights, plan: Plan, k: int) -> Weights:
     return Weights(
         w[0][k], w[1][k], w[2][k], w[3][k], w[4][k], w[5][k], w[6][k], w[7][k], w[8][k], w[9][k],
         w[10][k], w[11][k], w.rho[k], w.dual_step[k][: plan.layers[k, KEEPS_DUAL]],
@@ -49,10 +49,10 @@ def _space(s: Any, k: int) -> Workspace:
 
 
 @inline
-def _dual_step_before(w: Weights, plan: Plan, k: int) -> Any:
+def dual_step_before(w: Weights, plan: Plan, k: int) -> Any:
     """Each layer finishes the dual update of the one before, unless the dilation changes."""
     carries = k > 0 and plan.layers[k, DILATION] == plan.layers[k - 1, DILATION]
-    return scalar(_weights(w, plan, k - 1).dual_step) if carries else np.float32(0)
+    return scalar(weights_of(w, plan, k - 1).dual_step) if carries else np.float32(0)
 
 
 @kernel
@@ -66,7 +66,7 @@ def run_layers(
     w: Weights, plan: Plan, s: Workspace, precisions: Matrix, length: int, periodic: bool
 ) -> None:
     for k in range(len(plan.layers)):
-        own, o = _space(s, k * s.keep), _options(plan, k)
+        own, o = _space(s, k * s.keep), options_of(plan, k)
         if k and s.keep:
             _hand_on(s.signals, k)
             _hand_on(s.features, k)
@@ -74,7 +74,7 @@ def run_layers(
                 _hand_on(s.dual, k)
                 _hand_on(s.codes, k)
         copy(own.precisions[0], 0, precisions[k], 0, precisions.shape[1])
-        layer(_weights(w, plan, k), o, own, length, periodic, _dual_step_before(w, plan, k))
+        layer(weights_of(w, plan, k), o, own, length, periodic, dual_step_before(w, plan, k))
 
 
 @kernel
@@ -94,10 +94,10 @@ def reverse_layers(
     clear(g.codes)
     clear(g.features)
     for k in range(len(plan.layers) - 1, -1, -1):
-        o = _options(plan, k)
+        o = options_of(plan, k)
+        own = weights_of(w, plan, k), weights_of(back, plan, k), weights_of(sums, plan, k)
         of_dual_step = layer_gradient(
-            _weights(w, plan, k), _weights(back, plan, k), _weights(sums, plan, k), o, _space(s, k),
-            g, s.codes[k - 1], length, periodic, _dual_step_before(w, plan, k),
-        )  # fmt: skip
+            *own, o, _space(s, k), g, s.codes[k - 1], length, periodic, dual_step_before(w, plan, k)
+        )
         if o.dilation == o.dilation_before:
             sums.dual_step[k - 1, 0, 0] += of_dual_step * plan.layers[k - 1, KEEPS_DUAL]

@@ -18,7 +18,9 @@ from numba.extending import models, overload, register_model
 _FEATURES = getattr(config, "CPU_FEATURES", None)
 if _FEATURES is None:
     _FEATURES = binding.get_host_cpu_features().flatten()
-LANES = 32 if "+avx512f" in _FEATURES else 16
+LANES, TABLE, _SHUFFLE = 16, 24, "llvm.x86.avx2.permps" * ("+avx2" in _FEATURES)
+if "+avx512f" in _FEATURES:
+    LANES, TABLE, _SHUFFLE = 32, 32, "llvm.x86.avx512.permvar.sf.512"
 
 intrinsic: Any = extending.intrinsic  # callers leave out its functions' first argument
 
@@ -91,6 +93,20 @@ def store(typing: Any, matrix: Any, row: Any, column: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing: Any, matrix: Any, row: Any, column: Any) -> Any:
+    """Ask for a float32 vector ahead of time. A CPU foresees a few rows at once, not a hundred."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        first = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [first.type, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for line in range(0, 4 * LANES, 64):
+            builder.call(function, [builder.gep(first, [_INT(line)]), _INT(0), _INT(2), _INT(1)])
+
+    return types.void(matrix, row, column), emit
+
+
+@intrinsic
 def splat(typing: Any, value: Any, like: Any) -> Any:
     """``value`` in every lane, in the dtype of the matrix ``like``."""
     vector = Vector(like.dtype)
@@ -156,20 +172,52 @@ def _unary(name: str) -> Any:
 absolute, square_root = _unary("fabs"), _unary("sqrt")
 
 
+def _gather(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    first, index = _address(context, builder, signature, arguments), arguments[3]
+    index = builder.fptosi(index, _INTS)
+    result = ir.Constant(context.get_value_type(signature.return_type), None)
+    for lane in map(_INT, range(LANES)):
+        entry = builder.load(builder.gep(first, [builder.extract_element(index, lane)]))
+        result = builder.insert_element(result, entry, lane)
+    return result
+
+
 @intrinsic
 def gather(typing: Any, matrix: Any, row: Any, column: Any, offsets: Any) -> Any:
     """In each lane, the entry that lies ``offsets`` entries past ``matrix[row, column]``."""
+    return Vector(matrix.dtype)(matrix, row, column, offsets), _gather
+
+
+@intrinsic
+def look_up(typing: Any, matrix: Any, row: Any, offsets: Any) -> Any:
+    """``gather`` from the first ``TABLE`` entries of a row. On x86 it is a few shuffles.
+
+    The row must be that long.
+    """
+    if matrix.dtype != types.float32 or not _SHUFFLE:
+        return Vector(matrix.dtype)(matrix, row, offsets), lambda c, b, s, a: _gather(
+            c, b, Vector(matrix.dtype)(matrix, row, types.int32, offsets), [*a[:2], _INT(0), a[2]]
+        )
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first, index = _address(context, builder, signature, arguments), arguments[3]
-        index = builder.fptosi(index, _INTS)
-        result = ir.Constant(context.get_value_type(signature.return_type), None)
-        for lane in map(_INT, range(LANES)):
-            entry = builder.load(builder.gep(first, [builder.extract_element(index, lane)]))
-            result = builder.insert_element(result, entry, lane)
-        return result
+        width, place = LANES // 2, Vector(matrix.dtype)(matrix, row, types.int32)
+        kind, ints = ir.VectorType(ir.FloatType(), width), ir.VectorType(_INT, width)
+        function = ir.FunctionType(kind, [kind, ints])
+        shuffle = cgutils.get_or_insert_function(builder.module, function, _SHUFFLE)
+        indices, halves = builder.fptosi(arguments[2], _INTS), []
+        for half in (range(width), range(width, LANES)):
+            index = builder.shuffle_vector(indices, indices, ir.Constant(ints, list(half)))
+            found = ir.Constant(kind, None)
+            for first in range(0, TABLE, width):
+                address = _address(context, builder, place, [*arguments[:2], _INT(first)])
+                table = builder.load(builder.bitcast(address, kind.as_pointer()), align=4)
+                here = builder.icmp_signed(">=", index, ir.Constant(ints, [first] * width))
+                part = builder.call(shuffle, [table, index])
+                found = builder.select(here, part, found) if first else part
+            halves.append(found)
+        return builder.shuffle_vector(*halves, ir.Constant(_INTS, list(range(LANES))))
 
-    return Vector(matrix.dtype)(matrix, row, column, offsets), emit
+    return Vector(matrix.dtype)(matrix, row, offsets), emit
 
 
 def _define(symbol: Any, name: str) -> None:

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from .. import kernels
-from ..core.geometry import Geometry
+from ..core.geometry import Geometry, pieces, with_margins
 from ..core.iteration import State
 from ..execution import can_inspect, full_precision, is_hooked, is_watched, replaced_methods
 from .layer import ADMMLayer, layer_reach
@@ -18,6 +18,7 @@ from .steps import LEAST_CONFIDENCE, LOUDEST, TRANSFER_GAIN, ThresholdStep, ridg
 
 # In samples. A gradient is seldom wanted only once, so there the kernels pay sooner.
 LARGE, LARGE_WITH_GRADIENT = 10_000, 2000
+PIECE = 24_000
 # The methods that the kernels are twins of, as they were before anything could patch them.
 _METHODS = {
     kind: {name: value for name, value in vars(kind).items() if callable(value)}
@@ -33,9 +34,10 @@ def run_fused(layers: Sequence[nn.Module], state: State) -> Tensor | None:
         return None
     inputs = [state.y, state.dictionary, *(own[name] for own, name in _slots(layers))]
     learning = torch.is_grad_enabled() and any(tensor.requires_grad for tensor in inputs)
-    large = state.y.numel() >= (LARGE_WITH_GRADIENT if learning else LARGE)
-    if not kernels.suit(*inputs, large=large, differentiable=True):
-        return None
+    name, saving = _saving(layers, state.y.numel(), learning)
+    if not kernels.suit(name, *inputs, saving=saving, differentiable=True):
+        return None if learning else _in_pieces(layers, state)
+    from ..kernels.long import estimate
     from ..kernels.network import Stack, fits
     from ..kernels.stack import Plan
 
@@ -56,11 +58,46 @@ def run_fused(layers: Sequence[nn.Module], state: State) -> Tensor | None:
     plan = Plan(np.array(rows), residual, LOUDEST if residual else 1e30, LEAST_CONFIDENCE)
     reach = sum(layer_reach(layer, len(state.dictionary)) for layer in layers)
     boundary = state.geometry.boundary
-    stack = Stack(state.y, state.observed, matrices, precisions, plan, boundary, reach)
+    arguments = state.y, state.observed, matrices, precisions, plan, boundary, reach
     if not learning:
-        return stack.estimate(learning=False)
-    problem = stack, list(map(_twin, layers)), state, len(inputs)
+        return estimate(*arguments)
+    problem = Stack(*arguments), list(map(_twin, layers)), state, len(inputs)
     return _Fused.apply(problem, *inputs, *matrices.values())
+
+
+def expect_calls(net: Any, samples: int, *, learning: bool = False) -> None:
+    """Say how many samples a network is about to see, so that its kernel pays from the first."""
+    if hasattr(net, "atoms") and net.atoms.is_cpu and not net.patch:
+        kernels.expect(*_saving(list(net.layers), samples, learning))
+
+
+def _saving(layers: Sequence[nn.Module], samples: int, learning: bool) -> tuple[str, float]:
+    """The kernel, and roughly the seconds that it saves."""
+    weights = sum(value.numel() for layer in layers for value in layer.parameters())
+    saving = samples * (2e-7 * len(layers) + 5e-11 * weights)
+    if learning:
+        return "reverse_layers", 4 * saving * (samples >= LARGE_WITH_GRADIENT)
+    return "run_layers", saving * (samples >= LARGE)
+
+
+def _in_pieces(layers: Sequence[nn.Module], state: State) -> Tensor | None:
+    """On a CPU, torch is twice as fast on pieces that stay in the cache."""
+    if not can_inspect(state.y) or is_watched():
+        return None
+    length, boundary = state.y.shape[1], state.geometry.boundary
+    reach = sum(layer_reach(layer, len(state.dictionary)) for layer in layers)
+    if len(stretches := pieces(length, max(PIECE, 16 * reach))) == 1:
+        return None
+    parts, geometry = [], replace(state.geometry, boundary="open")
+    for start, stop in stretches:
+        seen = with_margins(start, stop, length, reach, boundary)
+        index = torch.arange(seen.start, seen.stop) % length
+        observed = None if state.observed is None else state.observed[:, index]
+        own = replace(state, y=state.y[:, index], observed=observed, geometry=geometry)
+        for layer in layers:
+            own = layer(own)
+        parts.append(own.estimate()[:, start - seen.start : stop - seen.start])
+    return torch.cat(parts, 1)
 
 
 class _Fused(torch.autograd.Function):

@@ -44,9 +44,9 @@ class SpectralGate(nn.Module):
         turns = unit[..., 1:] * unit[..., :-1].conj_physical()
         steady = F.pad((turns[..., 1:] * turns[..., :-1].conj_physical()).real, (1, 1))
         features = torch.stack([power.clamp(max=1e8).log1p() - 0.6, steady], -1)
-        hidden = self.first(features.permute(0, 3, 1, 2)).relu()
+        hidden = self.first(features.permute(0, 3, 1, 2)).relu_()
         for block in self.blocks:
-            hidden = hidden + block(hidden).relu()
+            hidden = hidden + block(hidden).relu_()
         # A cell that is louder than any in training stays as it is.
         share = self.last(hidden)[:, 0].sigmoid() / (1 + power / 1000)
         return torch.istft(cells * share, size, size // 4, window=window, length=y.shape[-1])

@@ -15,6 +15,7 @@ from ..denoising import Report, Settings, undisturbed
 from ..denoising.rates import at_ratio, ratio_for
 from ..denoising.steady import takes_spectrum
 from ..layers import UnrolledADMM
+from ..layers.fused import expect_calls
 from ..models import Device, Model, network_on
 from ..noise.profile import Profile
 from ..orientation import time_last, turned_like
@@ -118,6 +119,7 @@ def adapt_to(
         weights = copy.deepcopy(net.state_dict())
         optimizer, scheduler = optimizer_for(net, LEARNING_RATE, steps)
         window = min(WINDOW, stretches.shape[1])
+        expect_calls(net, 2 * steps * BATCH * window, learning=True)
         with progress_bar(progress, steps, "adapting", "steps") as advance:
             for step in range(1, steps + 1):
                 offsets = rng.integers(stretches.shape[1] - window + 1, size=(BATCH, 1))

@@ -7,6 +7,7 @@ prefixed ``network.``.
 """
 
 import json
+import threading
 import zipfile
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -15,7 +16,6 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
-from torch.overrides import TorchFunctionMode
 
 from ..atomic import PathLike, replacing
 from ..execution import uncompiled
@@ -23,6 +23,7 @@ from ..layers import UnrolledADMM, Usage
 from ..layers.estimator import NoiseEstimator
 from ..layers.gate import SpectralGate
 
+_BUILDING = threading.Lock()
 FORMAT = 2
 ENTRY = "lgtorch"
 WEIGHTS = Path(__file__).parent / "weights"
@@ -145,15 +146,6 @@ def _read_checkpoint(path: Path) -> tuple[Any, dict[str, Tensor]]:
     return checkpoint.get(ENTRY), {n[len(prefix) :]: t for n, t in tensors if n.startswith(prefix)}
 
 
-class _WithoutRandomness(TorchFunctionMode):
-    """Starting weights are about to be overwritten, so must not use up the caller's randomness."""
-
-    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
-        if getattr(func, "__module__", None) == "torch.nn.init":
-            return None
-        return (torch.zeros if func is torch.randn else func)(*args, **(kwargs or {}))
-
-
 def _build(entry: str, tensors: dict[str, Tensor], source: str) -> Any:
     try:
         description = json.loads(entry)
@@ -170,7 +162,8 @@ def _build(entry: str, tensors: dict[str, Tensor], source: str) -> Any:
         if config.get("layers", 0) > len(tensors):
             raise ValueError("it has more layers than tensors")
         build = UnrolledADMM.exact if "sparsity" in config else UnrolledADMM
-        with _WithoutRandomness():
+        # Starting weights are about to be overwritten, so must not use up the caller's randomness.
+        with _BUILDING, torch.random.fork_rng(devices=[]), torch.device("cpu"):
             if "kind" in config:
                 net = HELPERS[config.pop("kind")](**config)
             else:

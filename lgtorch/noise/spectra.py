@@ -29,7 +29,15 @@ def quantiles(values: Tensor, shares: Sequence[float]) -> Tensor:
 
 def median(values: Tensor) -> Tensor:
     """Along the last axis, which is kept, leaving out NaN."""
-    return quantiles(values, [0.5])
+    if values.device.type != "cpu" or values.shape[-1] < 8192:
+        return quantiles(values, [0.5])
+    middles = []
+    for row, count in zip(
+        values.flatten(0, -2).numpy(), known(values).flatten().tolist(), strict=True
+    ):
+        parted = np.partition(row, count // 2)  # a third of a sort's time
+        middles.append(parted[: max(count + 1, 2) // 2].max() / 2 + parted[count // 2] / 2)
+    return values.new_tensor(middles).view(*values.shape[:-1], 1)
 
 
 def taper(size: int, like: Tensor) -> Tensor:
@@ -108,7 +116,10 @@ def standardised(y: Tensor) -> tuple[Tensor, Tensor]:
 def closed(y: Tensor) -> Tensor:
     """``y`` with its gaps closed up, and as many NaN at the end."""
     gaps = y.isnan()
-    return y.gather(-1, gaps.byte().argsort(dim=-1, stable=True)) if gaps.any() else y
+    if not gaps.any():
+        return y
+    places = torch.where(gaps, 0, gaps.logical_not().cumsum(-1))  # every gap goes to a spare place
+    return F.pad(torch.full_like(y, torch.nan), (1, 0)).scatter_(-1, places, y)[..., 1:]
 
 
 def known(y: Tensor) -> Tensor:

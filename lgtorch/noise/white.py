@@ -73,7 +73,7 @@ def _quiet_parts(values: Tensor, size: int) -> list[Tensor]:
 
 def _trimmed(values: Tensor, always_kept: Tensor) -> Tensor:
     """The deviation at which values beyond ``TRIM`` deviations are outliers."""
-    sizes = ordered(values.abs())
+    sizes = ordered(values.abs().float()).to(values.dtype)
     squares, deviation = sizes.square().cumsum(-1), sizes.gather(-1, known(sizes) // 2) / 0.6745
     sizes = sizes.nan_to_num(torch.inf)
     for _ in range(12):

@@ -129,7 +129,8 @@ def _solve(
     schedule: list[float],
 ) -> tuple[Tensor, Tensor]:
     """From ``z = codes``: the last codes, and the residuals ``(2, B, K)``."""
-    if kernels.suit(state.y, state.dictionary, large=codes.numel() * len(schedule) >= 1e6):
+    saving = len(schedule) * (6e-4 + 4e-8 * codes.numel()) * (codes.numel() * len(schedule) >= 1e6)
+    if kernels.suit("_iterate", state.y, state.dictionary, saving=saving):
         from ..kernels.admm import solve
 
         return solve(

@@ -97,7 +97,9 @@ def code_rows(
 ) -> Tensor:
     """OMP of ``(K, n)`` patches in the dictionary ``atoms · norms``, by the faster way open."""
     with full_precision(rows.device):
-        if kernels.suit(rows, atoms, large=rows.shape[0] * atoms.numel() >= 1e6):
+        name = "omp_singly" if atoms.shape[1] > kernels.MANY_ATOMS else "_omp"
+        work = rows.shape[0] * atoms.shape[1] * (steps if max_error is None else 4)
+        if kernels.suit(name, rows, atoms, saving=1e-8 * work * (work >= 1e5)):
             from ..kernels.omp import omp_rows
 
             return omp_rows(rows, atoms, norms, steps, limits, max_error, ROUNDING)

@@ -85,7 +85,11 @@ def _pursue(
     scores = allowed * torch.where(squares > 0, squares.rsqrt(), 0)[:, None, None]
     floors = max(1e-12, 8 * eps) * (correlations.abs() * scores).amax((0, 2))
 
-    if kernels.suit(y, atoms, large=correlations.numel() >= 500):
+    steps = int(budgets.max()) if can_inspect(budgets) and len(budgets) else 0
+    saving = steps * (5e-4 + len(y) * (3e-8 * count * y.shape[1] + 3e-10 * steps**2))
+    if len(y) * steps**2 > MOST_DENSE_ENTRIES:
+        saving = math.inf
+    if kernels.suit("_advance", y, atoms, saving=saving * (correlations.numel() >= 500)):
         from ..kernels.qomp import pursue_rows
 
         codes = pursue_rows(correlations, scores, floors, budgets, atoms, beta, blocks)

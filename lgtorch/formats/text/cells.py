@@ -123,6 +123,8 @@ def to_number(cell: str, decimal: str) -> float | None:
 def is_formula(cell: str) -> bool:
     """Whether a spreadsheet would run the cell."""
     cell = cell.strip()
+    if cell[:1] not in ("=", "@", "+", "-"):
+        return False
     if re.fullmatch(r"[=+-]+|(==|--|\+\+)[=+-]* [^(|!]*", cell):  # a rule, or a title between two
         return False
-    return cell[:1] in ("=", "@") or (cell[:1] in ("+", "-") and not _HARMLESS.fullmatch(cell))
+    return cell[0] in "=@" or not _HARMLESS.fullmatch(cell)

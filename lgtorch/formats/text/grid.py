@@ -33,7 +33,8 @@ class _Cells:
 def read_grid(lines: list[str], dialect: Dialect, options: Options) -> tuple[Frame, list[int]]:
     """The signals, and the line of each row."""
     layout = find_layout(lines, dialect, options.skip)
-    cells, columns = _read_cells(lines, dialect, layout), []
+    cells = _plain_cells(lines, dialect, layout) or _read_cells(lines, dialect, layout)
+    columns = []
     for number in range(max([layout.width, *map(len, layout.headers)])):
         names = [header[number] for header in layout.headers if number < len(header)] or [""]
         values, texts = cells.values.get(number), cells.texts.get(number)
@@ -60,6 +61,23 @@ def read_grid(lines: list[str], dialect: Dialect, options: Options) -> tuple[Fra
     ):
         frame.notes.append(f"the data start on line {starts[0] + 1}")
     return frame, starts
+
+
+def _plain_cells(lines: list[str], dialect: Dialect, layout: Layout) -> _Cells | None:
+    """Where every line holds finite numbers and nothing else, NumPy reads them ten times faster."""
+    odd = [h for h in layout.headers if len(h) < layout.width or all(map(dialect.is_number, h))]
+    if odd or dialect.decimal != "." or len(layout.numeric) != layout.width:
+        return None
+    rows, separator = lines[layout.first :], dialect.separator
+    if re.search(r"[^-+.\deE \t,;|\r\n]", "".join(rows), re.ASCII):
+        return None
+    try:
+        table = np.loadtxt(rows, delimiter=separator.strip(WHITESPACE) or None, ndmin=2).T.copy()
+    except ValueError:
+        return None
+    if table.shape != (layout.width, len(rows)) or not np.isfinite(table).all():
+        return None
+    return _Cells(list(range(layout.first, len(lines))), dict(enumerate(table)), {}, {}, 0)
 
 
 def _data(lines: list[str], dialect: Dialect, layout: Layout) -> Iterator[tuple[int, list[str]]]:

@@ -49,9 +49,11 @@ def _format(values: np.ndarray, before: np.ndarray, decimal: str) -> Iterator[st
     largest = float(np.nan_to_num(np.abs(values)).max())
     digits = math.log10(1 + largest / removed) + 6 if removed else math.inf
     form = f".{max(8, int(digits))}g" if digits < 16 else ""
+    changed = np.where(values == before, np.nan, values)
     return (
-        "" if new == old or new != new else format(new, form).replace(".", decimal)
-        for new, old in zip(values, before, strict=True)
+        format(new, form).replace(".", decimal) if new == new else ""
+        for start in range(0, len(changed), 4096)
+        for new in changed[start : start + 4096].tolist()
     )
 
 
@@ -66,8 +68,10 @@ def _changed(
         if COMMENT.match(record):
             out.write(record)
             continue
-        new = {column: next(own) for column, own in texts.items()} if start in data else {}
-        changes = {column: text for column, text in new.items() if text}
+        changes = {}
+        for column, own in texts.items() if start in data else ():
+            if text := next(own):
+                changes[column] = text
         # A spreadsheet does not split at spaces, so such words are no cells to it.
         for column, cell in enumerate(cells if retab or dialect.separator != WHITESPACE else []):
             if column not in changes and is_formula(cell):

@@ -1,0 +1,95 @@
+"""Running layers without a gradient: by ``stream.py`` where it applies, and else as a ``Stack``."""
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from ..core.geometry import Boundary, pieces
+from .network import WITH_NEIGHBOURS, Matrices, Stack, pack
+from .runtime import round_up, zeros
+from .stack import DILATION, HOP, Plan
+from .stream import Lanes, run_stream
+from .threads import share
+from .vector import LANES
+
+# In reaches, each taken for at least ``SHORTEST_REACH`` samples. Below the first, the margins and
+# the ends cost more than streaming saves.
+LONG, PIECE, SHORTEST_REACH = 12, 64, 500
+
+
+def estimate(
+    y: Tensor,
+    observed: Tensor | None,
+    matrices: Matrices,
+    precisions: Tensor | None,
+    plan: Plan,
+    boundary: Boundary,
+    reach: int,
+) -> Tensor:
+    """The arguments are those of ``Stack``."""
+    streams = plan.residual and all(matrices[name] is not None for name in WITH_NEIGHBOURS)
+    if not streams or y.shape[1] < LONG * max(reach, SHORTEST_REACH):
+        return Stack(y, observed, matrices, precisions, plan, boundary, reach).estimate(False)
+    result = _around(y, observed, matrices, precisions, plan, reach)
+    if boundary == "open":
+        ends = torch.cat([y[:, : 2 * reach], y[:, -2 * reach :]])
+        if observed is not None:
+            observed = torch.cat([observed[:, : 2 * reach], observed[:, -2 * reach :]])
+        precisions = None if precisions is None else precisions.repeat(1, 1, 2)
+        ends = Stack(ends, observed, matrices, precisions, plan, "open", reach).estimate(False)
+        result[:, :reach], result[:, -reach:] = ends[: len(y), :reach], ends[len(y) :, reach:]
+    return result
+
+
+def _around(
+    y: Tensor,
+    observed: Tensor | None,
+    matrices: Matrices,
+    precisions: Tensor | None,
+    plan: Plan,
+    reach: int,
+) -> Tensor:
+    """The estimate of signals that are taken to be periodic."""
+    w, (batch, length) = pack(_for_pairs(matrices)), y.shape
+    stretches = pieces(length, PIECE * max(reach, SHORTEST_REACH))
+    if batch == 1:  # the same share for every thread
+        threads = min(torch.get_num_threads(), length // (4 * reach))
+        stretches = pieces(length, -(-length // round_up(len(stretches), threads)))
+    count = -(-(stretches[0][1] + 1 + 2 * reach) // LANES)
+    size, atoms, features = w.from_targets.shape[1], w.transfer.shape[2], w.to_features.shape[2]
+    hop, dilation = plan.layers[:, [HOP, DILATION]].max(0).tolist()
+    halo, rows = 4 * hop + size * dilation + len(plan.layers), max(size + 3, atoms, features)
+    places = count + 2 * halo
+    shapes = [(places,)] * 5 + [(places, size), (places, features), (4, size)]
+    shapes += [(4, rows)] * 4 + [(rows,)] * 2
+    levels = torch.ones(len(plan.layers), atoms, batch) if precisions is None else precisions
+    by_row, signals = levels.permute(2, 0, 1).float().contiguous().numpy(), y.detach().numpy()
+    result = np.empty(y.shape, np.float32)
+
+    def work(first: int, last: int) -> None:
+        s = Lanes._make([*(zeros((*shape, LANES), np.float32) for shape in shapes), halo])
+        own, s.trust[:] = slice(halo, halo + count), 1
+        for job in range(first, last):
+            row, (start, stop) = job // len(stretches), stretches[job % len(stretches)]
+            samples = np.arange(start - reach, start - reach + count * LANES) % length
+            s.y[own] = signals[row][samples].reshape(LANES, count).T
+            if observed is not None:
+                s.trust[own] = observed.numpy()[row][samples].reshape(LANES, count).T
+            run_stream(w, plan, s, by_row[row], count)
+            result[row, start:stop] = s.x[own].T.ravel()[reach : reach + stop - start]
+
+    share(batch * len(stretches), work)
+    return torch.from_numpy(result)
+
+
+def _for_pairs(matrices: Matrices) -> Matrices:
+    """The transfer takes in the fit. Then each matrix over neighbours gets its four blocks."""
+    own = {name: matrix for name, matrix in matrices.items() if matrix is not None}
+    atoms = own["transfer"].shape[1]
+    whole = own["transfer"] + F.pad(torch.eye(atoms, dtype=torch.float32), (atoms, atoms))
+    own["transfer"] = torch.cat([side @ own["from_targets"] for side in whole.chunk(3, -1)], -1)
+    for name in WITH_NEIGHBOURS:
+        a, b, c = own[name].chunk(3, -1)
+        own[name] = torch.cat([a, (a + b + c) / 2, (a - b + c) / 2, c], -1)
+    return matrices | own
