@@ -1,7 +1,7 @@
 """Timing two sides in turn; and SPAMS, which needs processes of its own.
 
-Unless it is given ``eps`` and ``lambda1``, SPAMS 2.6.14 reads leftover memory for them. In about half
-of all processes it then chooses no atom at all, and so runs four times as fast.
+Unless it is given ``eps`` and ``lambda1``, SPAMS 2.6.14 reads leftover memory for them. In about
+half of all processes it then chooses no atom at all, and so runs four times as fast.
 """
 
 import statistics

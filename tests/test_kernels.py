@@ -6,7 +6,7 @@ import torch
 
 import lgtorch as lg
 
-from .helpers import ARCHITECTURES, TAKE_A_LEVEL, close, normal, shaken
+from .helpers import ARCHITECTURES, TAKE_A_LEVEL, close, normal, scene, shaken
 
 BOUNDARIES = ["periodic", "open"]
 
@@ -223,3 +223,26 @@ def test_each_way_to_fetch_gram_columns_in_float32(twins, atoms):
     assert ((fused - plain).abs().amax(1) < 1e-3).float().mean() > 0.99
     fused, plain = twins(lambda: lg.admm(y, dictionary, 2, iterations=3).codes, "solve")
     assert ((fused - plain).abs().amax(2) < 1e-3).float().mean() > 0.95
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_images_of_random_networks(twins, threads, monkeypatch, seed):
+    monkeypatch.setattr("lgtorch.kernels.image.TILE", 70)
+    rng = np.random.default_rng(seed)
+    channels, stride, tall, wide, layers = rng.integers(1, 4, 5).tolist()
+    patch, (atoms, features) = (
+        (channels, stride * tall, stride * (wide + 1)),
+        rng.integers(1, 12, 2).tolist(),
+    )
+    options = {"patch": patch, "stride": stride, "features": features, "hops": [2, 1, 5]}
+    net = shaken(
+        lg.UnrolledADMM(normal(np.prod(patch), atoms).float(), layers, boundary="open", **options)
+    )
+    y = normal(1 + seed % 2, channels, *rng.integers(1, 20 + 30 * seed, 2)).float()
+    close(*twins(lambda: net(y, [0.3, 0.1][: len(y)]), "_through"), 5e-4)
+
+
+@pytest.mark.parametrize("name", ["image", "image-colour"])
+def test_shipped_models_for_images(twins, name):
+    y = (torch.tensor(scene(150, 91)) + 0.1 * normal(1, 3, 150, 91)).float()
+    close(*twins(lambda: lg.load(name)(y, 0.1), "_through"), 1e-4)

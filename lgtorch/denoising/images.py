@@ -16,6 +16,7 @@ from ..checks import as_real
 from ..core.geometry import pieces
 from ..execution import working_dtype
 from ..layers import UnrolledADMM
+from ..layers.fused import expect_calls
 from ..models import Device, Model, network_on
 from ..noise.model import KINDS
 from ..noise.pixels import WINDOW, PixelNoise, crops, measure_pixels
@@ -180,6 +181,7 @@ class ImageDenoiser:
             together = True
         groups = [slice(0, count)] if together else [slice(k, k + 1) for k in range(count)]
         net = self.colour if together else self.grey
+        expect_calls(net, math.prod(planes.shape))
         tiles = (self._tiles(net, planes, own, found[own], max(spans[own])) for own in groups)
         return itertools.chain.from_iterable(tiles), found
 

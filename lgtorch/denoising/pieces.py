@@ -20,7 +20,7 @@ from .report import Report
 from .settings import Settings
 from .steady import Steadier, Steady
 
-PIECE = 1 << 17  # samples
+PIECE = 1 << 18  # samples
 # The weights of the blend are chosen on this many stretches of a longer signal.
 STRETCHES, STRETCH = 4, 12288
 FEW_CHANNELS = 12

@@ -9,11 +9,12 @@ import torch
 from torch import Tensor
 
 from ..core.geometry import Geometry, apply, pieces
-from .blocks import ROWS, Matrix, as_weights, four, four_zeros, multiply, store_four, times
+from .blocks import ROWS, Matrix, as_weights, four, four_zeros, less, multiply, store_four, times
 from .omp import Workspace, four_of, pursue
 from .runtime import inline, kernel, padded, round_up, zeros
+from .shuffles import TABLE, look_up
 from .threads import share
-from .vector import LANES, TABLE, at, if_equal, if_greater, load, look_up, splat, store, total
+from .vector import LANES, at, if_equal, if_greater, load, splat, store, total
 
 # Patch iterations between returns to Python, for the progress bar and for Ctrl-C.
 BETWEEN_RETURNS = 8_000_000
@@ -196,11 +197,8 @@ def _synthesise(
         atom = load(space.chosen, step, 0) if taken else splat(0, out)
         value = load(space.coordinates, step, 0) * look_up(scales, 0, atom) if taken else atom
         for row in range(0, len(out), ROWS):
-            a, b, c, d = four(out, row, patch) if step else four_zeros(out)
-            e, f, g, h = four_of(matrix, row, atom)
-            store_four(
-                out, row, patch, (a + value * e, b + value * f, c + value * g, d + value * h)
-            )
+            sums = four(out, row, patch) if step else four_zeros(out)
+            store_four(out, row, patch, less(sums, 0 - value, four_of(matrix, row, atom)))
 
 
 @kernel

@@ -50,6 +50,13 @@ def store_four(matrix: Matrix, row: int, column: int, vectors: Any) -> None:
 
 
 @inline
+def less(vectors: Any, factor: Any, others: Any) -> Any:
+    """Four ``vectors``, less ``factor`` times four ``others``."""
+    (a, b, c, d), (e, f, g, h) = vectors, others
+    return a - factor * e, b - factor * f, c - factor * g, d - factor * h
+
+
+@inline
 def add_product(
     sums: Any, weights: Matrix, row: int, first: int, depth: int, right: Matrix, column: int
 ) -> Any:

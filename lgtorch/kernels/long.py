@@ -51,7 +51,7 @@ def _around(
     reach: int,
 ) -> Tensor:
     """The estimate of signals that are taken to be periodic."""
-    w, (batch, length) = pack(_for_pairs(matrices)), y.shape
+    w, (batch, length) = pack(_for_stream(matrices, plan)), y.shape
     stretches = pieces(length, PIECE * max(reach, SHORTEST_REACH))
     if batch == 1:  # the same share for every thread
         threads = min(torch.get_num_threads(), length // (4 * reach))
@@ -62,7 +62,7 @@ def _around(
     halo, rows = 4 * hop + size * dilation + len(plan.layers), max(size + 3, atoms, features)
     places = count + 2 * halo
     shapes = [(places,)] * 5 + [(places, size), (places, features), (4, size)]
-    shapes += [(4, rows)] * 4 + [(rows,)] * 2
+    shapes += [(4, rows)] * 4 + [(rows,)] * 2 + [(2 * size,)]
     levels = torch.ones(len(plan.layers), atoms, batch) if precisions is None else precisions
     by_row, signals = levels.permute(2, 0, 1).float().contiguous().numpy(), y.detach().numpy()
     result = np.empty(y.shape, np.float32)
@@ -83,12 +83,17 @@ def _around(
     return torch.from_numpy(result)
 
 
-def _for_pairs(matrices: Matrices) -> Matrices:
+def _for_stream(matrices: Matrices, plan: Plan) -> Matrices:
     """The transfer takes in the fit. Then each matrix over neighbours gets its four blocks."""
     own = {name: matrix for name, matrix in matrices.items() if matrix is not None}
     atoms = own["transfer"].shape[1]
     whole = own["transfer"] + F.pad(torch.eye(atoms, dtype=torch.float32), (atoms, atoms))
     own["transfer"] = torch.cat([side @ own["from_targets"] for side in whole.chunk(3, -1)], -1)
+    size = own["from_targets"].shape[2]
+    own["from_codes"] = windows = whole.new_zeros(len(whole), atoms, 2 * size)
+    for layer, hop in enumerate((plan.layers[:, HOP] // plan.layers[:, DILATION]).tolist()):
+        for side, part in enumerate(own["transfer"][layer].chunk(3, -1) if 2 * hop <= size else ()):
+            windows[layer, :, side * hop : side * hop + size] += part
     for name in WITH_NEIGHBOURS:
         a, b, c = own[name].chunk(3, -1)
         own[name] = torch.cat([a, (a + b + c) / 2, (a - b + c) / 2, c], -1)

@@ -7,20 +7,18 @@ import torch
 from torch import Tensor
 
 from . import MANY_ATOMS
-from .blocks import ROWS, Matrix, four, multiply, store_four
+from .blocks import ROWS, Matrix, four, four_zeros, less, multiply, store_four
 from .omp_wide import Single, omp_singly
 from .runtime import inline, kernel, padded, zeros
+from .shuffles import TABLE, four_columns, gather, look_up
 from .threads import share
 from .vector import (
     LANES,
-    TABLE,
     absolute,
     at,
-    gather,
     if_greater,
     largest,
     load,
-    look_up,
     maximum,
     minimum,
     prefetch,
@@ -64,7 +62,7 @@ def omp_rows(
     patches = rows.detach().contiguous().numpy()
     wide = atoms.shape[1] > MANY_ATOMS
     analysis = padded(atoms, 1, LANES if wide else ROWS)
-    gram = padded(atoms.T @ atoms, ROWS, LANES if wide else TABLE)
+    gram = padded(atoms.T @ atoms, ROWS, ROWS * LANES if wide else TABLE)
     scales = (1 / norms.detach()).numpy()
     sparsities = (rows.new_zeros(0) if limits is None else limits.to(rows.dtype)).numpy()[None]
     codes = np.empty((len(patches), len(scales)), patches.dtype)
@@ -99,10 +97,16 @@ def _omp(
     for first in range(0, len(patches), LANES):
         count = min(LANES, len(patches) - first)
         lanes = minimum(load(space.lanes, 0, 0), count - 1)  # spare lanes repeat the last patch
+        if count == LANES and len(tile) >= ROWS:
+            for start in range(0, len(tile), ROWS):
+                sample = min(start, len(tile) - ROWS)
+                store_four(tile, sample, 0, four_columns(patches, first, sample))
+        else:
+            for sample in range(len(tile)):
+                store(tile, sample, 0, gather(patches, first, sample, lanes * len(tile)))
         excess = splat(-bound, tile)
         for sample in range(len(tile)):
-            values = gather(patches, first, sample, lanes * len(tile))
-            store(tile, sample, 0, values)
+            values = load(tile, sample, 0)
             prefetch(patches, first + 2 * LANES, sample * LANES)
             excess, zero_if_finite = excess + values * values, zero_if_finite + 0 * values
         multiply(space.correlations, 0, analysis, tile, 0)
@@ -127,19 +131,25 @@ def _omp(
 def pursue(space: Workspace, gram: Matrix, limit: Any, excess: Any) -> int:
     """Code a tile from its correlations, and return the number of steps that it took.
 
-    Atom ``chosen[step]`` has the value ``coordinates[step]``, which is 0 once a patch has stopped.
+    ``gram`` is that of unit atoms. Atom ``chosen[step]``
+    has the value ``coordinates[step]``, which is 0 once a patch has stopped.
     """
     correlations, lanes = space.correlations, load(space.lanes, 0, 0)
     active, floor, taken = splat(1, gram), splat(0, gram), 0
     for step in range(len(space.chosen)):
-        atom = size = splat(0, gram)
+        atom = size = best = number = splat(0, gram)
         for row in range(len(gram)):
-            strength = absolute(load(correlations, row, 0))
-            atom, size = if_greater(strength, size, row, atom), maximum(strength, size)
+            value = load(correlations, row, 0)
+            strength = absolute(value)
+            atom, best = (
+                if_greater(strength, size, number, atom),
+                if_greater(strength, size, value, best),
+            )
+            size, number = maximum(strength, size), number + 1
         if step == 0:
             floor = space.rounding * size
         place, overlaps = atom * LANES + lanes, space.overlaps[step]
-        square = gather(gram, 0, 0, atom * (gram.shape[1] + 1))
+        square = splat(1, gram)
         for before in range(step):
             overlap = gather(space.directions[before], 0, 0, place)
             store(overlaps, before, 0, overlap)
@@ -149,7 +159,7 @@ def pursue(space: Workspace, gram: Matrix, limit: Any, excess: Any) -> int:
         if largest(active) == 0:
             break
         inverse = active / square_root(maximum(square, space.rounding))
-        coordinate = gather(correlations, 0, 0, place) * inverse
+        coordinate = best * inverse
         store(space.chosen, step, 0, atom)
         store(space.coordinates, step, 0, coordinate)
         store(space.inverse_lengths, step, 0, inverse)
@@ -188,13 +198,12 @@ def _project_out(space: Workspace, gram: Matrix, step: int) -> None:
                 direction[row, lane] = source[row]
     inverse, coordinate = load(space.inverse_lengths, step, 0), load(space.coordinates, step, 0)
     for row in range(0, len(gram), ROWS):
-        a, b, c, d = four(direction, row, 0) if len(gram) > TABLE else four_of(gram, row, atom)
+        own = four(direction, row, 0) if len(gram) > TABLE else four_of(gram, row, atom)
         for before in range(step):
             overlap = load(space.overlaps[step], before, 0)
-            e, f, g, h = four(space.directions[before], row, 0)
-            a, b, c, d = a - overlap * e, b - overlap * f, c - overlap * g, d - overlap * h
-        a, b, c, d = a * inverse, b * inverse, c * inverse, d * inverse
-        store_four(direction, row, 0, (a, b, c, d))
-        e, f, g, h = four(space.correlations, row, 0)
-        remaining = e - coordinate * a, f - coordinate * b, g - coordinate * c, h - coordinate * d
-        store_four(space.correlations, row, 0, remaining)
+            own = less(own, overlap, four(space.directions[before], row, 0))
+        own = less(four_zeros(gram), 0 - inverse, own)
+        store_four(direction, row, 0, own)
+        store_four(
+            space.correlations, row, 0, less(four(space.correlations, row, 0), coordinate, own)
+        )

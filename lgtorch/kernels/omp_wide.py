@@ -1,12 +1,23 @@
 """OMP in a dictionary of many atoms: one patch at a time, with the atoms across the lanes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .blocks import ROWS, Matrix, four_zeros, store_four
+from .blocks import ROWS, Matrix, four, four_zeros, less, store_four
 from .runtime import inline, kernel, zeros
-from .vector import LANES, absolute, at, find, largest, load, maximum, prefetch, splat, store
+from .vector import (
+    LANES,
+    absolute,
+    at,
+    if_equal,
+    if_greater,
+    largest,
+    load,
+    maximum,
+    prefetch,
+    splat,
+)
 
 
 class Single(NamedTuple):
@@ -18,14 +29,22 @@ class Single(NamedTuple):
     coordinates: Matrix
     inverse_lengths: Matrix
     chosen: Matrix
+    lanes: Matrix
     rounding: float
 
     @classmethod
     def create(cls, gram: Matrix, steps: int, rounding: float) -> "Single":
         width, dtype = gram.shape[1], gram.dtype
-        shapes = [(ROWS, width), (steps, width), (steps, steps), (steps,), (steps,)]
+        shapes = [(ROWS, width), (steps, width // LANES, LANES), (steps, steps), (steps,), (steps,)]
         arrays, least = [zeros(shape, dtype) for shape in shapes], rounding * np.finfo(dtype).eps
-        return cls._make([*arrays, np.zeros(steps, np.uintp), dtype.type(least)])
+        return cls._make(
+            [
+                *arrays,
+                np.zeros(steps, np.uintp),
+                np.arange(LANES, dtype=dtype)[None],
+                dtype.type(least),
+            ]
+        )
 
 
 @kernel
@@ -40,12 +59,14 @@ def omp_singly(
     s: Single,
 ) -> bool:
     """Whether the patches were finite."""
+    lefts, folded = s.correlations.reshape(ROWS, -1, LANES), gram.reshape(len(gram), -1, LANES)
     for patch in range(len(patches)):
         if patch % ROWS == 0:
             _correlate(s.correlations, patches, patch, atoms)
-        energy = zero_if_finite = 0 * s.rounding
-        for value in patches[patch]:
-            energy, zero_if_finite = energy + value * value, zero_if_finite + 0 * value
+        energy = zero_if_finite = s.lanes[0, 0]
+        for sample in range(patches.shape[1]):
+            value = at(patches, patch, sample)
+            energy, zero_if_finite = energy + value * value, zero_if_finite + s.lanes[0, 0] * value
         if zero_if_finite != 0:
             return False
         code = codes[patch]
@@ -54,7 +75,7 @@ def omp_singly(
         for column in range(0, len(code), LANES):
             prefetch(codes, patch + 2, column)
         steps = int(limits[0, patch]) if limits.size else len(s.chosen)
-        for step in range(_pursue(s, patch % ROWS, gram, steps, energy - bound)):
+        for step in range(_pursue(s, lefts[patch % ROWS], folded, steps, energy - bound)):
             code[s.chosen[step]] += s.coordinates[step] * scales[s.chosen[step]]
     return True
 
@@ -73,39 +94,51 @@ def _correlate(out: Matrix, patches: Matrix, first: int, atoms: Matrix) -> None:
 
 
 @inline
-def _pursue(s: Single, row: int, gram: Matrix, steps: int, excess: float) -> int:
-    """The steps taken. Atom ``chosen[step]`` has the value ``coordinates[step]``."""
-    left, width, sizes, taken = s.correlations, gram.shape[1], splat(0, gram), 0
-    for column in range(0, width, LANES):
-        sizes = maximum(absolute(load(left, row, column)), sizes)
-    floor = s.rounding * largest(sizes)
+def _stronger(best: Any, values: Any, first: int) -> Any:
+    """In each lane, the largest size so far, and minus the vector that it is in."""
+    (a, b, c, d), (size, place) = values, best
+    for vector, strength in enumerate((absolute(a), absolute(b), absolute(c), absolute(d))):
+        size, place = maximum(strength, size), if_greater(strength, size, -first - vector, place)
+    return size, place
+
+
+@inline
+def _pursue(s: Single, left: Matrix, gram: Matrix, steps: int, excess: float) -> int:
+    """The steps taken. Atom ``chosen[step]`` has the value ``coordinates[step]``.
+
+    ``left``, a direction and a row of ``gram`` are folded into rows of one vector each.
+    """
+    best, taken = (splat(0, left), splat(0, left)), 0
+    for row in range(0, len(left), ROWS):
+        best = _stronger(best, four(left, row, 0), row)
+    floor = s.rounding * largest(best[0])
     for step in range(steps):
-        size, atom = largest(sizes), width
+        size = largest(best[0])
         if not (size > floor and excess > 0):
             break
-        for column in range(0, width, LANES):  # without a branch, which would be guessed wrongly
-            lane = find(absolute(load(left, row, column)), size)
-            atom = min(atom, column + lane + (lane // LANES) * width)
-        square = at(gram, atom, atom)
+        places = best[1] * LANES - load(s.lanes, 0, 0)
+        atom = int(-largest(if_equal(best[0], size, places, -np.inf)))  # the first of equals
+        square = s.lanes[0, 1]
         for before in range(step):
-            s.overlaps[step, before] = overlap = at(s.directions, before, atom)
+            s.overlaps[step, before] = overlap = at(s.directions[before], 0, atom)
             square -= overlap * overlap
         if not square > s.rounding:
             break
         s.inverse_lengths[step] = inverse = np.reciprocal(np.sqrt(square))
-        s.coordinates[step] = coordinate = at(left, row, atom) * inverse
+        s.coordinates[step] = coordinate = at(left, 0, atom) * inverse
         s.chosen[step], excess, taken = atom, excess - coordinate * coordinate, step + 1
-        sizes = splat(0, gram)
-        for column in range(0, width * (taken < steps), LANES):
-            direction = load(gram, atom, column)
+        best = splat(0, left), splat(0, left)
+        for row in range(0, len(left) * (taken < steps), ROWS):
+            direction = four(gram[np.uintp(atom)], row, 0)
             for before in range(step):
-                direction = direction - at(s.overlaps, step, before) * load(
-                    s.directions, before, column
+                direction = less(
+                    direction, at(s.overlaps, step, before), four(s.directions[before], row, 0)
                 )
-            store(s.directions, step, column, direction * inverse)
-            remaining = load(left, row, column) - coordinate * (direction * inverse)
-            store(left, row, column, remaining)
-            sizes = maximum(absolute(remaining), sizes)
+            direction = less(four_zeros(left), -inverse, direction)
+            store_four(s.directions[step], row, 0, direction)
+            remaining = less(four(left, row, 0), coordinate, direction)
+            store_four(left, row, 0, remaining)
+            best = _stronger(best, remaining, row)
 
     for step in range(taken - 1, -1, -1):
         value = s.coordinates[step] * s.inverse_lengths[step]

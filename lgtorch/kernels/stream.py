@@ -46,6 +46,7 @@ class Lanes(NamedTuple):
     terms: Matrix  # (4, rows)
     one: Matrix  # of one patch
     other: Matrix
+    window: Matrix  # of twice a patch; ``from_codes`` holds its weights
     halo: int
 
 
@@ -95,15 +96,22 @@ def _chain(
 ) -> None:
     """Patch ``j`` of the chain is at ``first + j·hop``. Thresholds lag one behind features."""
     hop, t, f = o.hop, s.targets, s.features
+    # With no dual, three neighbouring patches are one window of x, which may be the shorter way.
+    taps = t.shape[1] + 2 * hop // o.dilation
+    direct = not carried and taps <= len(s.window)
     for j in range(-3, (stop - 1 - first) // hop + 2, 2):
         place = first + j * hop
-        for ahead in (1, 2):
+        for ahead in range(1, 3 if not direct or o.last or len(w.dual_step) else 1):
             _target(o, s, t[(j + ahead) & 3], place + ahead * hop, carried, step_before)
         if j < -1:
             continue
-        _prepare(s.terms, t[(j - 1) & 3], t[j & 3], t[(j + 1) & 3], t[(j + 2) & 3])
-        _pair(s.mixed[j & 3], s.mixed[(j + 1) & 3], w.transfer, w.transfer[:0], s.terms)
+        if not direct:
+            _prepare(s.terms, t[(j - 1) & 3], t[j & 3], t[(j + 1) & 3], t[(j + 2) & 3])
+            _pair(s.mixed[j & 3], s.mixed[(j + 1) & 3], w.transfer, w.transfer[:0], s.terms)
         for ahead in (0, 1):
+            if direct:
+                _target(o, s, s.window[:taps], place + (ahead - 1) * hop, False, step_before)
+                multiply(s.mixed[(j + ahead) & 3], 0, w.from_codes[:taps], s.window, 0)
             _describe(w, o, s, precisions, s.mixed[(j + ahead) & 3], place + ahead * hop, shift)
         if j < 1:
             continue
@@ -198,7 +206,7 @@ def _threshold(
     for row in range(len(w.synthesis)):
         v, theta_squared = load(mixed, row, 0), exp(load(log_thresholds, row, 0))
         loud = 1 + v * v * at(precisions, 0, row)
-        store(removed, row, 0, v * theta_squared / (loud + theta_squared))
+        store(removed, row, 0, v * (theta_squared / (loud + theta_squared)))
         prefetch(later, row, 0)
     for row in range(len(t)):
         store(logits, row, 0, sigmoid(load(logits, row, 0)) + o.least_confidence)

@@ -15,17 +15,15 @@ from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
 # Two registers of float32, so that four rows of sums hide the latency of a multiply-add.
-_FEATURES = getattr(config, "CPU_FEATURES", None)
-if _FEATURES is None:
-    _FEATURES = binding.get_host_cpu_features().flatten()
-LANES, TABLE, _SHUFFLE = 16, 24, "llvm.x86.avx2.permps" * ("+avx2" in _FEATURES)
-if "+avx512f" in _FEATURES:
-    LANES, TABLE, _SHUFFLE = 32, 32, "llvm.x86.avx512.permvar.sf.512"
+FEATURES = getattr(config, "CPU_FEATURES", None)
+if FEATURES is None:
+    FEATURES = binding.get_host_cpu_features().flatten()
+LANES = 32 if "+avx512f" in FEATURES else 16
 
 intrinsic: Any = extending.intrinsic  # callers leave out its functions' first argument
 
-_INT = ir.IntType(32)
-_INTS = ir.VectorType(_INT, LANES)
+INT = ir.IntType(32)
+INTS = ir.VectorType(INT, LANES)
 
 
 class Vector(types.Type):
@@ -41,7 +39,7 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(lane, kind.lanes))
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def address_of(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     kind = signature.args[0]
     matrix = context.make_array(kind)(context, builder, arguments[0])
     index = [context.cast(builder, arguments[i], signature.args[i], types.intp) for i in (1, 2)]
@@ -53,16 +51,14 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -
     if isinstance(kind, Vector):
         return value
     empty = ir.Constant(context.get_value_type(vector), None)
-    first = builder.insert_element(empty, context.cast(builder, value, kind, vector.dtype), _INT(0))
-    return builder.shuffle_vector(
-        first, empty, ir.Constant(ir.VectorType(_INT, vector.lanes), None)
-    )
+    first = builder.insert_element(empty, context.cast(builder, value, kind, vector.dtype), INT(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(INT, vector.lanes), None))
 
 
 @intrinsic
 def at(typing: Any, matrix: Any, row: Any, column: Any) -> Any:
     """``matrix[row, column]``, without the test for negative indices."""
-    return matrix.dtype(matrix, row, column), lambda c, b, s, a: b.load(_address(c, b, s, a))
+    return matrix.dtype(matrix, row, column), lambda c, b, s, a: b.load(address_of(c, b, s, a))
 
 
 def _loading(lanes: int) -> Any:
@@ -70,7 +66,7 @@ def _loading(lanes: int) -> Any:
     def load(typing: Any, matrix: Any, row: Any, column: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             kind = context.get_value_type(signature.return_type)
-            address = _address(context, builder, signature, arguments)
+            address = address_of(context, builder, signature, arguments)
             return builder.load(builder.bitcast(address, kind.as_pointer()), align=4)
 
         return Vector(matrix.dtype, lanes)(matrix, row, column), emit
@@ -86,7 +82,7 @@ load, load_half = _loading(LANES), _loading(LANES // 2)
 def store(typing: Any, matrix: Any, row: Any, column: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         vector = _spread(context, builder, arguments[3], value, Vector(matrix.dtype))
-        address = _address(context, builder, signature, arguments)
+        address = address_of(context, builder, signature, arguments)
         builder.store(vector, builder.bitcast(address, vector.type.as_pointer()), align=4)
 
     return types.void(matrix, row, column, value), emit
@@ -97,11 +93,13 @@ def prefetch(typing: Any, matrix: Any, row: Any, column: Any) -> Any:
     """Ask for a float32 vector ahead of time. A CPU foresees a few rows at once, not a hundred."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        first = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [first.type, _INT, _INT, _INT])
+        first = builder.bitcast(
+            address_of(context, builder, signature, arguments), cgutils.voidptr_t
+        )
+        kind = ir.FunctionType(ir.VoidType(), [first.type, INT, INT, INT])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         for line in range(0, 4 * LANES, 64):
-            builder.call(function, [builder.gep(first, [_INT(line)]), _INT(0), _INT(2), _INT(1)])
+            builder.call(function, [builder.gep(first, [INT(line)]), INT(0), INT(2), INT(1)])
 
     return types.void(matrix, row, column), emit
 
@@ -172,54 +170,6 @@ def _unary(name: str) -> Any:
 absolute, square_root = _unary("fabs"), _unary("sqrt")
 
 
-def _gather(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    first, index = _address(context, builder, signature, arguments), arguments[3]
-    index = builder.fptosi(index, _INTS)
-    result = ir.Constant(context.get_value_type(signature.return_type), None)
-    for lane in map(_INT, range(LANES)):
-        entry = builder.load(builder.gep(first, [builder.extract_element(index, lane)]))
-        result = builder.insert_element(result, entry, lane)
-    return result
-
-
-@intrinsic
-def gather(typing: Any, matrix: Any, row: Any, column: Any, offsets: Any) -> Any:
-    """In each lane, the entry that lies ``offsets`` entries past ``matrix[row, column]``."""
-    return Vector(matrix.dtype)(matrix, row, column, offsets), _gather
-
-
-@intrinsic
-def look_up(typing: Any, matrix: Any, row: Any, offsets: Any) -> Any:
-    """``gather`` from the first ``TABLE`` entries of a row. On x86 it is a few shuffles.
-
-    The row must be that long.
-    """
-    if matrix.dtype != types.float32 or not _SHUFFLE:
-        return Vector(matrix.dtype)(matrix, row, offsets), lambda c, b, s, a: _gather(
-            c, b, Vector(matrix.dtype)(matrix, row, types.int32, offsets), [*a[:2], _INT(0), a[2]]
-        )
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        width, place = LANES // 2, Vector(matrix.dtype)(matrix, row, types.int32)
-        kind, ints = ir.VectorType(ir.FloatType(), width), ir.VectorType(_INT, width)
-        function = ir.FunctionType(kind, [kind, ints])
-        shuffle = cgutils.get_or_insert_function(builder.module, function, _SHUFFLE)
-        indices, halves = builder.fptosi(arguments[2], _INTS), []
-        for half in (range(width), range(width, LANES)):
-            index = builder.shuffle_vector(indices, indices, ir.Constant(ints, list(half)))
-            found = ir.Constant(kind, None)
-            for first in range(0, TABLE, width):
-                address = _address(context, builder, place, [*arguments[:2], _INT(first)])
-                table = builder.load(builder.bitcast(address, kind.as_pointer()), align=4)
-                here = builder.icmp_signed(">=", index, ir.Constant(ints, [first] * width))
-                part = builder.call(shuffle, [table, index])
-                found = builder.select(here, part, found) if first else part
-            halves.append(found)
-        return builder.shuffle_vector(*halves, ir.Constant(_INTS, list(range(LANES))))
-
-    return Vector(matrix.dtype)(matrix, row, offsets), emit
-
-
 def _define(symbol: Any, name: str) -> None:
     operation = _lanewise(lambda builder, *pair: getattr(builder, name)(*pair, flags=["contract"]))
 
@@ -246,12 +196,12 @@ def _across(instruction: Callable[[Any, Any, Any], Any]) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             value, width = arguments[0], vector.lanes
             while width := width // 2:
-                kind = ir.VectorType(_INT, width)
+                kind = ir.VectorType(INT, width)
                 masks = (ir.Constant(kind, list(range(at, at + width))) for at in (0, width))
                 value = instruction(
                     builder, *[builder.shuffle_vector(value, value, m) for m in masks]
                 )
-            return builder.extract_element(value, _INT(0))
+            return builder.extract_element(value, INT(0))
 
         return vector.dtype(vector), emit
 
@@ -275,7 +225,7 @@ def find(typing: Any, vector: Any, value: Any) -> Any:
 
 
 def _ints(value: int) -> Any:
-    return ir.Constant(_INTS, [value] * LANES)
+    return ir.Constant(INTS, [value] * LANES)
 
 
 @intrinsic
@@ -283,7 +233,7 @@ def split_float(typing: Any, vector: Any) -> Any:
     """Positive float32 lanes as ``(f, e)``: they equal ``f · 2^e``, with ``√½ ≤ f < √2``."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind, bits = arguments[0].type, builder.bitcast(arguments[0], _INTS)
+        kind, bits = arguments[0].type, builder.bitcast(arguments[0], INTS)
         exponent = builder.ashr(builder.sub(bits, _ints(0x3F3504F3)), _ints(23))
         fraction = builder.bitcast(builder.sub(bits, builder.shl(exponent, _ints(23))), kind)
         parts = fraction, builder.sitofp(exponent, kind)
@@ -297,7 +247,7 @@ def power_of_two(typing: Any, vector: Any) -> Any:
     """``2^e`` for float32 lanes that hold whole numbers from −126 to 127."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        biased = builder.add(builder.fptosi(arguments[0], _INTS), _ints(127))
+        biased = builder.add(builder.fptosi(arguments[0], INTS), _ints(127))
         return builder.bitcast(builder.shl(biased, _ints(23)), arguments[0].type)
 
     return vector(vector), emit

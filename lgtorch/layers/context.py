@@ -66,6 +66,13 @@ class ContextStep(nn.Module):
             atoms = unit_atoms(state.dictionary + synthesis)[0]
             return ridge_fit(atoms, self.log_ridge)[0] + ANALYSIS_GAIN * analysis.T, atoms
 
+    def _bias(self, state: State) -> Tensor:
+        bias = self.feature_bias.to(state.y.dtype)
+        if state.sigma is None:
+            return bias
+        level = (state.sigma.clamp(LEVELS[0], LEVELS[2]) / LEVELS[1]).log()
+        return bias + self.level_features.to(bias.dtype) * level[..., None]
+
     def forward(self, state: State, dictionary: Tensor, targets: Tensor) -> State:
         grid, dtype = state.geometry, targets.dtype
         if not isinstance(grid, Grid) or dictionary.shape != self.analysis_atoms.shape:
@@ -79,11 +86,7 @@ class ContextStep(nn.Module):
         news = F.linear(loudness.flatten(1).T, self.to_features.to(dtype)).unflatten(
             0, values.shape[1:]
         )
-        bias = self.feature_bias.to(dtype)
-        if state.sigma is not None:
-            level = (state.sigma.clamp(LEVELS[0], LEVELS[2]) / LEVELS[1]).log()
-            bias = bias + self.level_features.to(dtype) * level[..., None]
-        features = (news + bias.to(news.dtype)).relu().permute(2, 0, 1)
+        features = (news + self._bias(state).to(news.dtype)).relu().permute(2, 0, 1)
         if state.features is not None:
             features = state.features + features
         mixed = grid.convolve(

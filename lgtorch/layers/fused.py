@@ -11,26 +11,26 @@ from torch import Tensor, nn
 
 from .. import kernels
 from ..core.geometry import Geometry, pieces, with_margins
+from ..core.grid import Grid
 from ..core.iteration import State
-from ..execution import can_inspect, full_precision, is_hooked, is_watched, replaced_methods
-from .layer import ADMMLayer, layer_reach
+from ..execution import can_inspect, full_precision, is_watched
+from .fused_images import image_saving, run_fused_image
+from .layer import layer_reach
 from .steps import LEAST_CONFIDENCE, LOUDEST, TRANSFER_GAIN, ThresholdStep, ridge_fit
+from .stock import are_stock
 
 # In samples. A gradient is seldom wanted only once, so there the kernels pay sooner.
 LARGE, LARGE_WITH_GRADIENT = 10_000, 2000
 PIECE = 24_000
-# The methods that the kernels are twins of, as they were before anything could patch them.
-_METHODS = {
-    kind: {name: value for name, value in vars(kind).items() if callable(value)}
-    for kind in (ADMMLayer, ThresholdStep)
-}
 
 
 def run_fused(layers: Sequence[nn.Module], state: State) -> Tensor | None:
     """The stack's estimate, or ``None`` if torch has to compute it."""
-    if torch.compiler.is_compiling() or state.y.dtype != torch.float32 or not _are_stock(layers):
+    if torch.compiler.is_compiling() or state.y.dtype != torch.float32:
         return None
-    if type(state.geometry) is not Geometry:
+    if type(state.geometry) is Grid:
+        return run_fused_image(layers, state, state.geometry)
+    if type(state.geometry) is not Geometry or not are_stock(layers, ThresholdStep):
         return None
     inputs = [state.y, state.dictionary, *(own[name] for own, name in _slots(layers))]
     learning = torch.is_grad_enabled() and any(tensor.requires_grad for tensor in inputs)
@@ -67,8 +67,12 @@ def run_fused(layers: Sequence[nn.Module], state: State) -> Tensor | None:
 
 def expect_calls(net: Any, samples: int, *, learning: bool = False) -> None:
     """Say how many samples a network is about to see, so that its kernel pays from the first."""
-    if hasattr(net, "atoms") and net.atoms.is_cpu and not net.patch:
-        kernels.expect(*_saving(list(net.layers), samples, learning))
+    if not (hasattr(net, "atoms") and net.atoms.is_cpu):
+        return
+    if not net.patch:
+        kernels.expect(*_saving(net.layers, samples, learning))
+    elif not learning:
+        kernels.expect("image_layer", image_saving(net.layers, samples))
 
 
 def _saving(layers: Sequence[nn.Module], samples: int, learning: bool) -> tuple[str, float]:
@@ -151,43 +155,12 @@ def _twin(layer: Any) -> Any:
     return twin
 
 
-def _are_stock(layers: Sequence[nn.Module]) -> bool:
-    """Whether the layers compute just what the kernels do, with nothing looking on."""
-    if any(vars(kind).get(n) is not f for kind, own in _METHODS.items() for n, f in own.items()):
-        return False
-    kinds = set()
-    for index, layer in enumerate(layers):
-        if type(layer) is not ADMMLayer or type(step := layer.step) is not ThresholdStep:
-            return False
-        if (
-            (layer.agreement, layer.data_term, step.threshold) != ("consensus", None, "smooth")
-            or (layer.initial_rho is None or layer.log_rho_factor is None)
-            != (index == len(layers) - 1)
-            or not all(type(count) is int and count > 0 for count in (step.hop, layer.dilation))
-            or any(map(_is_bent, (layer, step)))
-        ):
-            return False
-        kinds.add((step.residual, *(name for name, _ in step.named_parameters())))
-    return len(kinds) == 1  # they share one workspace
-
-
 def _has_usual_parts(layer: Any) -> bool:
     """Whether its parameters can be stacked; ``fits`` checks the rest."""
     step = layer.step
     numbers = step.log_ridge, layer.log_rho_factor, layer.dual_step
     lone_gaps = step.from_gaps is not None and step.feature_bias is None
     return all(one is None or one.ndim == 0 for one in numbers) and not lone_gaps
-
-
-def _is_bent(module: nn.Module) -> bool:
-    """Hooked, patched, or with a tensor that is not a parameter."""
-    return (
-        is_hooked(module)
-        or bool(replaced_methods(module))
-        or not hasattr(module, "_parameters")
-        or any(isinstance(value, Tensor) for value in vars(module).values())
-        or next(module.buffers(recurse=False), None) is not None
-    )
 
 
 def _fold(layers: Sequence[Any], state: State) -> dict[str, Tensor | None]:
