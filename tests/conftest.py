@@ -6,6 +6,9 @@ import torch
 
 from lgtorch import kernels
 
+# Importing these changes torch for good, so they run only in a process of their own.
+collect_ignore = ["stand_in.py", "on_stand_in.py"]
+
 
 @pytest.fixture(autouse=True)
 def _seeded_on_one_thread():

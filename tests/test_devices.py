@@ -34,7 +34,7 @@ def test_every_path_agrees_with_the_cpu_and_needs_no_float64(facts):
 def test_samples_stay_on_the_device(facts):
     assert facts["2 rows"]["bytes down"] < 0.05 * facts["bytes"]
     assert facts["second call"]["bytes down"] < 0.05 * facts["bytes"]
-    assert facts["gaps"]["bytes down"] < 0.1 * facts["bytes with gaps"]
+    assert facts["gaps"]["bytes down"] < 0.05 * facts["bytes with gaps"]
 
 
 def test_rows_go_through_together(facts):

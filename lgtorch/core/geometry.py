@@ -62,7 +62,7 @@ class Geometry:
         if self.periodic:
             signals = extend(signals, 0, self.overhang, "periodic")
         if torch.compiler.is_exporting():  # an exported unfold cannot have a dynamic size
-            starts = torch.arange(0, self.overhang + 1, self.dilation, device=signals.device)
+            starts = torch.arange(self.size, device=signals.device) * self.dilation
             index = starts[:, None] + torch.arange(count, device=signals.device)
             return signals[:, index].transpose(0, 1).contiguous()
         return signals.unfold(1, count, self.dilation).transpose(0, 1).contiguous()

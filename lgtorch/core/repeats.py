@@ -9,7 +9,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from .smoothing import smoothed
+from .smoothing import smoothed, taper
 
 # In sixths of the compared length: the step between stretches is 1, the part that is averaged 3,
 # and a match is sought in each 2, up to this far away. Model files rely on these numbers.
@@ -38,7 +38,7 @@ def repeated(rows: Tensor, size: int) -> Tensor:
             [_nearby(sharp, values, length, hop, k, count) for k in range(0, count, AT_ONCE)], 1
         )
     # Three tapers overlap at each sample, and sum to 1.
-    parts = parts * _taper(3 * hop, rows) / 1.5
+    parts = parts * taper(3 * hop, rows) / 1.5
     thirds = [
         F.pad(parts[..., k * hop : (k + 1) * hop].flatten(1), (k * hop, (2 - k) * hop))
         for k in range(3)
@@ -68,16 +68,16 @@ def _predicted(
     device, cell = sharp.device, 2 * hop
     centres, taps = (
         torch.arange(first, last, device=device) * hop,
-        torch.arange(0, 6 * hop, 2, device=device),
+        torch.arange(3 * hop, device=device) * 2,
     )
     places = torch.arange(((stop - start) // cell + 1) * cell, device=device) + start
     if torch.compiler.is_exporting():
         others = sharp[:, taps[:, None] + places]
     else:
         others = sharp[:, start:].unfold(1, len(places), 2)[:, : len(taps)].contiguous()
-    own, taper = sharp[:, centres[:, None] + taps], _taper(len(taps), sharp)
-    energies = (own.square() @ taper)[..., None] + (taper @ others.square())[:, None]
-    distances = torch.baddbmm(energies, own * taper, others, alpha=-2)
+    own, window = sharp[:, centres[:, None] + taps], taper(len(taps), sharp)
+    energies = (own.square() @ window)[..., None] + (window @ others.square())[:, None]
+    distances = torch.baddbmm(energies, own * window, others, alpha=-2)
     apart = (places - centres[:, None]).abs()
     allowed = (apart >= 3 * hop // 2) & (apart <= SEARCHED * hop) & (places < length)
     nearest, within = torch.where(allowed, distances, FAR).unflatten(2, (-1, cell)).min(-1)
@@ -91,8 +91,3 @@ def _predicted(
     )
     matched = values.gather(1, index.flatten(1)).view(index.shape)
     return (weights[..., None] * matched).sum(2)
-
-
-def _taper(size: int, like: Tensor) -> Tensor:
-    time = torch.arange(size, dtype=like.dtype, device=like.device)
-    return ((time + 0.5) * torch.pi / size).sin().square()

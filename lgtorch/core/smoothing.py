@@ -19,3 +19,9 @@ def smoothed(rows: Tensor, width: int, boundary: Boundary = "open") -> Tensor:
     for shift in shifts:
         sums = (sums[..., shift:] + sums[..., :-shift]) / 2
     return sums[0] / sums[1]
+
+
+def taper(size: int, like: Tensor) -> Tensor:
+    """A Hann window without its zeros. At a hop of half its size, the windows sum to 1."""
+    time = torch.arange(size, dtype=like.dtype, device=like.device)
+    return ((time + 0.5) * torch.pi / size).sin().square()

@@ -26,6 +26,8 @@ from ..samples import float_dtype, sigma_per_row
 from .settings import Settings
 
 TILE = 768  # pixels a side
+SMALLEST_HALF = 16
+LEAST_SHARED = 0.6  # the correlation of colours' edges; in photographs it is mostly above 0.9
 # The share of the range from black to white that a photograph's blocks usually span.
 USUAL_SPAN = 0.85
 
@@ -54,8 +56,8 @@ def denoise_image(  # type: ignore[misc]
     Args:
         image: ``(H, W)``, with an axis more for channels. Further axes in front hold frames, each
             of which is denoised alone. NaN is refused.
-        sigma: the deviation of white noise, in the image's units: one number, or one a channel. By
-            default the noise is measured, and may grow with brightness.
+        sigma: the deviation of white noise, in the image's units: one number, or one a channel. The result is then the network's alone. By
+            default the noise is measured, and the network also looks at the image at half its size.
         channel_axis: the axis of the channels, if any. Three are taken for colours, and help each
             other. Any other number are denoised one by one.
         model: a model file or a network, in the place of ``image`` and ``image-colour``.
@@ -171,8 +173,7 @@ class ImageDenoiser:
                 found.append(PixelNoise(float(told[channel]), dark=float(excerpt.min())))
             spans.append(_span(excerpt, found[-1]))
             kept += [excerpt] * colour
-        # Grey that was saved as colour has the same noise in each channel, which is no evidence.
-        together = colour and all(one.sigma for one in found) and not torch.equal(*kept[:2])
+        together = colour and all(one.sigma for one in found) and _are_colours(kept, found)
         if (1, *(self.grey.patch or ()))[-3] > 1:
             if (self.grey.patch or ())[0] != count:
                 raise ValueError(
@@ -186,18 +187,20 @@ class ImageDenoiser:
         return itertools.chain.from_iterable(tiles), found
 
     def doubts(self, found: list[PixelNoise]) -> list[str]:
-        if not (size := max(one.coarse for one in found)):
+        if not (size := max(one.doubt for one in found)):
             return []
         return [
             f"there may be grain of σ {size:.3g} that is coarser than a pixel; it was left, as it "
             f"may be texture; {self.settings.spell('noise', 'coloured')} removes it"
-        ][: self.kind != "white"]
+        ]
 
     def _tiles(
         self, net: UnrolledADMM, planes: Any, channels: slice, found: list[PixelNoise], span: float
     ) -> Iterator[tuple[Any, Tensor]]:
         """Tiles overlap by the network's reach, and start on its stride: they give the whole."""
         stride, reach = net.config["stride"], net.reach + WINDOW
+        if self.settings.sigma is None:
+            stride, reach = 2 * stride, 2 * reach
         sides = [
             [
                 (slice(a, b), slice(max(a - reach, 0) // stride * stride, b + reach))
@@ -224,14 +227,45 @@ class ImageDenoiser:
         # The network knows images from 0 to 1, whatever their offset.
         unit = ((steady - steady.mean((1, 2), keepdim=True)) / span).float().to(net.atoms.device)
         with torch.no_grad():
-            removed = (unit - net(unit, self.settings.strength / span, boundary="open")).to(
-                tile.device
-            )
+            estimate = net(unit, level := self.settings.strength / span, boundary="open")
+            if self.settings.sigma is None and min(unit.shape[1:]) >= 2 * SMALLEST_HALF:
+                estimate += _from_half_size(net, unit, estimate, level)
+        removed = (unit - estimate).to(tile.device)
         results = []
         for one, plane, noisy, noise in zip(found, tile, steady, removed, strict=True):
             result = one.restored(noisy - span * noise, noisy) if one.sigma else plane
             results.append(result.maximum(plane.clamp(max=one.dark)) if one.gain else result)
         return torch.stack(results)
+
+
+def _are_colours(excerpts: list[Tensor], found: list[PixelNoise]) -> bool:
+    """Whether three channels show the same edges. Those of three dyes do not.
+
+    Grey that was saved as colour has the same noise in each channel, which is no evidence.
+    """
+    if torch.equal(*excerpts[:2]):
+        return False
+    if min(excerpts[0].shape[1:]) < 64:
+        return True
+    steady = torch.stack([one.steadied(part) for one, part in zip(found, excerpts, strict=True)])
+    edges = F.avg_pool2d(steady, 4).diff().flatten(1).float()
+    products = (edges @ edges.T / edges.shape[1]).cpu()
+    # Noise of deviation 1 adds 2/16 to each channel's own. Without clear edges, colour is likelier.
+    own = products.diagonal() - 1 / 8
+    shared = products.triu(1).abs().sum()
+    return bool(
+        own.sum() < 3 / 16
+        or shared > LEAST_SHARED * torch.outer(own, own).clamp(min=0).sqrt().triu(1).sum()
+    )
+
+
+def _from_half_size(net: UnrolledADMM, noisy: Tensor, estimate: Tensor, level: float) -> Tensor:
+    """Half of what a second look, at half the size, would change. It sees twice as far."""
+    padding = 0, noisy.shape[2] % 2, 0, noisy.shape[1] % 2
+    small, before = (F.avg_pool2d(F.pad(one, padding, "replicate"), 2) for one in (noisy, estimate))
+    change = net(small, level / 2, boundary="open") - before
+    change = F.interpolate(change[None], scale_factor=2, mode="bilinear")[0]
+    return change[:, : noisy.shape[1], : noisy.shape[2]] / 2
 
 
 def _span(excerpt: Tensor, noise: PixelNoise) -> float:

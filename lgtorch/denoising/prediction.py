@@ -34,12 +34,13 @@ def error_filter(signal: Tensor, floor: float) -> np.ndarray | None:
         whole = windows.isfinite().all(1, keepdim=True)
         if (count := int(whole.sum())) >= 10 * order:
             windows = torch.where(whole, windows, 0)
+            eye = torch.eye(order + 1, dtype=windows.dtype, device=signal.device)
+            white = 2 * eye - F.pad(eye, (1, -1)) - F.pad(eye, (-1, 1))
             with full_precision(signal.device):
-                gram = (windows.T @ windows).cpu().double().numpy()[::-1, ::-1]
-            white = 2 * np.eye(order + 1) - np.eye(order + 1, k=1) - np.eye(order + 1, k=-1)
-            gram = gram + count * (floor / size) ** 2 * white
-            rounding = max(1e-10, 10 * torch.finfo(windows.dtype).eps)
-            weights = np.linalg.lstsq(gram[1:, 1:], gram[1:, 0], rounding)[0]
+                gram = (windows.T @ windows).flip(0, 1) + count * (floor / size) ** 2 * white
+                ridge = max(1e-10, 10 * torch.finfo(eye.dtype).eps) * gram[0, 0] + 1e-30
+                solved = torch.linalg.solve_ex((gram + ridge * eye)[1:, 1:], gram[1:, 0])
+            weights = solved.result.cpu().double().numpy()
             return np.convolve([1, -1], np.r_[1, -weights])
     return None
 

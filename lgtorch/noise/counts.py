@@ -5,6 +5,7 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
+from ..core.smoothing import taper
 from .level import EULER, yardstick
 from .profile import Profile
 from .spectra import (
@@ -16,7 +17,6 @@ from .spectra import (
     powers,
     quantiles,
     standardised,
-    taper,
 )
 from .white import quantisation
 

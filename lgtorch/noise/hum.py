@@ -13,8 +13,9 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from ..core.gaps import bridged
+from ..core.smoothing import taper
 from ..samples import BLOCK, EXCERPT_STRIDE
-from .spectra import constant, frames, median, moving_mean, quantiles, squared, standardised, taper
+from .spectra import constant, frames, median, moving_mean, quantiles, squared, standardised
 
 MAINS = (50.0, 60.0)
 COMMON_RATES = (125, 128, 200, 250, 256, 360, 400, 500, 512, 1000, 1024, 2000, 2048, 4000, 5000)

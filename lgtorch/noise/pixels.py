@@ -13,6 +13,7 @@ from torch import Tensor
 
 from ..dictionaries import dct
 from ..execution import full_precision
+from .grain import Grain, measure_grain
 
 BLOCK = 8
 CROPS, CROP = 3, 384  # of a large image: this many down and across, of this side
@@ -20,20 +21,22 @@ WINDOW = 9  # pixels, over which the variance of a residual is taken
 FLATTEST, BINS = 0.2, 12
 # The variance must grow by this factor from dark to bright, before it is taken to grow at all.
 GROWTH = 1.6
-# Noise is coloured if it has this many times more power at middle frequencies than at high ones.
-TINT = 2.0
+# Noise is called grain if it has this many times more power at low frequencies than at high ones.
+STRONG = 2.0
 
 
 class PixelNoise(NamedTuple):
     """The variance at a value ``x`` is ``σ² + gain · (x − dark)``, and ``σ²`` below ``dark``.
 
-    ``coarse`` is the deviation at middle frequencies, if that is much more.
+    For ``grain`` it is the power at low frequencies. ``doubt`` is the deviation of what may be grain
+    or texture, and is not counted.
     """
 
     sigma: float
     gain: float = 0.0
     dark: float = 0.0
-    coarse: float = 0.0
+    grain: bool = False
+    doubt: float = 0.0
 
     def steadied(self, image: Tensor) -> Tensor:
         """The image with noise of deviation 1 throughout: Anscombe's transform."""
@@ -57,8 +60,10 @@ class PixelNoise(NamedTuple):
 
     def __str__(self) -> str:
         if self.gain:
-            return f"noise that grows with brightness, from σ {self.sigma:.4g}"
-        return f"white noise, σ {self.sigma:.4g}" if self.sigma else "no noise"
+            what = "coarse grain" if self.grain else "noise"
+            return f"{what} that grows with brightness, from σ {self.sigma:.4g}"
+        what = "coarse grain" if self.grain else "white noise"
+        return f"{what}, σ {self.sigma:.4g}" if self.sigma else "no noise"
 
 
 def crops(shape: tuple[int, ...]) -> list[tuple[slice, slice]]:
@@ -84,34 +89,33 @@ def measure_pixels(parts: Tensor, kind: str | None) -> PixelNoise:
     ).mT.flatten(0, 1)
     with full_precision(parts.device):
         cosines = (blocks - blocks[:, :1]) @ dct(sides).float().to(parts.device)
-    # By rising frequency: the coarse judge flatness, the fine measure, and the middle take turns.
+    # By rising frequency: the coarse and half of the middle judge flatness, and the fine measure.
     powers, size = cosines.square(), cosines.shape[1]
     first, fine = max(size // 8, 1), size * 9 // 16
     middle = powers[:, first:fine]
     columns = [
         blocks.mean(1),
         torch.cat([powers[:, 1:first], middle[:, ::2]], 1).mean(1),
-        middle[:, 1::2][:, : max(size // 8, 1)].mean(1),
         powers[:, fine:].mean(1),
         *blocks.aminmax(dim=1),
     ]
-    mean, busy, tint, power, least, most = torch.stack(columns).cpu().double().numpy()
+    mean, busy, power, least, most = torch.stack(columns).cpu().double().numpy()
     # A blank or saturated block says nothing of the noise. Counts may well be 0, though.
     live, clipped = most > least, (most == 1) | (least == 0)
     sound = live & ~clipped if np.sum(live & ~clipped) > 0.15 * live.sum() else live
-    flat = _flattest(busy, sound, FLATTEST)
-    variance, coarse = _typical(power[flat]), _typical(tint[flat])
-    coloured = flat.sum() >= 50 and coarse > TINT * variance
-    if kind == "coloured" and coarse > variance:
-        power, variance, coloured = tint, coarse, False
-    noise = PixelNoise(variance**0.5, coarse=coarse**0.5 * coloured)
+    noise = PixelNoise(_typical(power[_flattest(busy, sound, FLATTEST)]) ** 0.5)
     if kind != "white":
         line = _growth(mean, busy, power, live & (most < 1), kind == "counts")
         confirmed = kind == "counts" or sound is live or _growth(mean, busy, power, sound, False)
-        noise = line._replace(coarse=noise.coarse) if line and confirmed else noise
-    span = high - low
+        noise = line if line and confirmed else noise
+    seen, sure = measure_grain(noise.steadied(unit)) if noise.sigma and kind != "white" else Grain()
+    factor, span = seen if kind == "coloured" else sure, high - low
     return PixelNoise(
-        span * noise.sigma, span * noise.gain, low + span * noise.dark, span * noise.coarse
+        span * noise.sigma * factor**0.5,
+        span * noise.gain * factor,
+        low + span * noise.dark,
+        factor > STRONG,
+        span * noise.sigma * seen**0.5 * (seen > STRONG * factor),
     )
 
 

@@ -7,6 +7,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from ..core.smoothing import taper
+
 
 def constant(values: Sequence[float], like: Tensor) -> Tensor:
     return torch.tensor(values, dtype=like.dtype, device=like.device)
@@ -38,12 +40,6 @@ def median(values: Tensor) -> Tensor:
         parted = np.partition(row, count // 2)  # a third of a sort's time
         middles.append(parted[: max(count + 1, 2) // 2].max() / 2 + parted[count // 2] / 2)
     return values.new_tensor(middles).view(*values.shape[:-1], 1)
-
-
-def taper(size: int, like: Tensor) -> Tensor:
-    """A Hann window without its zeros. At a hop of half its size, the windows sum to 1."""
-    time = torch.arange(size, dtype=like.dtype, device=like.device)
-    return ((time + 0.5) * torch.pi / size).sin().square()
 
 
 def frames(y: Tensor, size: int, hop: int) -> Tensor:
