@@ -27,6 +27,7 @@ def main() -> None:
     for folder in (clean, wideband, noise):
         folder.mkdir(parents=True, exist_ok=True)
 
+    shutil.copytree(options.data / "ecg/test", options.out / "test", dirs_exist_ok=True)
     for path in (options.data / "ecg/train").glob("*.npy"):
         for folder in (clean, wideband):
             shutil.copyfile(path, folder / path.name)

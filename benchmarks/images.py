@@ -1,8 +1,9 @@
 """The image models on the usual test sets and on micrographs, and their speed beside DnCNN's."""
 
 import argparse
-import time
+import os
 import warnings
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from torch import nn
 import lgtorch as lg
 
 from .report import heading, row
+from .timing import medians
 
 
 def read(path: Path) -> np.ndarray:
@@ -68,14 +70,10 @@ def speed(data: Path) -> None:
         ["side", "`image`", "DnCNN", "ratio"],
     )
     for side in (384, 1024):
-        x, times = torch.rand(1, 1, side, side), [[], []]
-        for _ in range(4):
-            for own, call in zip(times, (lambda y: net(y, 0.1), dncnn), strict=True):
-                start = time.perf_counter()
-                with torch.no_grad():
-                    call(x)
-                own.append(time.perf_counter() - start)
-        ours, theirs = (side**2 / 1e6 / np.median(own[1:]) for own in times)
+        x = torch.rand(1, 1, side, side)
+        with torch.no_grad():
+            times = medians(partial(net, x, 0.1), partial(dncnn, x), repeats=3)
+        ours, theirs = (side**2 / 1e6 / seconds for seconds in times)
         row(side, f"{ours:.2f}", f"{theirs:.3f}", f"{ours / theirs:.1f}")
 
 
@@ -87,7 +85,8 @@ def main() -> None:
     parser.add_argument("--data", type=Path, required=True, help="with images/")
     parser.add_argument("--only", choices=TABLES, action="append", help="one table; repeat it")
     options = parser.parse_args()
-    warnings.filterwarnings("ignore", "there may be grain")
+    os.environ["LGTORCH_KERNELS"] = "always"
+    warnings.filterwarnings("ignore", ".*grain")
     for name in options.only or TABLES:
         TABLES[name](options.data / "images")
 

@@ -64,6 +64,7 @@ class Preset:
         if not path.exists():
             seconds = seconds or self.shipped_seconds()
             with one_core():
+                next(itertools.islice(self.steps(net), 1, None))  # at a rate of 0; it may compile
                 start = time.process_time()
                 for step, optimizer in enumerate(self.steps(net)):
                     if (progress := (time.process_time() - start) / seconds) >= 1:

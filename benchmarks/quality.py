@@ -5,6 +5,7 @@ The first run trains the learned peers, which takes about 45 minutes.
 
 import argparse
 import math
+import os
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -97,7 +98,7 @@ def synthetic(name: str, seed: int) -> None:
 
 def ecg(folder: Path, seed: int) -> None:
     records = [np.load(path).astype(float)[None] for path in sorted(folder.glob("test/*.npy"))]
-    cnn_label, net = cnn(Preset("ecg", folder=str(folder / "train")), None)
+    cnn_label, net = cnn(Preset("ecg", folder=str(folder / "wideband")), None)
 
     def run_cnn(noisy: np.ndarray, sigma: float) -> list[np.ndarray]:
         with torch.no_grad():
@@ -126,12 +127,11 @@ def ecg(folder: Path, seed: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--ecg", type=Path, help="a folder with train/ and test/ of .npy records in mV"
-    )
+    parser.add_argument("--ecg", type=Path, help="the folder that benchmarks.ecg_folders lays out")
     parser.add_argument("--only", choices=SIGMAS, help="one table")
     parser.add_argument("--seed", type=int, default=SEED)
     options = parser.parse_args()
+    os.environ["LGTORCH_KERNELS"] = "always"
     for name in ("pwc", "signature"):
         if options.only in (None, name):
             synthetic(name, options.seed)

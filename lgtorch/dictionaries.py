@@ -35,10 +35,17 @@ def without(basis: Tensor | None, atoms: Tensor) -> Tensor:
 def heaviside(patch_size: int) -> Tensor:
     """The paper's ``H_n``: atom ``j`` is 1 on the first ``j + 1`` samples and 0 after.
 
-    >>> heaviside(3)
-    tensor([[1., 1., 1.],
-            [0., 1., 1.],
-            [0., 0., 1.]], dtype=torch.float64)
+    Args:
+        patch_size: ``n``, the samples in a patch.
+
+    Returns:
+        The dictionary, ``(n, n)``, in float64.
+
+    Examples:
+        >>> heaviside(3)
+        tensor([[1., 1., 1.],
+                [0., 1., 1.],
+                [0., 0., 1.]], dtype=torch.float64)
     """
     size = check_count(patch_size, "patch_size")
     return torch.ones(size, size, dtype=torch.float64).triu()
@@ -50,8 +57,16 @@ def dct(patch_size: int | Sequence[int], atoms: int | None = None) -> Tensor:
     For images, ``patch_size`` is ``(rows, columns)`` or ``(channels, rows, columns)``, and there
     are at most as many atoms as values. The first ones are flat in each channel.
 
-    >>> dct((3, 4, 4)).shape
-    torch.Size([48, 48])
+    Args:
+        patch_size: ``n``, or the sides of a patch.
+        atoms: ``m``; by default ``n``.
+
+    Returns:
+        The dictionary, ``(n, m)``, in float64.
+
+    Examples:
+        >>> dct((3, 4, 4)).shape
+        torch.Size([48, 48])
     """
     if isinstance(patch_size, Sequence):
         basis, pitch = torch.ones(1, 1, dtype=torch.float64), torch.zeros(1)
@@ -70,7 +85,21 @@ def dct(patch_size: int | Sequence[int], atoms: int | None = None) -> Tensor:
 
 
 def signature(base: Tensor, patch_size: int) -> Tensor:
-    """Atom ``j`` is the normalised patch of the periodic ``base``, ``(m,)``, at ``j``."""
+    """Atom ``j`` is the normalised patch of the periodic ``base``, ``(m,)``, at ``j``.
+
+    Args:
+        base: one period of a signal, ``(m,)``.
+        patch_size: ``n``, the samples in a patch.
+
+    Returns:
+        The dictionary, ``(n, m)``.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> lg.dictionaries.signature(torch.randn(20), 15).shape
+        torch.Size([15, 20])
+    """
     base = as_real(base, "base")
     if base.ndim != 1 or len(base) == 0:
         raise ValueError(f"base must be one signal, (m,); got shape {tuple(base.shape)}")
@@ -84,6 +113,16 @@ def multi_signature(bases: Tensor, mixing: Tensor, patch_size: int) -> Tensor:
         bases: ``X``, ``(r, k)``: ``k`` periodic signals. ``Y_i`` holds their patches at ``i``.
         mixing: the invertible ``M_i``, ``(r, k, k)``.
         patch_size: ``n``.
+
+    Returns:
+        The dictionary, ``(n, r·k)``.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> mixing = torch.eye(2).expand(5, 2, 2)
+        >>> lg.dictionaries.multi_signature(torch.randn(5, 2), mixing, 4).shape
+        torch.Size([4, 10])
     """
     bases = as_real(bases, "bases")
     if bases.ndim != 2 or mixing.shape != (*bases.shape, bases.shape[-1]):
@@ -100,6 +139,18 @@ def convolutional(waveforms: Tensor) -> Tensor:
 
     Atom ``t·k + j`` is waveform ``j`` of ``waveforms``, ``(n, k)``, started ``t − (n − 1)``
     samples into the patch and cut to it.
+
+    Args:
+        waveforms: ``D′``, ``(n, k)``.
+
+    Returns:
+        The dictionary, whose atoms are not normalised.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> lg.dictionaries.convolutional(torch.tensor([[1.0], [2.0]])).tolist()
+        [[2.0, 1.0, 0.0], [0.0, 2.0, 1.0]]
     """
     waveforms = as_dictionary(waveforms)
     size = len(waveforms)
@@ -114,6 +165,21 @@ def incoherent_base(
 
     The coherence is a maximum, whose gradient sees one pair of atoms at a time. So we descend on
     a soft maximum that hardens as we go, from many random starts, and keep the best.
+
+    Args:
+        patch_size: ``n``, the samples in a patch.
+        atoms: ``m``, the period of the base.
+        restarts: how many random starts.
+        steps: of descent from each.
+        seed: the same seed gives the same result.
+
+    Returns:
+        The base, for ``signature``.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> lg.dictionaries.incoherent_base(4, 6, restarts=2, steps=10).shape
+        torch.Size([6])
     """
     count = check_count(atoms, "atoms", 2)
     generator = torch.Generator().manual_seed(seed)

@@ -42,13 +42,43 @@ MOST_ENTRIES = 50_000_000
 
 
 def extract(y: Tensor, patch_size: int, *, boundary: Boundary = "periodic") -> Tensor:
-    """``R_i y`` for every ``i``: ``(..., N) -> (..., P, n)``."""
+    """``R_i y`` for every ``i``: ``(..., N) -> (..., P, n)``.
+
+    Args:
+        y: the signals, ``(..., N)``.
+        patch_size: ``n``, the samples in a patch.
+        boundary: ``"periodic"`` or ``"open"``.
+
+    Returns:
+        The patches, as rows.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> lg.operators.extract(torch.arange(3.0), 2).tolist()
+        [[0.0, 1.0], [1.0, 2.0], [2.0, 0.0]]
+    """
     y, patch_size = as_signals(y), check_count(patch_size, "patch_size")
     return to_rows(Geometry(patch_size, boundary).extract(y.reshape(-1, y.shape[-1])), y.shape[:-1])
 
 
 def average(patches: Tensor, *, boundary: Boundary = "periodic") -> Tensor:
-    """``(Σ R_iᵀR_i)⁻¹ Σ R_iᵀ p_i``, which undoes ``extract``: ``(..., P, n) -> (..., N)``."""
+    """``(Σ R_iᵀR_i)⁻¹ Σ R_iᵀ p_i``, which undoes ``extract``: ``(..., P, n) -> (..., N)``.
+
+    Args:
+        patches: ``(..., P, n)``.
+        boundary: ``"periodic"`` or ``"open"``.
+
+    Returns:
+        The signals.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> y = torch.arange(5.0)
+        >>> lg.operators.average(lg.operators.extract(y, 2))
+        tensor([0., 1., 2., 3., 4.])
+    """
     patches = as_real(patches, "patches")
     if patches.ndim < 2:
         raise ValueError(f"patches must be (..., P, n), got {tuple(patches.shape)}")
@@ -57,12 +87,45 @@ def average(patches: Tensor, *, boundary: Boundary = "periodic") -> Tensor:
 
 
 def synthesize(codes: Tensor, dictionary: Tensor, *, boundary: Boundary = "periodic") -> Tensor:
-    """``D_G Γ = (1/n) Σ R_iᵀ D α_i``: ``(..., P, m) -> (..., N)``."""
+    """``D_G Γ = (1/n) Σ R_iᵀ D α_i``: ``(..., P, m) -> (..., N)``.
+
+    Args:
+        codes: ``Γ``, ``(..., P, m)``.
+        dictionary: ``D``, ``(n, m)``.
+        boundary: ``"periodic"`` or ``"open"``.
+
+    Returns:
+        The signals.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> model = lg.signals.PiecewiseConstant(length=60)
+        >>> x, codes, support = model.sample(2)
+        >>> torch.allclose(lg.operators.synthesize(codes, model.dictionary), x)
+        True
+    """
     return average(_patches(codes, dictionary), boundary=boundary)
 
 
 def disagreement(codes: Tensor, dictionary: Tensor, *, boundary: Boundary = "periodic") -> Tensor:
-    """``MΓ``: each ``D α_i − R_i D_G Γ``, ``(..., P, n)``."""
+    """``MΓ``: each ``D α_i − R_i D_G Γ``, ``(..., P, n)``.
+
+    Args:
+        codes: ``Γ``, ``(..., P, m)``.
+        dictionary: ``D``, ``(n, m)``.
+        boundary: ``"periodic"`` or ``"open"``.
+
+    Returns:
+        How far each patch is from the average; 0 where they agree.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> model = lg.signals.PiecewiseConstant(length=60)
+        >>> x, codes, support = model.sample(2)
+        >>> bool(lg.operators.disagreement(codes, model.dictionary).abs().max() < 1e-9)
+        True
+    """
     patches = _patches(codes, dictionary)
     return patches - extract(
         average(patches, boundary=boundary), len(dictionary), boundary=boundary
@@ -72,14 +135,47 @@ def disagreement(codes: Tensor, dictionary: Tensor, *, boundary: Boundary = "per
 def pairwise_disagreement(
     codes: Tensor, dictionary: Tensor, *, boundary: Boundary = "periodic"
 ) -> Tensor:
-    """``M_* Γ``: each ``S_B D α_i − S_T D α_{i+1}``, ``(..., P, n − 1)``; one fewer if open."""
+    """``M_* Γ``: each ``S_B D α_i − S_T D α_{i+1}``, ``(..., P, n − 1)``; one fewer if open.
+
+    Args:
+        codes: ``Γ``, ``(..., P, m)``.
+        dictionary: ``D``, ``(n, m)``.
+        boundary: ``"periodic"`` or ``"open"``.
+
+    Returns:
+        How far each patch is from the next, on their overlap.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> model = lg.signals.PiecewiseConstant(length=60)
+        >>> x, codes, support = model.sample(2)
+        >>> lg.operators.pairwise_disagreement(codes, model.dictionary).shape
+        torch.Size([2, 60, 19])
+    """
     patches = _patches(codes, dictionary)
     differences = patches[..., 1:] - patches[..., :-1].roll(-1, -2)
     return differences if Geometry(1, boundary).periodic else differences[..., :-1, :]
 
 
 def q_beta(codes: Tensor, dictionary: Tensor, *, beta: float = 1.0) -> Tensor:
-    """``Q_β Γ = [D_G Γ; β M_* Γ]`` for periodic signals: ``(..., N, m) -> (..., N·n)``."""
+    """``Q_β Γ = [D_G Γ; β M_* Γ]`` for periodic signals: ``(..., N, m) -> (..., N·n)``.
+
+    Args:
+        codes: ``Γ``, ``(..., P, m)``.
+        dictionary: ``D``, ``(n, m)``.
+        beta: ``β``, the weight of agreement.
+
+    Returns:
+        The signal, followed by its weighted disagreement.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> model = lg.signals.PiecewiseConstant(length=60)
+        >>> x, codes, support = model.sample(2)
+        >>> torch.allclose(lg.operators.q_beta(codes, model.dictionary)[:, :60], x)
+        True
+    """
     mismatch = pairwise_disagreement(codes, dictionary).flatten(-2)
     return torch.cat([synthesize(codes, dictionary), beta * mismatch], -1)
 
@@ -87,7 +183,24 @@ def q_beta(codes: Tensor, dictionary: Tensor, *, beta: float = 1.0) -> Tensor:
 def support_residual(
     y: Tensor, dictionary: Tensor, support: Tensor, *, boundary: Boundary = "periodic"
 ) -> Tensor:
-    """``A_S y``: what each patch holds outside the span of its support, ``(..., P, n)``."""
+    """``A_S y``: what each patch holds outside the span of its support, ``(..., P, n)``.
+
+    Args:
+        y: the signals, ``(..., N)``.
+        dictionary: ``D``, ``(n, m)``.
+        support: booleans, ``(..., P, m)``.
+        boundary: ``"periodic"`` or ``"open"``.
+
+    Returns:
+        The residual; 0 for a signal that has this support.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> model = lg.signals.PiecewiseConstant(length=60)
+        >>> x, codes, support = model.sample(2)
+        >>> bool(lg.operators.support_residual(x, model.dictionary, support).abs().max() < 1e-9)
+        True
+    """
     y = as_signals(y)
     check_finite(y, "y")
     atoms = unit_atoms(as_dictionary(dictionary, y))[0]
@@ -100,7 +213,20 @@ def support_residual(
 
 
 def l0_inf(codes: Tensor) -> Tensor:
-    """``‖Γ‖₀,∞``: the most atoms that any patch uses, ``(..., P, m) -> (...)``."""
+    """``‖Γ‖₀,∞``: the most atoms that any patch uses, ``(..., P, m) -> (...)``.
+
+    Args:
+        codes: ``Γ``, ``(..., P, m)``.
+
+    Returns:
+        A count for each signal.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> lg.operators.l0_inf(torch.tensor([[1.0, 0, 2], [0, 3, 0]]))
+        tensor(2)
+    """
     return (codes != 0).sum(-1).amax(-1)
 
 
@@ -108,6 +234,20 @@ def matrix(operator: Callable[[Tensor], Tensor], shape: tuple[int, ...], *, like
     """The matrix of a batched linear ``operator`` on inputs of ``shape``, both sides flattened.
 
     It has the dtype and device of ``like``, and is limited to 50 million entries.
+
+    Args:
+        operator: a linear function of a batch of inputs.
+        shape: of one input.
+        like: a tensor.
+
+    Returns:
+        The matrix, ``(outputs, inputs)``.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> lg.operators.matrix(lambda x: x.cumsum(-1), (2,), like=torch.ones(1)).tolist()
+        [[1.0, 0.0], [1.0, 1.0]]
     """
     columns = math.prod(shape)
     rows = operator(like.new_zeros(1, *shape)).numel()
@@ -124,6 +264,21 @@ def kernel_basis(dictionary: Tensor, support: Tensor, *, boundary: Boundary = "p
     """Orthonormal columns ``(N, d)`` that span ``ker A_S``, for one support ``(P, m)``.
 
     It takes an SVD of the explicit ``A_S``, so the limit of ``matrix`` applies.
+
+    Args:
+        dictionary: ``D``, ``(n, m)``.
+        support: booleans, ``(P, m)``.
+        boundary: ``"periodic"`` or ``"open"``.
+
+    Returns:
+        The basis.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> model = lg.signals.PiecewiseConstant(length=60)
+        >>> x, codes, support = model.sample(2)
+        >>> lg.operators.kernel_basis(model.dictionary, support[0]).shape
+        torch.Size([60, 2])
     """
     dictionary = as_dictionary(dictionary)
     length = signal_length(dictionary, support, boundary)
@@ -142,7 +297,23 @@ def kernel_basis(dictionary: Tensor, support: Tensor, *, boundary: Boundary = "p
 def kernel_dimension(
     dictionary: Tensor, support: Tensor, *, boundary: Boundary = "periodic"
 ) -> Tensor:
-    """``dim ker A_S`` for supports ``(..., P, m)``, in time linear in ``P``."""
+    """``dim ker A_S`` for supports ``(..., P, m)``, in time linear in ``P``.
+
+    Args:
+        dictionary: ``D``, ``(n, m)``.
+        support: booleans, ``(..., P, m)``.
+        boundary: ``"periodic"`` or ``"open"``.
+
+    Returns:
+        Each signal's degrees of freedom, ``(...)``.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> model = lg.signals.PiecewiseConstant(length=60)
+        >>> x, codes, support = model.sample(2)
+        >>> lg.operators.kernel_dimension(model.dictionary, support).tolist()
+        [2, 2]
+    """
     dictionary = as_dictionary(dictionary)
     zeros, sweep = np.zeros(signal_length(dictionary, support, boundary)), sweep_for(dictionary)
     supports = support.reshape(-1, *support.shape[-2:]).cpu().numpy()
@@ -158,6 +329,22 @@ def in_model(
     OMP can miss an exact code, so patches that it fails on are tried against every support. That
     is refused if there are more than a million. "Is" means to 100 rounding errors of a signal's
     largest patch; integers are exact.
+
+    Args:
+        y: the signals, ``(..., N)``.
+        dictionary: ``D``, ``(n, m)``.
+        sparsity: ``s``, the most atoms in a patch.
+        boundary: ``"periodic"`` or ``"open"``.
+
+    Returns:
+        A boolean for each signal.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> model = lg.signals.PiecewiseConstant(length=60)
+        >>> x, codes, support = model.sample(2)
+        >>> lg.operators.in_model(x, model.dictionary, 2).tolist()
+        [True, True]
     """
     dictionary = as_dictionary(dictionary)
     sparsity = check_sparsity(sparsity, dictionary)

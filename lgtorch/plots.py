@@ -26,7 +26,18 @@ MOST_ATOMS = 256
 
 
 def atoms(dictionary: Tensor | ArrayLike) -> Figure:
-    """The atoms of an ``(n, m)`` dictionary in a grid, each scaled to its own peak."""
+    """The atoms of an ``(n, m)`` dictionary in a grid, each scaled to its own peak.
+
+    Args:
+        dictionary: ``D``, ``(n, m)``.
+
+    Returns:
+        A Matplotlib figure, to ``.savefig`` or to show in a notebook.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> figure = lg.plots.atoms(lg.load("pwc").dictionary)
+    """
     columns = _array(dictionary).T
     if columns.ndim != 2:
         raise ValueError(f"the dictionary must be (n, m), got {columns.T.shape}")
@@ -61,6 +72,24 @@ def denoising(
     ``names`` are shown as they are, never as Matplotlib markup. With ``noise``, from
     ``estimate_noise``, each signal's spectrum is drawn too, with that of the noise in it.
     ``x`` has the place of each sample, such as its time or wavelength.
+
+    Args:
+        noisy: ``(..., N)``.
+        denoised: of the same shape.
+        clean: the truth, if it is known.
+        names: one a signal.
+        noise: what ``estimate_noise`` found.
+        x: ``(N,)``.
+        x_label: the name of ``x``.
+
+    Returns:
+        A Matplotlib figure, to ``.savefig`` or to show in a notebook.
+
+    Examples:
+        >>> import numpy as np
+        >>> import lgtorch as lg
+        >>> y = np.random.default_rng(0).normal(size=500)
+        >>> figure = lg.plots.denoising(y, lg.denoise(y), noise=lg.estimate_noise(y))
     """
     before, after = _rows(noisy), _rows(denoised)
     if before.shape != after.shape:
@@ -109,6 +138,19 @@ def images(noisy: Tensor | ArrayLike, denoised: Tensor | ArrayLike) -> Figure:
     """An image before and after, and the residual; of a large one, a close-up too.
 
     Both are ``(H, W)``, or ``(H, W, 3)`` in colour, in any units.
+
+    Args:
+        noisy: the image before.
+        denoised: the image after.
+
+    Returns:
+        A Matplotlib figure, to ``.savefig`` or to show in a notebook.
+
+    Examples:
+        >>> import numpy as np
+        >>> import lgtorch as lg
+        >>> image = np.random.default_rng(0).normal(size=(40, 60))
+        >>> figure = lg.plots.images(image, lg.denoise_image(image))
     """
     before, after = (np.atleast_3d(_array(image)) for image in (noisy, denoised))
     if before.shape != after.shape or before.shape[2] not in (1, 3):

@@ -110,8 +110,38 @@ def test_clipping_does_not_lower_the_estimate():
     assert (found.sigma, found.gain) == (pytest.approx(0.1, rel=0.07), 0)
 
 
-def test_coarse_grain_is_named_and_removed_on_request():
-    y = CLEAN + 0.2 * gaussian_filter(normal(96, 128).numpy(), 0.6)
+def grain(shape, width=0.7):
+    return gaussian_filter(normal(*shape).numpy(), width)
+
+
+def test_even_grain_is_removed_and_named():
+    clean = scene(256, 256)
+    y = clean + 0.2 * grain(clean.shape)
+    assert measure_pixels(torch.tensor(y)[None], None).sigma == pytest.approx(0.2, rel=0.15)
+    with pytest.warns(UserWarning, match='noise="white" keeps it'):
+        found = lg.denoise_image(y)
+    assert mse(found, clean) < 0.3 * mse(lg.denoise_image(y, noise="white"), clean)
+
+
+def test_uneven_grain_may_be_texture_and_goes_only_on_request():
+    clean = scene(256, 256)
+    y = clean + 0.1 * grain(clean.shape) * np.exp(np.sin(np.arange(256) / 25) / 2)
     with pytest.warns(UserWarning, match='noise="coloured" removes it'):
         careful = lg.denoise_image(y)
-    assert mse(lg.denoise_image(y, noise="coloured"), CLEAN) < 0.5 * mse(careful, CLEAN)
+    assert mse(careful, y) < 0.2 * mse(clean, y)
+    assert mse(lg.denoise_image(y, noise="coloured"), clean) < 0.8 * mse(careful, clean)
+
+
+def test_three_dyes_are_denoised_one_by_one():
+    dyes = noisy(
+        np.stack([gaussian_filter(normal(96, 96, seed=k).numpy(), 3) for k in (1, 2, 3)]) * 5
+    )
+    close(lg.denoise_image(dyes, 0.1, 0), lg.denoise_image(dyes, 0.1), 1e-5)
+
+
+def test_the_look_at_half_size_helps_a_soft_image():
+    clean = gaussian_filter(scene(192, 256), 3)
+    sigma = measure_pixels(torch.tensor(noisy(clean))[None], None).sigma
+    assert mse(lg.denoise_image(noisy(clean)), clean) < 0.97 * mse(
+        lg.denoise_image(noisy(clean), sigma), clean
+    )

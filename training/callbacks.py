@@ -21,7 +21,12 @@ def run_folder(trainer: Trainer) -> Path:
 
 
 class SaveModel(Callback):
-    """Writes ``model.safetensors`` into the run's folder when training ends, at ``path``."""
+    """Writes ``model.safetensors`` into the run's folder when training ends, at ``path``.
+
+    Examples:
+        >>> from lgtorch_training import SaveModel
+        >>> callbacks = [SaveModel()]  # for a Trainer
+    """
 
     path: Path | None = None
 
@@ -40,7 +45,12 @@ class SaveModel(Callback):
 
 
 class Pictures(Callback):
-    """Draws the atoms and an example at each validation, as PNG files and for TensorBoard."""
+    """Draws the atoms and an example at each validation, as PNG files and for TensorBoard.
+
+    Examples:
+        >>> from lgtorch_training import Pictures
+        >>> callbacks = [Pictures()]  # for a Trainer
+    """
 
     def on_validation_batch_end(
         self,

@@ -133,6 +133,11 @@ class SignalData(CleanData):
     Args:
         signals: the signal model.
         open_share: the share of training batches that are taken to have open ends.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> from lgtorch_training import SignalData
+        >>> data = SignalData(lg.signals.PiecewiseConstant(), sigma=(0.1, 1.0))
     """
 
     def __init__(self, signals: SignalModel, *, open_share: float = 0.0, **kwargs: Any) -> None:
@@ -154,6 +159,10 @@ class MixtureData(CleanData):
     Args:
         length: samples in a signal. Each signal has deviation 1.
         plain_batches: how many batches at the start of training are simpler, with no background.
+
+    Examples:
+        >>> from lgtorch_training import MixtureData
+        >>> data = MixtureData(length=512, sigma=(0.05, 1.0))
     """
 
     def __init__(self, *, length: int = 1024, plain_batches: int = 0, **kwargs: Any) -> None:

@@ -62,7 +62,15 @@ class Estimating(HelperTraining):
 
 
 class NoiseData(HelperData):
-    """Synthetic signals in random coloured noise. With these the noise estimator is trained."""
+    """Synthetic signals in random coloured noise. With these the noise estimator is trained.
+
+    Args:
+        uses: how often each drawn batch is used, as drawing is slow.
+
+    Examples:
+        >>> from lgtorch_training import NoiseData
+        >>> data = NoiseData(batch_size=16)
+    """
 
     module = Estimating
 

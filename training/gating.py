@@ -37,7 +37,15 @@ class Gating(HelperTraining):
 
 
 class GateData(HelperData):
-    """Synthetic sounds in white noise. With these data the spectral gate is trained."""
+    """Synthetic sounds in white noise. With these data the spectral gate is trained.
+
+    Args:
+        uses: how often each drawn batch is used, as drawing is slow.
+
+    Examples:
+        >>> from lgtorch_training import GateData
+        >>> data = GateData(batch_size=4)
+    """
 
     module = Gating
 

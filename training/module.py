@@ -70,6 +70,11 @@ class Denoising(Training):
             clean signals.
         learning_rate: at its peak.
         purpose: a line on what the model is for, which its file keeps.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> from lgtorch_training import Denoising
+        >>> module = Denoising(lg.load("pwc"), learning_rate=0.003)  # for Trainer.fit
     """
 
     def __init__(

@@ -8,7 +8,6 @@ import torch
 import torch.nn.functional as F
 from lightning.pytorch.utilities import rank_zero_warn
 from numpy.random import Generator
-from scipy.ndimage import gaussian_filter
 from torch import Tensor
 
 from lgtorch.checks import check_count
@@ -33,9 +32,11 @@ class ImageData(SeededData):
         size: the pixels along a crop's side.
         sigma: the usual noise levels, for images from 0 to 1; log-uniform between them.
         wide_share: the share of batches with a level up to five times lower, or twice as high.
-        soft_share: the share of batches that look like micrographs: finely textured, blurred by
-            optics, and at times in noise that is coarser than a pixel.
         val_share: the share of the files kept for validation. A lone file is all for training.
+
+    Examples:
+        >>> from lgtorch_training import ImageData
+        >>> data = ImageData("photos", colour=True)  # doctest: +SKIP
     """
 
     def __init__(
@@ -46,7 +47,6 @@ class ImageData(SeededData):
         size: int = 64,
         sigma: tuple[float, float] | float = (0.045, 0.215),
         wide_share: float = 0.15,
-        soft_share: float = 0.0,
         val_share: float = 0.05,
         **kwargs: Any,
     ) -> None:
@@ -62,7 +62,6 @@ class ImageData(SeededData):
             raise ValueError(f"{folder} holds no images (.png, .jpg, .tif)")
         self.colour, self.size, self.sigma = colour, check_count(size, "size"), check_levels(sigma)
         self.wide_share = check_share(wide_share, "wide_share")
-        self.soft_share = check_share(soft_share, "soft_share")
         self.val_share = check_share(val_share, "val_share")
         self.images: dict[str, list[Tensor]] = {}
 
@@ -133,23 +132,4 @@ class ImageData(SeededData):
         # One level a batch: the logarithm in the loss then makes every level count alike.
         clean, sigma = torch.stack(crops), between(low, high, rng)
         noise = torch.from_numpy(rng.standard_normal(clean.shape, np.float32))
-        if stage == "train" and rng.random() < self.soft_share:
-            clean = torch.stack([_softened(crop, rng) for crop in crops])
-            noise = torch.stack([_grainy(own, rng) for own in noise])
         return Batch(clean + sigma * noise, torch.full((count,), sigma), clean)
-
-
-def _softened(crop: Tensor, rng: Generator) -> Tensor:
-    """The crop times a random texture, through a lens, and as a root, which steadies counts."""
-    texture = gaussian_filter(rng.normal(size=crop.shape), between(0.5, 2, rng), axes=(1, 2))
-    light = (crop - crop.min()).numpy() ** 2 * np.exp(rng.uniform(0, 1.2) * texture / texture.std())
-    image = np.sqrt(gaussian_filter(light, between(0.7, 2.2, rng), axes=(1, 2)))
-    return as_float(image * between(0.03, 0.3, rng) / (image.std() + 1e-3))
-
-
-def _grainy(noise: Tensor, rng: Generator) -> Tensor:
-    """Mostly as it is. Blurred, it keeps its power at low frequencies, which σ stands for."""
-    width = rng.choice([0, rng.uniform(0.3, 0.45), rng.uniform(0.45, 0.9)], p=[0.5, 0.3, 0.2])
-    return as_float(gaussian_filter(noise.numpy(), width, axes=(1, 2), mode="wrap")) * between(
-        0.93, 1.1, rng
-    )

@@ -46,6 +46,10 @@ class PredictionData(LightningDataModule):
         rate: samples a second; by default each file's own.
         spikes: replace outliers of up to three samples.
         joint: let the channels of each file help each other.
+
+    Examples:
+        >>> from lgtorch_training import PredictionData
+        >>> data = PredictionData("noisy_files", "results")  # doctest: +SKIP
     """
 
     def __init__(

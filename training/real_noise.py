@@ -94,6 +94,10 @@ class RecordedNoiseData(_SelfScaledData):
             their noise. It keeps a few recordings from being learned by heart.
         odd_share: the share of training windows into which bits of other recordings are spliced.
             They teach the model to keep rare events, such as ectopic beats.
+
+    Examples:
+        >>> from lgtorch_training import RecordedNoiseData
+        >>> data = RecordedNoiseData("clean_files", "noise_files")  # doctest: +SKIP
     """
 
     def __init__(
@@ -206,6 +210,10 @@ class PairData(_SelfScaledData):
             in step with them and in the same units.
         both_noisy: whether the partners are noisy takes too, so that either may be the input. The
             two noises must be independent.
+
+    Examples:
+        >>> from lgtorch_training import PairData
+        >>> data = PairData("noisy_files", "clean_files")  # doctest: +SKIP
     """
 
     def __init__(

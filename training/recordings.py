@@ -26,6 +26,10 @@ class RecordingData(FolderData, CleanData):
             The rest keep the frequencies that a model should know, such as that of mains hum.
         vary_share: the share of training windows that are filtered at random, perhaps turned upside
             down, and given a faint background. It keeps a few files from being learned by heart.
+
+    Examples:
+        >>> from lgtorch_training import RecordingData
+        >>> data = RecordingData("clean_files", length=512)  # doctest: +SKIP
     """
 
     def __init__(
@@ -63,6 +67,10 @@ class NoisyRecordingData(FolderData):
     Args:
         sigma: the deviation of the files' white noise; by default each signal's noise is measured.
         noise: white, coloured or counts, as for ``lg.denoise``; by default it is found out.
+
+    Examples:
+        >>> from lgtorch_training import NoisyRecordingData
+        >>> data = NoisyRecordingData("noisy_files")  # doctest: +SKIP
     """
 
     def __init__(

@@ -22,12 +22,37 @@ def overlaps(dictionary: Tensor) -> Tensor:
 
 
 def coherence(dictionary: Tensor) -> float:
-    """``μ = max |⟨d_i, d_j⟩|`` over ``i ≠ j``."""
+    """``μ = max |⟨d_i, d_j⟩|`` over ``i ≠ j``.
+
+    Args:
+        dictionary: ``D``, ``(n, m)``.
+
+    Returns:
+        A number from 0, for orthogonal atoms, to 1.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> round(lg.analysis.coherence(lg.dictionaries.heaviside(3)), 2)
+        0.82
+    """
     return overlaps(dictionary).max().item()
 
 
 def babel(dictionary: Tensor, sparsity: int) -> float:
-    """Tropp's ``μ₁(s)``: the largest ``Σ_{j ∈ S} |⟨d_i, d_j⟩|`` with ``|S| = s`` and ``i ∉ S``."""
+    """Tropp's ``μ₁(s)``: the largest ``Σ_{j ∈ S} |⟨d_i, d_j⟩|`` with ``|S| = s`` and ``i ∉ S``.
+
+    Args:
+        dictionary: ``D``, ``(n, m)``.
+        sparsity: ``s``, the most atoms in a patch.
+
+    Returns:
+        A number; lower is better for OMP.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> round(lg.analysis.babel(lg.dictionaries.heaviside(3), 2), 2)
+        1.52
+    """
     gram = overlaps(dictionary)
     if check_count(sparsity, "sparsity", 0) >= len(gram):
         raise ValueError(f"sparsity must be below the {len(gram)} atoms, got {sparsity}")
@@ -35,7 +60,20 @@ def babel(dictionary: Tensor, sparsity: int) -> float:
 
 
 def spark(dictionary: Tensor) -> float:
-    """``σ(D)``: the fewest atoms that are linearly dependent, or infinity if none are."""
+    """``σ(D)``: the fewest atoms that are linearly dependent, or infinity if none are.
+
+    Args:
+        dictionary: ``D``, ``(n, m)``.
+
+    Returns:
+        A number of atoms, or infinity.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> lg.analysis.spark(torch.tensor([[1.0, 0, 1], [0, 1, 1]]))
+        3
+    """
     atoms, tolerance = normalized(dictionary), rank_tolerance(as_dictionary(dictionary))
     count = atoms.shape[1]
     rank = int(torch.linalg.matrix_rank(atoms, atol=tolerance, rtol=0))
@@ -59,7 +97,20 @@ def any_dependent(atoms: Tensor, size: int, tolerance: float) -> bool:
 
 
 def rip_constant(dictionary: Tensor, sparsity: int) -> float:
-    """``δ_k``: the least ``δ`` with ``|‖Dα‖² − ‖α‖²| ≤ δ ‖α‖²`` whenever ``‖α‖₀ ≤ k``."""
+    """``δ_k``: the least ``δ`` with ``|‖Dα‖² − ‖α‖²| ≤ δ ‖α‖²`` whenever ``‖α‖₀ ≤ k``.
+
+    Args:
+        dictionary: ``D``, ``(n, m)``.
+        sparsity: ``k``.
+
+    Returns:
+        ``δ``; 0 means that norms are kept.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> round(lg.analysis.rip_constant(lg.dictionaries.heaviside(3), 2), 2)
+        0.82
+    """
     atoms = normalized(dictionary)
     size = min(check_count(sparsity, "sparsity"), atoms.shape[1])
     return max(distortion(atoms, index) for index in subsets(atoms.shape[1], size, atoms.device))

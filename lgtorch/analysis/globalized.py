@@ -25,6 +25,20 @@ def allowed_supports(dictionary: Tensor, sparsity: int, length: int) -> list[Sup
 
     The search is exponential, and refuses at once if candidate supports² × length is above two
     million; also later, should it come to hold 20,000 subspaces of partial signals.
+
+    Args:
+        dictionary: ``D``, ``(n, m)``.
+        sparsity: ``s``, the most atoms in a patch.
+        length: ``N``, the samples in a signal.
+
+    Returns:
+        The supports, each a tuple of atoms, smallest first.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> D = lg.dictionaries.heaviside(3)
+        >>> lg.analysis.allowed_supports(D, 1, 4)
+        [(), (2,)]
     """
     # The model is shift invariant, so the first patch shows every support. A subspace counts if
     # its signals use each atom of that support, as one of them then uses them all.
@@ -37,7 +51,22 @@ def allowed_supports(dictionary: Tensor, sparsity: int, length: int) -> list[Sup
 
 
 def globalized_spark(dictionary: Tensor, allowed: Collection[Support]) -> float:
-    """``σ*``: the smallest dependent union of two allowed supports, or infinity if none is."""
+    """``σ*``: the smallest dependent union of two allowed supports, or infinity if none is.
+
+    Args:
+        dictionary: ``D``, ``(n, m)``.
+        allowed: the supports ``T``, as from ``allowed_supports``.
+
+    Returns:
+        A number of atoms, or infinity.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> D = lg.dictionaries.heaviside(3)
+        >>> allowed = lg.analysis.allowed_supports(D, 1, 4)
+        >>> lg.analysis.globalized_spark(D, allowed)
+        inf
+    """
     atoms, tolerance = normalized(dictionary), rank_tolerance(as_dictionary(dictionary))
     for index in _by_size(_unions(allowed), atoms.device):
         ranks = torch.linalg.matrix_rank(columns(atoms, index), atol=tolerance, rtol=0)
@@ -48,7 +77,23 @@ def globalized_spark(dictionary: Tensor, allowed: Collection[Support]) -> float:
 
 def globalized_babel(dictionary: Tensor, allowed: Collection[Support], sparsity: int) -> float:
     """``μ₁*(s)``: the largest ``Σ_{k ∈ S∖j} |⟨d_j, d_k⟩|``, ``j ∈ S``, over unions ``S`` of two
-    allowed supports with ``|S| = s``; 0 if there are none."""
+    allowed supports with ``|S| = s``; 0 if there are none.
+
+    Args:
+        dictionary: ``D``, ``(n, m)``.
+        allowed: the supports ``T``, as from ``allowed_supports``.
+        sparsity: ``s``, the atoms in a union.
+
+    Returns:
+        A number, at most the Babel function of ``s − 1``.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> D = lg.dictionaries.heaviside(3)
+        >>> allowed = lg.analysis.allowed_supports(D, 1, 4)
+        >>> lg.analysis.globalized_babel(D, allowed, 2)
+        0.0
+    """
     gram = overlaps(dictionary)
     unions = (union for union in _unions(allowed) if len(union) == sparsity)
     sums = (gram[index].sum(1).gather(1, index) for index in _by_size(unions, gram.device))
@@ -57,7 +102,23 @@ def globalized_babel(dictionary: Tensor, allowed: Collection[Support], sparsity:
 
 def globalized_eta(dictionary: Tensor, allowed: Collection[Support], sparsity: int) -> float:
     """``η₁*(s)``: over allowed ``S`` with ``|S| ≤ s``, the largest overlap with ``S`` of an atom
-    inside it plus that of an atom outside. Below 1, OMP finds every patch's support."""
+    inside it plus that of an atom outside. Below 1, OMP finds every patch's support.
+
+    Args:
+        dictionary: ``D``, ``(n, m)``.
+        allowed: the supports ``T``, as from ``allowed_supports``.
+        sparsity: ``s``, the most atoms in a patch.
+
+    Returns:
+        A number; lower is better.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> D = lg.dictionaries.heaviside(3)
+        >>> allowed = lg.analysis.allowed_supports(D, 1, 4)
+        >>> round(lg.analysis.globalized_eta(D, allowed, 1), 2)
+        0.82
+    """
     gram, best = overlaps(dictionary), 0.0
     for index in _by_size((s for s in allowed if len(s) <= sparsity), gram.device):
         sums = gram[index].sum(1)
@@ -69,7 +130,23 @@ def globalized_eta(dictionary: Tensor, allowed: Collection[Support], sparsity: i
 def globalized_rip_constant(
     dictionary: Tensor, allowed: Collection[Support], sparsity: int
 ) -> float:
-    """``δ_{k,M}``: the RIP constant over allowed supports of at most ``k`` atoms."""
+    """``δ_{k,M}``: the RIP constant over allowed supports of at most ``k`` atoms.
+
+    Args:
+        dictionary: ``D``, ``(n, m)``.
+        allowed: the supports ``T``, as from ``allowed_supports``.
+        sparsity: ``k``.
+
+    Returns:
+        ``δ``; 0 means that norms are kept.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> D = lg.dictionaries.heaviside(3)
+        >>> allowed = lg.analysis.allowed_supports(D, 1, 4)
+        >>> round(lg.analysis.globalized_rip_constant(D, allowed, 1), 2)
+        0.0
+    """
     atoms = normalized(dictionary)
     groups = _by_size((s for s in allowed if len(s) <= sparsity), atoms.device)
     return max((distortion(atoms, index) for index in groups), default=0.0)
@@ -77,7 +154,21 @@ def globalized_rip_constant(
 
 def generalized_rip_constant(dictionary: Tensor, sparsity: int, length: int) -> float:
     """``δ_k^(N)``: the least ``δ`` with ``|‖D_G Γ‖² − ‖Γ‖²| ≤ δ ‖Γ‖²`` whenever ``MΓ = 0`` and
-    ``‖Γ‖₀,∞ ≤ k``. The limits of ``allowed_supports`` apply."""
+    ``‖Γ‖₀,∞ ≤ k``. The limits of ``allowed_supports`` apply.
+
+    Args:
+        dictionary: ``D``, ``(n, m)``.
+        sparsity: ``k``.
+        length: ``N``, the samples in a signal.
+
+    Returns:
+        ``δ``; 0 means that norms are kept.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> round(lg.analysis.generalized_rip_constant(lg.dictionaries.heaviside(3), 1, 4), 2)
+        0.67
+    """
     worst = 0.0
     for subspace in model_subspaces(dictionary, sparsity, length, whole=True):
         worst = max(worst, np.abs(1 / np.linalg.eigvalsh(subspace.code_energy) - 1).max())

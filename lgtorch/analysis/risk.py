@@ -11,7 +11,24 @@ from ..operators import average, kernel_dimension, matrix, signal_length, suppor
 def oracle_risk(
     dictionary: Tensor, support: Tensor, sigma: float = 1.0, *, boundary: Boundary = "periodic"
 ) -> Tensor:
-    """``σ² dim ker A_S``, for supports ``(..., P, m)``."""
+    """``σ² dim ker A_S``, for supports ``(..., P, m)``.
+
+    Args:
+        dictionary: ``D``, ``(n, m)``.
+        support: booleans, ``(..., P, m)``.
+        sigma: the noise's deviation.
+        boundary: ``"periodic"`` or ``"open"``.
+
+    Returns:
+        The oracle's expected summed squared error, ``(...)``.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> model = lg.signals.PiecewiseConstant(length=60)
+        >>> x, codes, support = model.sample(2)
+        >>> lg.analysis.oracle_risk(model.dictionary, support, 1.0).tolist()
+        [2.0, 2.0]
+    """
     dimension = kernel_dimension(dictionary, support, boundary=boundary)
     return sigma**2 * dimension.to(as_dictionary(dictionary).dtype)
 
@@ -22,6 +39,22 @@ def lpa_risk(
     """``σ² tr(M_A M_Aᵀ)`` with ``M_A = (1/n) Σ R_iᵀ P_{s_i} R_i``, for supports ``(..., P, m)``.
 
     It forms ``M_A``, so the limit of ``operators.matrix`` applies.
+
+    Args:
+        dictionary: ``D``, ``(n, m)``.
+        support: booleans, ``(..., P, m)``.
+        sigma: the noise's deviation.
+        boundary: ``"periodic"`` or ``"open"``.
+
+    Returns:
+        LPA's expected summed squared error, ``(...)``.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> model = lg.signals.PiecewiseConstant(length=60)
+        >>> x, codes, support = model.sample(2)
+        >>> lg.analysis.lpa_risk(model.dictionary, support, 0.1).shape
+        torch.Size([2])
     """
     dictionary = as_dictionary(dictionary)
     length = signal_length(dictionary, support, boundary)
@@ -42,8 +75,16 @@ def segment_risk(patch_size: int, length: int) -> float:
 
     The oracle's is 1. Each patch replaces the part of the segment that it covers by its mean.
 
-    >>> round(segment_risk(4, 8), 6)
-    1.963542
+    Args:
+        patch_size: ``n``, the samples in a patch.
+        length: ``α``, the samples in the segment.
+
+    Returns:
+        The expected summed squared error, over ``σ²``.
+
+    Examples:
+        >>> round(segment_risk(4, 8), 6)
+        1.963542
     """
     size, length = check_count(patch_size, "patch_size"), check_count(length, "length")
     if length > 2 * size:  # each further sample adds the same

@@ -34,6 +34,13 @@ class State:
         rho: the ``ρ`` that ``u`` is scaled by.
         spectrum: the noise's power from 0 to half the rate, ``(B, F)``; ``None`` for 1 throughout.
         sigma: the noise's deviation before ``y`` was divided by it, ``(B, 1)``, if that is known.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> state = lg.layers.start(torch.randn(2, 50), lg.dictionaries.dct(8))
+        >>> state.y.shape, state.codes
+        (torch.Size([2, 50]), None)
     """
 
     y: Tensor
@@ -168,6 +175,11 @@ class Consensus:
     Args:
         data_term: ``(state, average, rho) -> x``, which weighs the patches' average against the
             measurement ``state.y``. By default ``x = (y + ρ·average) / (1 + ρ)``.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> trusting = lg.layers.Consensus(lambda state, average, rho: average)
+        >>> layer = lg.layers.ADMMLayer(lg.layers.OMPStep(2), agreement=trusting)
     """
 
     def __init__(self, data_term: DataTerm | None = None) -> None:

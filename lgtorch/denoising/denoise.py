@@ -69,10 +69,14 @@ def denoise(  # type: ignore[misc]
             network is, or for a name or a file where ``y`` is.
         progress: show a progress bar.
 
-    >>> clean = np.sin(np.arange(2000) / 30)
-    >>> noisy = clean + np.random.default_rng(0).normal(0, 0.2, 2000)
-    >>> bool(np.std(denoise(noisy) - clean) < 0.06)
-    True
+    Returns:
+        The denoised signals, in the shape and units of ``y``.
+
+    Examples:
+        >>> clean = np.sin(np.arange(2000) / 30)
+        >>> noisy = clean + np.random.default_rng(0).normal(0, 0.2, 2000)
+        >>> bool(np.std(denoise(noisy) - clean) < 0.06)
+        True
     """
     y, axis = time_last(y, axis, warn=True)
     (rows, shape), noise = as_rows(y), turned_like(noise, axis)

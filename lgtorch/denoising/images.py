@@ -56,8 +56,9 @@ def denoise_image(  # type: ignore[misc]
     Args:
         image: ``(H, W)``, with an axis more for channels. Further axes in front hold frames, each
             of which is denoised alone. NaN is refused.
-        sigma: the deviation of white noise, in the image's units: one number, or one a channel. The result is then the network's alone. By
-            default the noise is measured, and the network also looks at the image at half its size.
+        sigma: the deviation of white noise, in the image's units: one number, or one a channel. The
+            result is then the network's alone. By default the noise is measured, and the network
+            also looks at the image at half its size.
         channel_axis: the axis of the channels, if any. Three are taken for colours, and help each
             other. Any other number are denoised one by one.
         model: a model file or a network, in the place of ``image`` and ``image-colour``.
@@ -67,10 +68,14 @@ def denoise_image(  # type: ignore[misc]
         device: where the network runs; by default where the image is.
         progress: show a progress bar.
 
-    >>> clean = np.add.outer(np.arange(60), np.arange(80)) > 70
-    >>> noisy = clean + np.random.default_rng(0).normal(0, 0.2, clean.shape)
-    >>> bool(np.std(denoise_image(noisy) - clean) < 0.05)
-    True
+    Returns:
+        The denoised image: a tensor for a tensor, and else an array.
+
+    Examples:
+        >>> clean = np.add.outer(np.arange(60), np.arange(80)) > 70
+        >>> noisy = clean + np.random.default_rng(0).normal(0, 0.2, clean.shape)
+        >>> bool(np.std(denoise_image(noisy) - clean) < 0.05)
+        True
     """
     planes = _channels_first(image, channel_axis, "image")
     if noise is not None and not isinstance(noise, str):
@@ -187,6 +192,11 @@ class ImageDenoiser:
         return itertools.chain.from_iterable(tiles), found
 
     def doubts(self, found: list[PixelNoise]) -> list[str]:
+        if self.kind is None and (size := max(one.sigma * one.grain for one in found)):
+            return [
+                f"removed grain of σ {size:.3g} that is coarser than a pixel; if it is texture, "
+                f"{self.settings.spell('noise', 'white')} keeps it"
+            ]
         if not (size := max(one.doubt for one in found)):
             return []
         return [

@@ -47,6 +47,21 @@ def dependency_graph(
 
     An edge has a ``transfer`` where both sides have ``k`` atoms and span the same ``k`` dimensions.
     ``transfer_only`` keeps just those edges and their nodes.
+
+    Args:
+        dictionary: ``D``, ``(n, m)``.
+        sparsity: ``s``, the most atoms in a patch.
+        transfer_only: leave out the edges that have no ``transfer``.
+
+    Returns:
+        A networkx graph, whose nodes are tuples of atoms.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> D = lg.dictionaries.signature(torch.tensor([1.0, 3, 2, -1]).double(), 3)
+        >>> sorted(lg.graphs.dependency_graph(D, 1).edges)
+        [((), ()), ((0,), (1,)), ((1,), (2,)), ((2,), (3,)), ((3,), (0,))]
     """
     dictionary = as_dictionary(dictionary)
     nodes, tolerance = independent_supports(dictionary, sparsity), rank_tolerance(dictionary)
@@ -82,6 +97,22 @@ def realize(graph: nx.DiGraph, patch_size: int, *, seed: int = 0) -> Tensor:
 
     An edge without a ``transfer`` gets the identity. The atoms are not normalised, as that would
     change the transfers. The dictionary's own graph may have more edges than were asked for.
+
+    Args:
+        graph: a networkx graph, whose nodes are tuples of atoms.
+        patch_size: ``n``, the samples in a patch.
+        seed: the same seed gives the same result.
+
+    Returns:
+        The dictionary.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> D = lg.dictionaries.signature(torch.tensor([1.0, 3, 2, -1]).double(), 3)
+        >>> graph = lg.graphs.dependency_graph(D, 1)
+        >>> lg.graphs.realize(graph, 3).shape
+        torch.Size([3, 4])
     """
     size = check_count(patch_size, "patch_size", 2)
     if not graph.edges or not all(isinstance(node, tuple) for node in graph):

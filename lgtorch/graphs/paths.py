@@ -65,24 +65,88 @@ def count_paths(graph: nx.DiGraph, length: int) -> int:
     """``|C_G(P)|``: the closed paths of ``length`` patches, but for the one that is all empty.
 
     Rotations count apart. Nodes × edges × length is limited to 100 million, and length to 10,000.
+
+    Args:
+        graph: as from ``dependency_graph``.
+        length: ``P``, the patches in a path.
+
+    Returns:
+        Their exact number.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> D = lg.dictionaries.signature(torch.tensor([1.0, 3, 2, -1]).double(), 3)
+        >>> graph = lg.graphs.dependency_graph(D, 1)
+        >>> lg.graphs.count_paths(graph, 8)
+        4
     """
     return PathCounts(graph, length).total
 
 
 def list_paths(graph: nx.DiGraph, length: int) -> Iterator[list[Support]]:
-    """Each path that ``count_paths`` counts; refused at once if they are more than a million."""
+    """Each path that ``count_paths`` counts; refused at once if they are more than a million.
+
+    Args:
+        graph: as from ``dependency_graph``.
+        length: ``P``, the patches in a path.
+
+    Returns:
+        An iterator of paths, each a list of supports.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> D = lg.dictionaries.signature(torch.tensor([1.0, 3, 2, -1]).double(), 3)
+        >>> graph = lg.graphs.dependency_graph(D, 1)
+        >>> min(lg.graphs.list_paths(graph, 4))
+        [(0,), (1,), (2,), (3,)]
+    """
     counts = PathCounts(graph, length)
     check_enumerable(counts.total, "paths")
     return map(counts.path, range(counts.total))
 
 
 def sample_path(graph: nx.DiGraph, length: int, *, seed: int = 0) -> list[Support]:
-    """One of the paths that ``count_paths`` counts, each as likely as any other."""
+    """One of the paths that ``count_paths`` counts, each as likely as any other.
+
+    Args:
+        graph: as from ``dependency_graph``.
+        length: ``P``, the patches in a path.
+        seed: the same seed gives the same result.
+
+    Returns:
+        The path, as a list of supports.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> D = lg.dictionaries.signature(torch.tensor([1.0, 3, 2, -1]).double(), 3)
+        >>> graph = lg.graphs.dependency_graph(D, 1)
+        >>> len(lg.graphs.sample_path(graph, 8))
+        8
+    """
     return PathCounts(graph, length).sample(seed)
 
 
 def path_support(dictionary: Tensor, path: Sequence[Support]) -> Tensor:
-    """A path as a boolean support ``(P, m)``."""
+    """A path as a boolean support ``(P, m)``.
+
+    Args:
+        dictionary: ``D``, ``(n, m)``.
+        path: each patch's support, as a tuple of atoms.
+
+    Returns:
+        ``True`` where a patch uses an atom.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> D = lg.dictionaries.signature(torch.tensor([1.0, 3, 2, -1]).double(), 3)
+        >>> path = [(0,), (1,), (2,), (3,)]
+        >>> lg.graphs.path_support(D, path)[1].tolist()
+        [False, True, False, False]
+    """
     count = as_dictionary(dictionary).shape[1]
     support = np.zeros((len(path), count), bool)
     for row, node in zip(support, path, strict=True):
@@ -93,12 +157,45 @@ def path_support(dictionary: Tensor, path: Sequence[Support]) -> Tensor:
 
 
 def is_realizable(dictionary: Tensor, path: Sequence[Support]) -> bool:
-    """Whether a signal other than zero follows ``path``: ``dim ker A_S > 0``."""
+    """Whether a signal other than zero follows ``path``: ``dim ker A_S > 0``.
+
+    Args:
+        dictionary: ``D``, ``(n, m)``.
+        path: each patch's support, as a tuple of atoms.
+
+    Returns:
+        ``True`` if there is such a signal.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> D = lg.dictionaries.signature(torch.tensor([1.0, 3, 2, -1]).double(), 3)
+        >>> path = [(0,), (1,), (2,), (3,)]
+        >>> lg.graphs.is_realizable(D, path), lg.graphs.is_realizable(D, path[::-1])
+        (True, False)
+    """
     return bool(kernel_dimension(dictionary, path_support(dictionary, path)))
 
 
 def path_signal(dictionary: Tensor, path: Sequence[Support], *, seed: int = 0) -> Tensor:
-    """A random signal ``(N,)`` in ``ker A_S``, with a mean square of 1."""
+    """A random signal ``(N,)`` in ``ker A_S``, with a mean square of 1.
+
+    Args:
+        dictionary: ``D``, ``(n, m)``.
+        path: each patch's support, as a tuple of atoms.
+        seed: the same seed gives the same result.
+
+    Returns:
+        The signal, which has a sample for each patch.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> D = lg.dictionaries.signature(torch.tensor([1.0, 3, 2, -1]).double(), 3)
+        >>> path = [(0,), (1,), (2,), (3,)]
+        >>> lg.graphs.path_signal(D, path).shape
+        torch.Size([4])
+    """
     dictionary = as_dictionary(dictionary)
     if not is_realizable(dictionary, path):
         raise ValueError("the path is not realizable: only the zero signal follows it")

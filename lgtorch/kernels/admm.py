@@ -71,11 +71,11 @@ def solve(
     width, batch, count = codes.shape
     bottom, top, identity = atoms[1:], atoms[:-1], torch.eye(width, dtype=atoms.dtype)
     inverse = torch.linalg.inv(identity + top.T @ top)
-    operators = Operators(
-        *(padded(m, ROWS, TABLE) for m in (atoms.T @ atoms, identity + bottom.T @ bottom)),
-        padded(bottom, ROWS, TABLE),
-        *map(as_weights, (bottom, bottom.T, top, inverse, inverse @ top.T)),
+    tables = (
+        padded(m, ROWS, TABLE) for m in (atoms.T @ atoms, identity + bottom.T @ bottom, bottom)
     )
+    weights = map(as_weights, (bottom, bottom.T, top, inverse, inverse @ top.T))
+    operators = Operators._make([*tables, *weights])
 
     following = geometry.neighbour(apply(top, codes), 1)
     if not geometry.periodic:

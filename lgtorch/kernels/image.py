@@ -82,8 +82,8 @@ def estimate(
         grid.stride,
         [Weights(**{n: as_weights(m) for n, m in own.items()}) for own, _, _ in layers],
     )
-    planes = y.detach().reshape(len(y), grid.channels, -1, stride, grid.shape[1] // stride, stride)
-    planes = planes.permute(0, 1, 3, 5, 2, 4).contiguous().numpy()
+    pixels = y.detach().reshape(len(y), grid.channels, -1, stride, grid.shape[1] // stride, stride)
+    planes = pixels.permute(0, 1, 3, 5, 2, 4).contiguous().numpy()
     result, margin = np.empty_like(planes), -(-reach // stride)
     down, across = (pieces(side, TILE // stride) for side in planes.shape[-2:])
     if len(y) * len(across) * len(down) < torch.get_num_threads():

@@ -110,8 +110,8 @@ def _omp(
             prefetch(patches, first + 2 * LANES, sample * LANES)
             excess, zero_if_finite = excess + values * values, zero_if_finite + 0 * values
         multiply(space.correlations, 0, analysis, tile, 0)
-        for atom in range(len(scales)):
-            prefetch(codes, first + LANES, atom * LANES)
+        for part in range(len(scales)):
+            prefetch(codes, first + LANES, part * LANES)
         limit = gather(limits, 0, first, lanes) if limits.size else splat(len(space.chosen), tile)
         taken = pursue(space, gram, limit, excess)
 

@@ -15,7 +15,7 @@ from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
 # Two registers of float32, so that four rows of sums hide the latency of a multiply-add.
-FEATURES = getattr(config, "CPU_FEATURES", None)
+FEATURES: Any = getattr(config, "CPU_FEATURES", None)
 if FEATURES is None:
     FEATURES = binding.get_host_cpu_features().flatten()
 LANES = 32 if "+avx512f" in FEATURES else 16

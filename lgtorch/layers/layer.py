@@ -35,6 +35,14 @@ class ADMMLayer(nn.Module):
         dual_step: the starting step of the dual update. ``None`` keeps no dual.
         dilation: patches take every ``dilation``-th sample, and so see that much further. Codes
             and duals start afresh where it changes from one layer to the next.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> state = lg.layers.start(torch.randn(2, 50), lg.dictionaries.dct(8))
+        >>> layer = lg.layers.ADMMLayer(lg.layers.ThresholdStep(8, 8))
+        >>> layer(state).estimate().shape
+        torch.Size([2, 50])
     """
 
     def __init__(
@@ -135,6 +143,16 @@ def start(
         patch: for images, ``(rows, columns)`` with ``y`` of ``(B, H, W)``, or ``(channels, rows,
             columns)`` with ``(B, C, H, W)``. The state holds them flat, and so does its estimate.
         stride: the pixels from one patch of an image to the next.
+
+    Returns:
+        The state, for a first ``ADMMLayer``.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> state = lg.layers.start(torch.randn(2, 50), lg.dictionaries.dct(8))
+        >>> state.dictionary.shape
+        torch.Size([8, 8])
     """
     y, geometry = laid_out(as_real(y, "y"), len(as_dictionary(dictionary)), boundary, patch, stride)
     if isinstance(geometry, Grid):

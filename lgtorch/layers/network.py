@@ -32,6 +32,12 @@ class Trace:
         signal: the output, ``(..., N)``.
         codes: the last layer's, ``(..., P, m)``, in ``net.dictionary`` and the input's units.
         estimates: the output after each layer, ``(layers, ..., N)``.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> lg.load("pwc").trace(torch.randn(2, 100), 0.5).estimates.shape
+        torch.Size([11, 2, 100])
     """
 
     signal: Tensor
@@ -71,10 +77,11 @@ class UnrolledADMM(nn.Module):
         learn_rho: ``False`` freezes ``ρ`` and the dual steps.
         learn_thresholds: ``False`` freezes the thresholds and what moves them.
 
-    >>> from lgtorch.dictionaries import dct
-    >>> net = UnrolledADMM(dct(16), layers=4)
-    >>> net(torch.randn(3, 100), sigma=0.1).shape
-    torch.Size([3, 100])
+    Examples:
+        >>> from lgtorch.dictionaries import dct
+        >>> net = UnrolledADMM(dct(16), layers=4)
+        >>> net(torch.randn(3, 100), sigma=0.1).shape
+        torch.Size([3, 100])
     """
 
     usage = Usage()
@@ -188,6 +195,26 @@ class UnrolledADMM(nn.Module):
 
         Each layer codes by OMP and agrees pairwise. ``sparsity`` and ``rho`` are those of
         ``lg.admm``. There are 100 ``layers`` unless ``rho`` lists one value each.
+
+        Args:
+            dictionary: ``D``, ``(n, m)``.
+            sparsity: ``s``: one number, or one a patch.
+            rho: a number, a pair to rise between, or one a layer.
+            layers: how many iterations.
+            boundary: ``"periodic"`` or ``"open"``.
+            learn_dictionary: ``False`` freezes ``D``.
+            learn_rho: ``False`` freezes ``ρ``.
+
+        Returns:
+            The network, which needs no σ.
+
+        Examples:
+            >>> import torch
+            >>> import lgtorch as lg
+            >>> D, y = lg.dictionaries.heaviside(4), torch.randn(30).double()
+            >>> net = lg.UnrolledADMM.exact(D, 2, rho=5.0, layers=10)
+            >>> torch.allclose(net(y), lg.admm(y, D, 2, rho=5.0, iterations=10).signal)
+            True
         """
         net = cls.__new__(cls)
         nn.Module.__init__(net)
@@ -282,6 +309,9 @@ class UnrolledADMM(nn.Module):
             spectrum: of coloured noise, ``(F,)`` or ``(..., F)``: its power at even steps from 0 to
                 half the rate, where white noise of deviation ``sigma`` has 1. Only a ``residual``
                 network uses it.
+
+        Returns:
+            The denoised signals, in the shape and dtype of ``y``.
         """
         with precision_for(self._layers(), as_real(y, "y").device):
             state, _, restore = enter(self, y, sigma, mask, boundary, spectrum)

@@ -51,7 +51,18 @@ def remembered(
 
 
 class OMPStep(nn.Module):
-    """The paper's code step: OMP with ``sparsity`` atoms, one number or one a patch."""
+    """The paper's code step: OMP with ``sparsity`` atoms, one number or one a patch.
+
+    Args:
+        sparsity: ``s``, one number or ``(B, P)``.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> state = lg.layers.start(torch.randn(2, 50), lg.dictionaries.dct(8))
+        >>> int(lg.layers.ADMMLayer(lg.layers.OMPStep(2))(state).codes.count_nonzero(0).max())
+        2
+    """
 
     def __init__(self, sparsity: int | Tensor) -> None:
         super().__init__()
@@ -72,7 +83,7 @@ class ThresholdStep(nn.Module):
     """A ridge fit and a threshold, both informed by the patches ``hop`` places to either side.
 
     With ``t`` a patch's target, ``a`` its previous code and ``[·]`` a patch stacked between its two
-    neighbours::
+    neighbours:
 
         b = (DᵀD + qI)⁻¹ (Dᵀt + q·a)
         v = b + 0.3·C [b]                       transfer
@@ -98,6 +109,14 @@ class ThresholdStep(nn.Module):
             ``q·a`` left out. Whatever stands far above the noise then survives exactly, even if
             the dictionary does not suit it. ``D`` should span the patches.
         gaps: whether the features see which samples are missing. Needs ``features``.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> state = lg.layers.start(torch.randn(2, 50), lg.dictionaries.dct(8))
+        >>> step = lg.layers.ThresholdStep(8, 8, hop=3)
+        >>> lg.layers.ADMMLayer(step)(state).codes.shape
+        torch.Size([8, 2, 50])
     """
 
     def __init__(

@@ -19,8 +19,9 @@ class Usage:
         drift: a model that scales itself also removes the input's baseline, which is its mean over
             about twice this many samples. ``None`` keeps the baseline.
 
-    >>> Usage("pulse waves from a wrist band", rate=100).rate
-    100.0
+    Examples:
+        >>> Usage("pulse waves from a wrist band", rate=100).rate
+        100.0
     """
 
     purpose: str = ""

@@ -64,6 +64,17 @@ def adapt(
         device: where to train.
         seed: of the random windows. torch's own random state is not touched.
         progress: show a progress bar.
+
+    Returns:
+        The tuned network.
+
+    Examples:
+        >>> import numpy as np
+        >>> import lgtorch as lg
+        >>> y = np.sin(np.arange(6000) / 2) + np.random.default_rng(0).normal(0, 0.5, 6000)
+        >>> net = lg.adapt(y, steps=20, progress=False)
+        >>> lg.denoise(y, model=net).shape
+        (6000,)
     """
     y, axis = time_last(y, axis, warn=True)
     (rows, shape), noise = as_rows(y), turned_like(noise, axis)

@@ -86,6 +86,18 @@ def save(net: Network, path: PathLike) -> None:
 
     A file holds the constructor's arguments and the weights. A network with a replaced or edited
     part cannot be rebuilt from those, and is refused with a ``ValueError``.
+
+    Args:
+        net: the network.
+        path: of the file, which is replaced whole or not at all.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     lg.save(lg.load("pwc"), f"{folder}/mine.safetensors")
+        ...     len(lg.load(f"{folder}/mine.safetensors").layers)
+        11
     """
     from safetensors.torch import save as serialise
 
@@ -102,6 +114,19 @@ def load(model: PathLike) -> Any:
 
     Only tensors and plain values are read: nothing that the file names is imported or run.
     A shipped name wins over a file of that name; write ``./ecg`` for the file.
+
+    Args:
+        model: a name from ``lgtorch models``, or a path.
+
+    Returns:
+        The network, in evaluation mode.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> net = lg.load("general")
+        >>> net(torch.randn(2, 500), sigma=0.1).shape
+        torch.Size([2, 500])
     """
     if isinstance(model, str) and model in (*shipped(), *HELPERS):
         model = WEIGHTS / f"{model}.safetensors"

@@ -1,4 +1,4 @@
-"""Grain: noise in an image that is coarser than a pixel, as from a colour sensor or a slow detector.
+"""Grain: noise in an image that is coarser than a pixel, as from a colour sensor.
 
 A denoiser must be told the noise at the frequencies where the image lies, and grain has more there
 than the finest cosines show. So has texture, but it varies from place to place. Grain is as strong
@@ -22,6 +22,8 @@ FEWEST_BLOCKS = 60
 EVEN = 1.15
 # A blur that leaves the middle band p times the power of the fine leaves the low about p^USUAL.
 USUAL, MOST = 1.25, 1.5
+# From the low band to zero it rises by this share of its rise from the middle band, in decibels.
+BEYOND = 0.4
 
 
 class Grain(NamedTuple):
@@ -53,7 +55,10 @@ def measure_grain(parts: Tensor) -> Grain:
     seen = min(slow, quick * max(usual / quick, 1) ** USUAL)
     if seen <= quick:
         return Grain()
-    fewest = flattest[: len(flattest) // 4]
-    even = middle[following].mean() < EVEN * (usual / quick) ** 0.05 * middle[fewest].mean()
-    sure = even and slow < EVEN * quick * (usual / quick) ** MOST
-    return Grain(max(seen, 1), max(seen / (1 + len(flattest) ** -0.5), 1) if sure else 1)
+    tolerance, fewest = EVEN * (usual / quick) ** 0.05, flattest[: len(flattest) // 4]
+    even = [own[following].mean() < tolerance * own[fewest].mean() for own in (low, middle)]
+    if not (even[1] and slow < EVEN * quick * (usual / quick) ** MOST):
+        return Grain(max(seen, 1))
+    if even[0]:  # it is grain too, and goes on rising as a blur's would
+        seen = slow * max(slow / usual, 1) ** BEYOND
+    return Grain(max(seen, 1), max(seen / (1 + len(flattest) ** -0.5), 1))

@@ -26,6 +26,13 @@ class Noise:
 
     ``estimate_noise`` makes it, and ``print`` describes it. As ``noise=`` it serves other
     recordings from the same instrument, of any length. A drifting level is followed anew in each.
+
+    Examples:
+        >>> import numpy as np
+        >>> import lgtorch as lg
+        >>> noise = lg.estimate_noise(np.random.default_rng(0).normal(0, 0.5, 5000))
+        >>> round(float(noise.sigma), 1), noise.spectrum.shape
+        (0.5, (1025,))
     """
 
     _profile: Profile
@@ -148,11 +155,15 @@ def estimate_noise(y: Tensor | ArrayLike, *, axis: int | None = None, noise: Any
         axis: along which time runs, as for ``denoise``.
         noise: what is known of it, as for ``denoise``.
 
-    >>> rng = np.random.default_rng(0)
-    >>> filtered = np.convolve(rng.normal(0, 0.1, 9000), [0.5, 0.5, 0.5, 0.5], "same")
-    >>> noise = estimate_noise(np.sin(np.arange(9000) / 20) + filtered)
-    >>> print(f"{noise.sigma:.2f}", str(noise)[:14])
-    0.10 coloured noise
+    Returns:
+        The noise of each signal. Print it, or give it to ``denoise`` as ``noise=``.
+
+    Examples:
+        >>> rng = np.random.default_rng(0)
+        >>> filtered = np.convolve(rng.normal(0, 0.1, 9000), [0.5, 0.5, 0.5, 0.5], "same")
+        >>> noise = estimate_noise(np.sin(np.arange(9000) / 20) + filtered)
+        >>> print(f"{noise.sigma:.2f}", str(noise)[:14])
+        0.10 coloured noise
     """
     y, axis = time_last(y, axis, warn=True)
     samples, shape = as_rows(y)
@@ -177,9 +188,17 @@ def estimate_sigma(y: Tensor | ArrayLike, *, axis: int | None = None) -> Tensor 
     rounding error of their step. Of a long signal, 131,072 samples spread along it are used.
     ``axis`` is that of time, as for ``denoise``.
 
-    >>> noisy = np.sin(np.arange(9000) / 20) + np.random.default_rng(0).normal(0, 0.1, 9000)
-    >>> print(f"{estimate_sigma(noisy):.2f}")
-    0.10
+    Args:
+        y: the signals, ``(..., N)``.
+        axis: along which time runs, as for ``denoise``.
+
+    Returns:
+        One deviation a signal.
+
+    Examples:
+        >>> noisy = np.sin(np.arange(9000) / 20) + np.random.default_rng(0).normal(0, 0.1, 9000)
+        >>> print(f"{estimate_sigma(noisy):.2f}")
+        0.10
     """
     samples, shape = as_rows(time_last(y, axis, warn=True)[0])
     levels = [white_level(excerpt(samples, rows)) for rows in groups(samples)]

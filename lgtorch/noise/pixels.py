@@ -28,8 +28,8 @@ STRONG = 2.0
 class PixelNoise(NamedTuple):
     """The variance at a value ``x`` is ``σ² + gain · (x − dark)``, and ``σ²`` below ``dark``.
 
-    For ``grain`` it is the power at low frequencies. ``doubt`` is the deviation of what may be grain
-    or texture, and is not counted.
+    For ``grain`` it is the power at low frequencies. ``doubt`` is the deviation of what may be
+    grain or texture, and is not counted.
     """
 
     sigma: float

@@ -34,6 +34,14 @@ class ADMMResult(Result):
         dual_residuals: how far ``B̃Z`` moved in each iteration, ``(..., K)``.
         iterations: how many each signal took, ``(...)``. Its residuals repeat after that.
         converged: whether both residuals ended below the tolerance, ``(...)``.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> model = lg.signals.PiecewiseConstant(length=60)
+        >>> x, codes, support = model.sample(2)
+        >>> result = lg.admm(x, model.dictionary, 2, iterations=5)
+        >>> result.residuals.shape
+        torch.Size([2, 5])
     """
 
     residuals: Tensor
@@ -74,6 +82,19 @@ def admm(
         project: end by projecting ``y`` onto ``ker A_S`` for the support that was found.
         boundary: ``"periodic"`` or ``"open"``.
         progress: show a progress bar.
+
+    Returns:
+        The estimate, its codes, and how the iteration went.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> model = lg.signals.PiecewiseConstant(length=60)
+        >>> x, codes, support = model.sample(2)
+        >>> y = x + 0.01 * torch.randn_like(x)
+        >>> result = lg.admm(y, model.dictionary, support.sum(-1), iterations=50)
+        >>> bool((result.signal - x).std() < 0.01)
+        True
     """
     problem = Problem(y, dictionary, boundary)
     steps, limits = problem.sparsity(sparsity)

@@ -43,6 +43,18 @@ def lpa(
         patch: for images: ``(rows, columns)`` with ``y`` of ``(..., H, W)``, or ``(channels, rows,
             columns)`` with ``(..., C, H, W)``. Atoms are flat patches; patches count row by row.
         stride: the pixels from one patch of an image to the next.
+
+    Returns:
+        The estimate and its codes.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> model = lg.signals.PiecewiseConstant(length=60)
+        >>> x, codes, support = model.sample(2)
+        >>> result = lg.lpa(x, model.dictionary, support=support)
+        >>> torch.allclose(result.signal, x)
+        True
     """
     problem = Problem(y, dictionary, boundary, patch, stride)
     geometry, atoms = problem.geometry, problem.atoms

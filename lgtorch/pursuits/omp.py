@@ -36,8 +36,9 @@ def omp(
     Returns:
         The codes ``α``, ``(..., m)``.
 
-    >>> omp(torch.tensor([0.0, 3.0, -1.0]), torch.eye(3), 1)
-    tensor([0., 3., 0.])
+    Examples:
+        >>> omp(torch.tensor([0.0, 3.0, -1.0]), torch.eye(3), 1)
+        tensor([0., 3., 0.])
     """
     patches = as_real(patches, "patches")
     # The CPU's kernel finds the error as a difference of energies, which float32 would lose.

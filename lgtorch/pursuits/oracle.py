@@ -41,10 +41,14 @@ def oracle(
             columns)`` with ``(..., C, H, W)``. Atoms are flat patches; patches count row by row.
         stride: the pixels from one patch of an image to the next.
 
-    >>> from lgtorch.dictionaries import heaviside
-    >>> flat = torch.tensor([False, True]).expand(4, 2)
-    >>> oracle(torch.tensor([1.0, 2.0, 3.0, 6.0]), heaviside(2), flat)
-    tensor([3., 3., 3., 3.])
+    Returns:
+        The projection, in the shape of ``y``.
+
+    Examples:
+        >>> from lgtorch.dictionaries import heaviside
+        >>> flat = torch.tensor([False, True]).expand(4, 2)
+        >>> oracle(torch.tensor([1.0, 2.0, 3.0, 6.0]), heaviside(2), flat)
+        tensor([3., 3., 3., 3.])
     """
     y, dictionary = as_real(y, "y") if patch else as_signals(y), as_dictionary(dictionary)
     check_finite(y, "y")

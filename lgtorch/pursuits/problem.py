@@ -16,7 +16,20 @@ from .oracle import project_in
 
 @dataclass(frozen=True)
 class Result:
-    """An estimate ``signal``, ``(..., N)``, and its ``codes`` ``Γ``, ``(..., P, m)``."""
+    """An estimate ``signal``, ``(..., N)``, and its ``codes`` ``Γ``, ``(..., P, m)``.
+
+    Attributes:
+        signal: the estimate, ``(..., N)``.
+        codes: ``Γ``, ``(..., P, m)``.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> model = lg.signals.PiecewiseConstant(length=60)
+        >>> x, codes, support = model.sample(2)
+        >>> result = lg.lpa(x, model.dictionary, 2)
+        >>> result.signal.shape, result.support.shape
+        (torch.Size([2, 60]), torch.Size([2, 60, 20]))
+    """
 
     signal: Tensor
     codes: Tensor

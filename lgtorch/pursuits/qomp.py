@@ -38,6 +38,17 @@ def qomp(
         beta: ``β``, the weight of agreement.
         literal: take exactly the paper's ``sN`` steps, and let a patch have any number of atoms.
         project: end by projecting ``y`` onto ``ker A_S``, which is the paper's third step.
+
+    Returns:
+        The estimate and its codes.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> model = lg.signals.Signature(length=20, sparsity=1)
+        >>> x = model.sample(1).signal
+        >>> torch.allclose(lg.qomp(x, model.dictionary, 1).signal, x)
+        True
     """
     if not 0 < beta < math.inf:
         raise ValueError(f"beta must be positive, got {beta}")

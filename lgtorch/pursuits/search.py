@@ -50,6 +50,19 @@ def graph_search(
         sparsity: the most atoms a patch may have: one number, or one a patch, ``(..., P)``.
         sigma: the noise's deviation: one number, or one a signal.
         boundary: ``"periodic"`` or ``"open"``.
+
+    Returns:
+        The estimate and its codes.
+
+    Examples:
+        >>> import torch
+        >>> import lgtorch as lg
+        >>> model = lg.signals.PiecewiseConstant(length=60)
+        >>> x, codes, support = model.sample(2)
+        >>> y = x + 0.01 * torch.randn_like(x)
+        >>> result = lg.graph_search(y, model.dictionary, 2, sigma=0.01)
+        >>> bool((result.signal - x).std() < 0.01)
+        True
     """
     with torch.no_grad():
         problem = Problem(y, dictionary, boundary)

@@ -23,6 +23,11 @@ class Convolutional(SignalModel):
         length: ``N``, at least ``2n − 1``.
         sparsity: the most waveforms that touch one patch.
         seed: of the random waveforms.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> lg.signals.Convolutional(length=60).sample(3).signal.shape
+        torch.Size([3, 60])
     """
 
     def __init__(

@@ -27,6 +27,11 @@ class GraphWalk(SignalModel):
         patch_size: ``n``.
         length: ``N``.
         seed: of the dictionary.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> lg.signals.GraphWalk(length=20).sample(3).signal.shape
+        torch.Size([3, 20])
     """
 
     def __init__(

@@ -12,7 +12,19 @@ from ..checks import as_sigma, as_signals, check_count, check_finite
 
 
 class Sample(NamedTuple):
-    """Periodic signals ``(count, N)``, their codes ``(count, N, m)``, and where those are not 0."""
+    """Periodic signals ``(count, N)``, their codes ``(count, N, m)``, and where those are not 0.
+
+    Attributes:
+        signal: ``(count, N)``.
+        codes: ``(count, N, m)``.
+        support: booleans, ``(count, N, m)``.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> signal, codes, support = lg.signals.PiecewiseConstant().sample(3)
+        >>> codes.shape
+        torch.Size([3, 200, 20])
+    """
 
     signal: Tensor
     codes: Tensor
@@ -20,13 +32,32 @@ class Sample(NamedTuple):
 
 
 class SignalModel(ABC):
-    """A distribution of signals with ``R_i x = D α_i`` and sparse ``α_i``, in float64."""
+    """A distribution of signals with ``R_i x = D α_i`` and sparse ``α_i``, in float64.
+
+    Attributes:
+        dictionary: ``D``, ``(n, m)``.
+        length: ``N``, the samples in a signal.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> model = lg.signals.PiecewiseConstant()
+        >>> model.dictionary.shape, model.length
+        (torch.Size([20, 20]), 200)
+    """
 
     dictionary: Tensor
     length: int
 
     def sample(self, count: int, *, seed: int | Sequence[int] = 0) -> Sample:
-        """Draw ``count`` signals. The same seed gives the same ones."""
+        """Draw ``count`` signals. The same seed gives the same ones.
+
+        Args:
+            count: how many.
+            seed: a number, or several.
+
+        Returns:
+            The signals, their codes and their supports.
+        """
         signal, codes = self.draw(check_count(count, "count"), np.random.default_rng(seed))
         return Sample(signal, codes, codes != 0)
 

@@ -22,6 +22,11 @@ class MultiSignature(SignalModel):
         patch_size: ``n``.
         shifts: the number of shifts, or several numbers that are equally likely.
         seed: of the Gaussian bases, and of the rotations that mix each group of atoms.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> len(lg.signals.MultiSignature().sample(3).signal)
+        3
     """
 
     def __init__(

@@ -27,6 +27,11 @@ class PiecewiseConstant(SignalModel):
         patch_size: ``n``.
         jump_probability: ``p``.
         deviation: the levels are independent and ``N(0, deviation²)``.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> lg.signals.PiecewiseConstant(length=100).sample(3).signal.shape
+        torch.Size([3, 100])
     """
 
     def __init__(

@@ -32,6 +32,11 @@ class Signature(SignalModel):
         patch_size: ``n``.
         sparsity: the number of shifts, or several numbers that are equally likely.
         weights: ``ω`` is ``N(0, 1)`` if ``"normal"``, and ``±U(1, 2)`` if ``"uniform"``.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> lg.signals.Signature(length=40).sample(3).signal.shape
+        torch.Size([3, 40])
     """
 
     def __init__(
