@@ -1,24 +1,27 @@
-"""The README's picture: a synthetic signal, denoised with no options."""
+"""The README's picture: a neuron's voltage and a photograph, with noise added and removed."""
 
 import numpy as np
+from matplotlib.cbook import get_sample_data
 from matplotlib.figure import Figure
+from PIL import Image
 
 import lgtorch as lg
 
-time = np.linspace(0, 1, 2000)
-steps = np.interp(np.floor(time * 14), range(5), [0, 1.5, -0.8, 0.7, 0]) * (time < 0.3)
-peaks = sum(2.2 / (1 + ((time - at) / 0.003) ** 2) for at in (0.38, 0.45, 0.48))
-chirp = np.sin(900 * (time - 0.55) ** 2) * (time > 0.55) * np.minimum(1, 8 * (1 - time))
-noisy = steps + peaks + chirp + np.random.default_rng(0).normal(0, 0.25, len(time))
+rng = np.random.default_rng(0)
+trace = np.fromfile(get_sample_data("membrane.dat", asfileobj=False), np.float32)
+trace = trace + rng.normal(0, 0.04, len(trace))
+photo = np.asarray(Image.open(get_sample_data("grace_hopper.jpg")))[90:330, 140:380]
+photo = photo + rng.normal(0, 30, photo.shape)
 
-figure = Figure(figsize=(10, 2.8), layout="constrained")
-before, after = figure.subplots(2, sharey=True)
-before.plot(noisy, color="0.45", linewidth=0.6)
-after.plot(lg.denoise(noisy), color="tab:blue", linewidth=1.2)
-for axes, label in (before, "noisy"), (after, "lg.denoise(noisy)"):
-    axes.text(
-        0.995, 0.97, label, transform=axes.transAxes, ha="right", va="top", family="monospace"
-    )
-    axes.margins(x=0)
-    axes.set_axis_off()
-figure.savefig("before-after.png", dpi=100)
+figure = Figure(figsize=(10, 2.7), layout="constrained")
+axes = figure.subplot_mosaic("acd;bcd", width_ratios=[2.2, 1, 1])
+axes["a"].sharey(axes["b"])
+axes["a"].plot(trace[700:2300], color="0.45", linewidth=0.6)
+axes["b"].plot(lg.denoise(trace)[700:2300], linewidth=1.2)
+axes["c"].imshow(photo.clip(0, 255) / 255)
+axes["d"].imshow(lg.denoise_image(photo, channel_axis=-1).clip(0, 255) / 255)
+for one, title in zip("abcd", ["noisy", "lg.denoise", "noisy", "lg.denoise_image"], strict=True):
+    axes[one].set_title(title, loc="left", family="monospace", fontsize=10)
+    axes[one].margins(x=0)
+    axes[one].set_axis_off()
+figure.savefig("before_after.png", dpi=100)

@@ -1,13 +1,19 @@
 """The Python in the manual and in the examples runs, and the manual's links lead somewhere."""
 
 import functools
+import inspect
 import re
 import runpy
+import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import lgtorch as lg
+import lgtorch_training
+
+from .helpers import wave
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -33,14 +39,45 @@ def test_the_api_page_has_every_public_name():
     assert [name for name in names if not re.search(rf"[`.]{name}\b", text)] == []
 
 
-def test_deblurring(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = runpy.run_path(ROOT / "examples/deblur.py")
-    assert names["after"] < names["before"] / 20
+GALLERY = {"instrument": 4, "ecg": 8, "photo": 8, "own_noise": 5, "deblur_trained": 8, "paper": 1.8}
 
 
-def test_deblurring_trained_end_to_end(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = runpy.run_path(ROOT / "examples/deblur_trained.py")
-    assert names["after"] < names["before"] / 8
-    assert names["net"].layers[0].data_term.log_weight != -3
+def run_example(name, monkeypatch, folder, *arguments):
+    monkeypatch.chdir(folder)
+    monkeypatch.setattr(sys, "argv", [name, *arguments])
+    names = runpy.run_path(ROOT / f"examples/{name}.py")
+    assert (folder / f"{name}.png").stat().st_size > 10_000
+    return names
+
+
+@pytest.mark.parametrize(("name", "factor"), [*GALLERY.items(), ("deblur", 20)])
+def test_an_example_lowers_the_error(name, factor, tmp_path, monkeypatch):
+    names = run_example(name, monkeypatch, tmp_path)
+    assert names["after"] < names["before"] / factor
+    if name == "deblur_trained":
+        assert names["net"].layers[0].data_term.log_weight != -3
+    if name == "own_noise":
+        assert names["after"] < names["shipped"] / 2
+
+
+def test_the_ecg_example_takes_a_file(tmp_path, monkeypatch):
+    np.savetxt(tmp_path / "lead.txt", 5 + wave(2000, 0.1))
+    assert (
+        abs(run_example("ecg", monkeypatch, tmp_path, "lead.txt", "250")["denoised"].mean()) < 0.2
+    )
+
+
+def test_every_public_name_has_its_arguments_and_an_example():
+    modules = [
+        lg,
+        lgtorch_training,
+        *filter(inspect.ismodule, (getattr(lg, n) for n in lg.__all__)),
+    ]
+    for name, thing in ((n, getattr(m, n)) for m in modules for n in m.__all__):
+        if inspect.ismodule(thing):
+            continue
+        assert "Examples:" in thing.__doc__, name
+        assert "Returns:" in thing.__doc__ or inspect.isclass(thing) or name == "save", name
+        for argument in [] if thing is lg.Noise else inspect.signature(thing).parameters:
+            documented = re.search(rf"\b{argument}[:,]", thing.__doc__)
+            assert documented or argument in ("kwargs", "signal", "codes"), (name, argument)

@@ -227,3 +227,10 @@ def test_mistakes_get_one_short_line(monkeypatch, capsys, command, message):
     assert line.startswith("lgtorch-train: error:")
     assert message in line
     assert len(line) < 300
+
+
+def test_the_help_opens_with_every_preset(capsys):
+    with pytest.raises(SystemExit):
+        run(["--help"])
+    opening = capsys.readouterr().out.split("the keys that matter")[0]
+    assert set(presets()) <= set(opening.replace(",", " ").split())

@@ -8,6 +8,10 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import yaml
+from PIL import Image
+
+import lgtorch as lg
 
 ROOT = Path(__file__).parent.parent
 
@@ -17,7 +21,7 @@ def test_the_wheel_is_complete_and_works_away_from_the_checkout(tmp_path):
     shutil.copytree(
         ROOT,
         source,
-        ignore=shutil.ignore_patterns(".*", "__pycache__", "runs", "build", "*.egg-info"),
+        ignore=shutil.ignore_patterns(".*", "__pycache__", "runs", "build", "site", "*.egg-info"),
     )
     build = f"from setuptools import build_meta; build_meta.build_wheel({str(tmp_path)!r})"
     subprocess.run([sys.executable, "-c", build], cwd=source, check=True, capture_output=True)
@@ -32,11 +36,17 @@ def test_the_wheel_is_complete_and_works_away_from_the_checkout(tmp_path):
             assert (site / installed / path.relative_to(source / folder)).exists(), path
 
     np.save(tmp_path / "in.npy", np.arange(50.0) % 7)
+    Image.fromarray(np.random.default_rng(0).integers(90, 110, (40, 40), np.uint8)).save(
+        tmp_path / "in.png"
+    )
     use = f"""
+import sys  # as if no extra were installed:
+sys.modules.update(dict.fromkeys("edfio h5py onnx openpyxl pandas pyarrow tensorboard wfdb".split()))
 import lgtorch.cli, lgtorch_training.cli
 assert lgtorch.__file__.startswith({str(site)!r})
 assert lgtorch_training.cli.presets()["pwc"].startswith({str(site)!r})
 lgtorch.cli.run(["denoise", "in.npy", "-o", "out.npy"])
+lgtorch.cli.run(["denoise", "in.png", "-o", "out.png"])
 """
     subprocess.run(
         [sys.executable, "-c", use],
@@ -45,6 +55,7 @@ lgtorch.cli.run(["denoise", "in.npy", "-o", "out.npy"])
         check=True,
     )
     assert np.load(tmp_path / "out.npy").shape == (50,)
+    assert np.std(Image.open(tmp_path / "out.png")) < 2
 
 
 def test_the_oldest_versions_that_are_tested_are_the_stated_floors():
@@ -53,3 +64,7 @@ def test_the_oldest_versions_that_are_tested_are_the_stated_floors():
     stated = project["dependencies"] + extras["tensorboard"] + extras["onnx"] + extras["files"]
     floors = {re.sub(r"\[.*]|,<.*", "", line).replace(">=", "==") for line in stated}
     assert floors == set((ROOT / "constraints-oldest.txt").read_text().splitlines()[1:])
+
+
+def test_the_citation_is_of_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))["version"] == lg.__version__

@@ -23,14 +23,10 @@ from lgtorch.models import as_denoiser
 
 from .callbacks import Pictures, SaveModel
 from .data import SignalData
+from .help import OVERVIEW
 from .helper import HelperData
 from .module import Denoising
 from .photos import ImageData
-
-DESCRIPTION = (
-    "Train and evaluate lgtorch networks, as in: lgtorch-train fit --config recordings "
-    "--data.folder FOLDER. --config takes a YAML file or a preset: {}."
-)
 
 # Batches are cheap to draw, arguments come from ``run``, and a resumed run has its own folder.
 NEEDLESS_ADVICE = "many workers", "args parameter is intended", "dirpath has changed", "LeafSpec"
@@ -164,6 +160,8 @@ def find_presets(arguments: list[str]) -> list[str]:
 
 def run(arguments: list[str]) -> TrainingCLI:
     """Run the command with ``arguments``, as if they were typed."""
+    if not arguments or {"-h", "--help"} & set(arguments):
+        print(OVERVIEW)  # Lightning's own help follows
     defaults: dict[str, Any] = {
         "max_epochs": 10,
         "gradient_clip_val": 1.0,
@@ -187,7 +185,7 @@ def run(arguments: list[str]) -> TrainingCLI:
             parser_kwargs={
                 "prog": "lgtorch-train",
                 "exit_on_error": False,
-                "description": DESCRIPTION.format(", ".join(sorted(presets()))),
+                "description": "Train and evaluate lgtorch networks.",
             },
             args=find_presets(arguments),
         )

@@ -97,7 +97,7 @@ class RecordedNoiseData(_SelfScaledData):
 
     Examples:
         >>> from lgtorch_training import RecordedNoiseData
-        >>> data = RecordedNoiseData("clean_files", "noise_files")  # doctest: +SKIP
+        >>> data = RecordedNoiseData("clean_files", noise="noise_files")  # doctest: +SKIP
     """
 
     def __init__(
@@ -213,7 +213,7 @@ class PairData(_SelfScaledData):
 
     Examples:
         >>> from lgtorch_training import PairData
-        >>> data = PairData("noisy_files", "clean_files")  # doctest: +SKIP
+        >>> data = PairData("noisy_files", targets="clean_files")  # doctest: +SKIP
     """
 
     def __init__(

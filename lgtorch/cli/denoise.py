@@ -27,7 +27,9 @@ SUMMARY = "Remove noise from tables, arrays, sound files, biosignal records and 
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
+    parser.usage = "lgtorch denoise IN [IN ...] -o OUT [options]"
+    parser.epilog = "example: lgtorch denoise noisy.csv -o clean.csv --plot clean.png"
+    add = parser.add_argument_group("files").add_argument
     add("inputs", nargs="+", type=Path, metavar="IN", help="a file, several, or a folder of them")
     add(
         "-o",
@@ -36,7 +38,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="OUT",
         help="a file, whose extension sets the format; or a folder, made if it ends in /",
     )
-    add_model_options(parser, default=None)
     add(
         "--column",
         action="append",
@@ -45,10 +46,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "(default: all that are numeric, but for times, dates and indices)",
     )
     add("--plot", type=Path, metavar="PNG", help="draw the input, the result and the residual")
+    add("--overwrite", action="store_true", help="allow the output to replace the input")
+
+    model = parser.add_argument_group("the model")
+    add_model_options(model, default=None)
+    add = model.add_argument
+    add("--joint", action="store_true", help="let the channels of a recording help each other")
     add("--adapt", action="store_true", help="first tune the model to the file, for up to a minute")
     add("--save-model", type=Path, metavar="FILE", help="keep the model that --adapt made")
     add("--device", help="where to compute, such as cuda (default: cpu)")
-    add("--overwrite", action="store_true", help="allow the output to replace the input")
 
     add = parser.add_argument_group("the noise, which is otherwise found out").add_argument
     add(
@@ -68,7 +74,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--rate", type=_level, metavar="HZ", help="samples a second (default: the file's)")
     add("--spikes", action="store_true", help="replace outliers of up to three samples")
-    add("--joint", action="store_true", help="let the channels of a recording help each other")
     add("--sigma", type=_level, help="remove white noise of this deviation, in the file's units")
 
     add = parser.add_argument_group("for a file that is misread or ambiguous").add_argument

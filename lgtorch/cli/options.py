@@ -1,11 +1,12 @@
 """Options that several commands have."""
 
-import argparse
+from typing import Any
 
 from ..models.files import shipped
 
 
-def add_model_options(parser: argparse.ArgumentParser, default: str | None = "general") -> None:
+def add_model_options(parser: Any, default: str | None = "general") -> None:
+    """To a parser, or to a group of its options."""
     parser.add_argument(
         "--model",
         default=default,

@@ -191,10 +191,10 @@ class UnrolledADMM(nn.Module):
         learn_dictionary: bool = True,
         learn_rho: bool = True,
     ) -> "UnrolledADMM":
-        """The paper's algorithm as a network: ``net(y)`` equals ``lg.admm(y, ...).signal``.
+        """The paper's algorithm as a network. Each layer codes by OMP and agrees pairwise.
 
-        Each layer codes by OMP and agrees pairwise. ``sparsity`` and ``rho`` are those of
-        ``lg.admm``. There are 100 ``layers`` unless ``rho`` lists one value each.
+        ``net(y)`` equals ``lg.admm(y, ...).signal`` if that gets the same ``rho``, and as many
+        ``iterations`` as there are ``layers``: 100, unless ``rho`` lists one value each.
 
         Args:
             dictionary: ``D``, ``(n, m)``.

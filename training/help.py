@@ -1,0 +1,28 @@
+"""What ``lgtorch-train --help`` says before Lightning's own list of every key."""
+
+OVERVIEW = """\
+usage: lgtorch-train {fit,validate,test,predict} --config PRESET_OR_FILE [--KEY VALUE ...]
+
+example: lgtorch-train fit --config recordings --data.folder clean_files
+
+presets, by what you have:
+  recordings        clean recordings
+  recorded-noise    clean recordings, and recordings of the noise alone (--data.noise FOLDER)
+  pairs             noisy recordings, each with a partner (--data.targets FOLDER)
+  noisy             noisy recordings alone
+  image             clean images; image-colour for RGB
+  coloured          nothing: it tunes `general` to filtered noise
+  predict           a folder to denoise (--data.output FOLDER), for the predict command
+
+presets that rebuild a shipped model:
+  general, ecg, ecg-ambulatory, pwc, pwc-small, signature, noise, gate, image, image-colour
+
+the keys that matter most:
+  --data.folder FOLDER        your files
+  --weights NAME_OR_FILE      start from, or evaluate, a trained model
+  --trainer.max_epochs N      how long to train
+  --model.learning_rate RATE  lower it, to about 0.005, with --weights
+  --network.layers N          how large the network is
+  --ckpt_path last            resume the newest run
+  --print_config              show every key with its value, and stop
+"""
