@@ -21,9 +21,10 @@ plugins:
       handlers:
         python:
           options:
-            force_inspection: true
             show_root_heading: true
             show_source: false
+            show_overloads: false
+            merge_init_into_class: true
             show_bases: false
             separate_signature: true
             line_length: 80

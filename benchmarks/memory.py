@@ -8,6 +8,7 @@ import tempfile
 import numpy as np
 import soundfile
 from numpy.lib.format import open_memmap
+from PIL import Image
 
 from .report import heading, row
 
@@ -54,8 +55,14 @@ def main() -> None:
     setup = "m = lg.signals.Signature(length=2000, sparsity=4); x = m.sample(1).signal"
     measure("`lg.qomp`, N = 2,000, s = 4", setup, "lg.qomp(x, m.dictionary, 4)")
     setup = "y = np.random.default_rng(0).integers(256, size=(6000, 8400), dtype='u1')"
-    measure("`lg.denoise_image`, 50 megapixels", setup, "lg.denoise_image(y)")
+    measure("`lg.denoise_image`, 50 megapixels, grey", setup, "lg.denoise_image(y)")
+    setup = "y = np.random.default_rng(0).integers(256, size=(6000, 8400, 3), dtype='u1')"
+    measure("the same in colour", setup, "lg.denoise_image(y, channel_axis=-1)")
     with tempfile.TemporaryDirectory() as folder:
+        pixels = np.random.default_rng(0).integers(256, size=(6000, 8400, 3), dtype="u1")
+        Image.fromarray(pixels).save(f"{folder}/in.png", compress_level=0)
+        arguments = ["denoise", f"{folder}/in.png", "-o", f"{folder}/out.png"]
+        measure("`lgtorch denoise`, the same as a PNG", "", f"lgtorch.cli.run({arguments})")
         write_noise(folder, options.samples)
         for kind in ("npy", "wav"):
             arguments = ["denoise", f"{folder}/in.{kind}", "-o", f"{folder}/out.{kind}"]

@@ -86,6 +86,7 @@ class RecordedNoiseData(_SelfScaledData):
     Validation has its own files of the first, and the last ``val_share`` of each of the second.
 
     Args:
+        folder: of clean recordings.
         noise: the folder of recordings of the noise. All their signals are used.
         snr: the lowest and highest ratio of the signal's power to the noise's, in dB.
         clean_share: the share of windows that get no noise, and so teach the model to do no harm.
@@ -206,6 +207,7 @@ class PairData(_SelfScaledData):
     """Noisy recordings, each with a partner: the same signal clean, or another noisy take of it.
 
     Args:
+        folder: of the noisy recordings.
         targets: the folder of partners. They have the names of the files in ``folder``, and are
             in step with them and in the same units.
         both_noisy: whether the partners are noisy takes too, so that either may be the input. The

@@ -21,6 +21,7 @@ class RecordingData(FolderData, CleanData):
     """Windows of clean recordings, to which noise is added.
 
     Args:
+        folder: of clean recordings.
         relative: whether ``sigma`` is in units of each signal's deviation, or in the files' own.
         stretch: some of the varied windows are also sped up or slowed down, by up to this factor.
             The rest keep the frequencies that a model should know, such as that of mains hum.
@@ -65,6 +66,7 @@ class NoisyRecordingData(FolderData):
     """Windows of noisy recordings, for ``loss: sure``.
 
     Args:
+        folder: of noisy recordings.
         sigma: the deviation of the files' white noise; by default each signal's noise is measured.
         noise: white, coloured or counts, as for ``lg.denoise``; by default it is found out.
 

@@ -59,7 +59,12 @@ def adapt(
         sigma: the deviation of white noise, one number or one a signal. By default the noise is
             measured.
         model: where to start: a name, a file or a network. It is not changed.
-        axis, noise, hum, rate, spikes: as for ``lg.denoise``, which should then get them too.
+        axis: along which time runs.
+        noise: what is known of the noise. This and the next three are as for ``lg.denoise``, which
+            should then get them too.
+        hum: the frequency of mains hum to remove.
+        rate: samples a second.
+        spikes: replace outliers.
         steps: training steps; the default takes up to a minute on two cores.
         device: where to train.
         seed: of the random windows. torch's own random state is not touched.

@@ -30,6 +30,8 @@ class ADMMResult(Result):
     """A ``Result``, with a report. Residuals are relative to the norm of the patches of ``y``.
 
     Attributes:
+        signal: the estimate, ``(..., N)``.
+        codes: ``Γ``, ``(..., P, m)``.
         residuals: ``‖ÃΓ − B̃Z‖`` after each iteration, ``(..., K)``: how far the patches disagree.
         dual_residuals: how far ``B̃Z`` moved in each iteration, ``(..., K)``.
         iterations: how many each signal took, ``(...)``. Its residuals repeat after that.
