@@ -14,16 +14,18 @@ from .files import STRETCH, noise_file
 from .formats import images
 from .formats.recording import rounded
 from .models import Device, Model
+from .noise.pixels import PixelNoise
 from .progress import progress_bar
 
 
 @dataclass(frozen=True)
 class ImageOutcome:
-    """Lines that say what was done, warnings, and the first frame before and after."""
+    """Lines that say what was done, warnings, the first frame before and after, and the noise."""
 
     lines: list[str]
     warnings: list[str]
     first: list[np.ndarray]
+    found: list[PixelNoise]
 
 
 @contextmanager
@@ -47,7 +49,7 @@ def denoised_image(
     if sample := noise_file(settings.noise):
         noise = next(images.read(sample).frames())
         settings = replace(settings, sigma=deviations(_planes(noise)), noise=None)
-    cleaner, done = ImageDenoiser(model, device, settings), ImageOutcome([], [], [])
+    cleaner, done = ImageDenoiser(model, device, settings), ImageOutcome([], [], [], [])
 
     def denoised() -> Iterator[images.Frame]:
         many = picture.count > 1
@@ -60,6 +62,7 @@ def denoised_image(
         notes = images.write(picture, denoised(), partial)
         done.lines.extend([f"and so on: {picture.count} frames, each alone"] * (picture.count > 1))
         done.lines.extend([*notes, *(f"not kept in {target.name}: {loss}" for loss in losses)])
+        done.warnings.extend(cleaner.doubts(done.found))
         yield done
 
 
@@ -88,5 +91,5 @@ def _denoised(
             f"denoised {planes.shape[2]} × {planes.shape[1]} pixels: {words}{how}; "
             f"removed an RMS of {(squares / planes.size) ** 0.5:.3g}"
         )
-    done.warnings.extend([] if done.warnings else cleaner.doubts(found))
+    done.found.extend(found)
     return new

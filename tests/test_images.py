@@ -145,3 +145,18 @@ def test_the_look_at_half_size_helps_a_soft_image():
     assert mse(lg.denoise_image(noisy(clean)), clean) < 0.97 * mse(
         lg.denoise_image(noisy(clean), sigma), clean
     )
+
+
+@pytest.mark.parametrize(("width", "kind"), [(1.5, None), (0.8, None), (1.2, "counts")])
+def test_an_image_of_even_texture_is_kept(width, kind):
+    clean = 1e4 + 2000 * grain((256, 256), width) / grain((256, 256), width).std()
+    y = np.random.default_rng(0).poisson(clean)
+    with pytest.warns(UserWarning, match="it was left"):
+        assert mse(lg.denoise_image(y, noise=kind), clean) < 0.03 * clean.var()
+
+
+def test_each_kind_of_doubt_in_a_stack_is_told():
+    frames = [grain((256, 256), 1.5), scene(256, 256) + 0.2 * grain((256, 256))]
+    with pytest.warns(UserWarning, match="grain") as told:
+        lg.denoise_image(np.stack(frames))
+    assert [str(one.message).split()[0] for one in told] == ["removed", "there"]

@@ -246,3 +246,8 @@ def test_images_of_random_networks(twins, threads, monkeypatch, seed):
 def test_shipped_models_for_images(twins, name):
     y = (torch.tensor(scene(150, 91)) + 0.1 * normal(1, 3, 150, 91)).float()
     close(*twins(lambda: lg.load(name)(y, 0.1), "_through"), 1e-4)
+
+
+def test_wide_omp_of_values_whose_squares_overflow(twins):
+    patches, dictionary = 1e20 * normal(9, 8).float(), normal(8, 100, seed=1).float()
+    close(*twins(lambda: lg.omp(patches, dictionary, 3) / 1e20, "omp_rows"), 1e-4)

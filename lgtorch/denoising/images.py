@@ -94,18 +94,18 @@ def denoise_image(  # type: ignore[misc]
         out = torch.empty_like(planes, dtype=as_real(planes[..., :1, :1], "image").dtype)
     else:
         out = np.empty_like(planes, float_dtype(planes.dtype), subok=False)
-    cleaner, doubts = ImageDenoiser(model, device, settings), []
+    cleaner, seen = ImageDenoiser(model, device, settings), []
     with progress_bar(progress, math.prod(planes.shape), "denoising", "values") as advance:
         for frame in np.ndindex(tuple(planes.shape[:-3])):
             own, found = cleaner.prepare(planes[frame], planes.shape[-3] == 3)
-            doubts += cleaner.doubts(found)
+            seen += found
             for place, values in own:
                 out[frame][place] = (
                     values.to(out.device) if isinstance(out, Tensor) else values.cpu().numpy()
                 )
                 advance(values.numel())
-    if doubts:
-        warnings.warn(doubts[0], stacklevel=2)
+    for doubt in cleaner.doubts(seen):
+        warnings.warn(doubt, stacklevel=2)
     return out[..., 0, :, :] if channel_axis is None else moved(out, -3, channel_axis)
 
 
@@ -192,17 +192,19 @@ class ImageDenoiser:
         return itertools.chain.from_iterable(tiles), found
 
     def doubts(self, found: list[PixelNoise]) -> list[str]:
+        """About the noise that was ``found`` in any channel or frame."""
+        doubts, spell = [], self.settings.spell
         if self.kind is None and (size := max(one.sigma * one.grain for one in found)):
-            return [
+            doubts.append(
                 f"removed grain of σ {size:.3g} that is coarser than a pixel; if it is texture, "
-                f"{self.settings.spell('noise', 'white')} keeps it"
-            ]
-        if not (size := max(one.doubt for one in found)):
-            return []
-        return [
-            f"there may be grain of σ {size:.3g} that is coarser than a pixel; it was left, as it "
-            f"may be texture; {self.settings.spell('noise', 'coloured')} removes it"
-        ]
+                f"{spell('noise', 'white')} keeps it"
+            )
+        if size := max(one.doubt for one in found):
+            doubts.append(
+                f"there may be grain of σ {size:.3g} that is coarser than a pixel; it was left, as "
+                f"it may be texture; {spell('noise', 'coloured')} removes it"
+            )
+        return doubts
 
     def _tiles(
         self, net: UnrolledADMM, planes: Any, channels: slice, found: list[PixelNoise], span: float

@@ -26,11 +26,14 @@ COMPILING = {
     "_advance": 5,
     "image_layer": 6,
     "run_layers": 15,
+    "run_stream": 10,
     "reverse_layers": 25,
 }
 
 # Beyond this many atoms a tile of OMP's patches outgrows the cache, and they go one by one.
 MANY_ATOMS = 64
+
+FIRST_PROCESS = os.getpid()  # any other is a fork
 
 # The seconds that each kernel would have saved this process so far, and those that it is about to.
 _behind: defaultdict[str, float] = defaultdict(float)

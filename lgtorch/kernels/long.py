@@ -6,6 +6,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from ..core.geometry import Boundary, pieces
+from . import suit
 from .network import WITH_NEIGHBOURS, Matrices, Stack, pack
 from .runtime import round_up, zeros
 from .stack import DILATION, HOP, Plan
@@ -29,7 +30,8 @@ def estimate(
 ) -> Tensor:
     """The arguments are those of ``Stack``."""
     streams = plan.residual and all(matrices[name] is not None for name in WITH_NEIGHBOURS)
-    if not streams or y.shape[1] < LONG * max(reach, SHORTEST_REACH):
+    streams = streams and y.shape[1] >= LONG * max(reach, SHORTEST_REACH)
+    if not (streams and suit("run_stream", saving=1e-7 * y.numel() * len(plan.layers))):
         return Stack(y, observed, matrices, precisions, plan, boundary, reach).estimate(False)
     result = _around(y, observed, matrices, precisions, plan, reach)
     if boundary == "open":

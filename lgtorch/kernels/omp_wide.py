@@ -114,7 +114,7 @@ def _pursue(s: Single, left: Matrix, gram: Matrix, steps: int, excess: float) ->
     floor = s.rounding * largest(best[0])
     for step in range(steps):
         size = largest(best[0])
-        if not (size > floor and excess > 0):
+        if not (size > floor) or excess <= 0:  # with no bound it may be NaN
             break
         places = best[1] * LANES - load(s.lanes, 0, 0)
         atom = int(-largest(if_equal(best[0], size, places, -np.inf)))  # the first of equals

@@ -120,16 +120,8 @@ def _chain(
         _pair(s.log_thresholds[0], s.log_thresholds[1], w.to_threshold, w.log_threshold, s.terms)
         _pair(s.logits[0], s.logits[1], w.to_confidence, w.transfer[:0], s.terms)
         for second in range(1 + (place < stop)):
-            _threshold(
-                w,
-                o,
-                s,
-                precisions,
-                (j - 1 + second) & 3,
-                second,
-                place + (second - 1) * hop,
-                carried,
-            )
+            slot, behind = (j - 1 + second) & 3, place + (second - 1) * hop
+            _threshold(w, o, s, precisions, slot, second, behind)
 
 
 @inline
@@ -190,19 +182,12 @@ def _describe(
 
 @inline
 def _threshold(
-    w: Weights,
-    o: Options,
-    s: Lanes,
-    precisions: Matrix,
-    slot: int,
-    second: int,
-    place: int,
-    carried: bool,
+    w: Weights, o: Options, s: Lanes, precisions: Matrix, slot: int, second: int, place: int
 ) -> None:
     """With ``δ`` what the threshold takes away, ``p = t + δ`` and ``p + u = x + δ``."""
     removed, deltas, dual, t = s.one, s.other, s.dual[place], s.targets[slot]
     mixed, log_thresholds, logits = s.mixed[slot], s.log_thresholds[second], s.logits[second]
-    later = s.dual[place + 4 * o.hop * (carried or len(w.dual_step) > 0)]
+    later = s.dual[place + 4 * o.hop * (o.dilation == o.dilation_before or len(w.dual_step) > 0)]
     for row in range(len(w.synthesis)):
         v, theta_squared = load(mixed, row, 0), exp(load(log_thresholds, row, 0))
         loud = 1 + v * v * at(precisions, 0, row)
@@ -224,15 +209,14 @@ def _threshold(
 
 @kernel
 def _agree(w: Weights, o: Options, s: Lanes, count: int) -> None:
+    end, overhang = s.halo + count, (s.dual.shape[1] - 1) * o.dilation
     for sums in (s.changes, s.weights):
-        for place in range(
-            s.halo + count + (s.dual.shape[1] - 1) * o.dilation - 1, s.halo + count - 1, -1
-        ):
+        for place in range(end + overhang - 1, end - 1, -1):  # into the start of the next lane
             own, past = sums[place - count, 1:], sums[place]
             for lane in range(LANES - 1):
                 own[lane] += past[lane]
     rho = scalar(w.rho)
-    for place in range(s.halo, s.halo + count):
+    for place in range(s.halo, end):
         x = load(s.x, place, 0) + load(s.changes, place, 0) / load(s.weights, place, 0)
         if not o.last:
             trust = load(s.trust, place, 0)

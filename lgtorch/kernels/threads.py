@@ -14,8 +14,9 @@ from typing import Any
 
 import torch
 
+from . import FIRST_PROCESS
+
 _TASK = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
-_FIRST_PROCESS = os.getpid()
 
 
 def share(count: int, work: Callable[[int, int], Any], least: int = 1) -> list[Any]:
@@ -34,7 +35,7 @@ def share(count: int, work: Callable[[int, int], Any], least: int = 1) -> list[A
             errors.append(error)
 
     # OpenMP's threads do not survive a fork, and it would wait for them for ever.
-    forked = os.getpid() != _FIRST_PROCESS or multiprocessing.parent_process() is not None
+    forked = os.getpid() != FIRST_PROCESS or multiprocessing.parent_process() is not None
     if not forked and (parallel := _openmp()):
         parallel(_TASK(task), None, team, 0)
     else:

@@ -24,6 +24,8 @@ EVEN = 1.15
 USUAL, MOST = 1.25, 1.5
 # From the low band to zero it rises by this share of its rise from the middle band, in decibels.
 BEYOND = 0.4
+# What is stronger than a sensor's grain, or has over this share of the variance, may be the image.
+STRONGEST, MOST_SHARE = 400, 0.8
 
 
 class Grain(NamedTuple):
@@ -46,7 +48,7 @@ def measure_grain(parts: Tensor) -> Grain:
     # Every other cosine judges how flat a block is, so that choosing does not lower the rest.
     chosen = [odd & (band < 3), ~odd & (band == 1), ~odd & (band == 2), band == 4]
     means = [powers[:, torch.from_numpy(own).to(parts.device)].mean(1) for own in chosen]
-    busy, low, middle, fine = torch.stack(means).cpu().double().numpy()
+    busy, low, middle, fine, variances = torch.stack([*means, blocks.var(1)]).cpu().double().numpy()
     live = np.flatnonzero(fine > 0.05 * np.median(fine))
     if len(live) < FEWEST_BLOCKS:
         return Grain()
@@ -61,4 +63,6 @@ def measure_grain(parts: Tensor) -> Grain:
         return Grain(max(seen, 1))
     if even[0]:  # it is grain too, and goes on rising as a blur's would
         seen = slow * max(slow / usual, 1) ** BEYOND
+    if seen > STRONGEST or variances[flattest].mean() > MOST_SHARE * float(parts.var()):
+        return Grain(max(seen, 1))
     return Grain(max(seen, 1), max(seen / (1 + len(flattest) ** -0.5), 1))

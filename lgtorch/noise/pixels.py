@@ -109,7 +109,7 @@ def measure_pixels(parts: Tensor, kind: str | None) -> PixelNoise:
         confirmed = kind == "counts" or sound is live or _growth(mean, busy, power, sound, False)
         noise = line if line and confirmed else noise
     seen, sure = measure_grain(noise.steadied(unit)) if noise.sigma and kind != "white" else Grain()
-    factor, span = seen if kind == "coloured" else sure, high - low
+    factor, span = {None: sure, "coloured": seen}.get(kind, 1.0), high - low
     return PixelNoise(
         span * noise.sigma * factor**0.5,
         span * noise.gain * factor,
