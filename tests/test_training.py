@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
-from lightning import Callback
+from lightning import Callback, Trainer
 from PIL import Image
 from scipy.signal import welch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import lgtorch as lg
-from lgtorch_training import MixtureData, RecordingData, noises
+from lgtorch_training import Denoising, MixtureData, RecordingData, noises
 from lgtorch_training.cli import main, presets, run
 
 from .helpers import close, mse, wave
@@ -234,3 +234,21 @@ def test_the_help_opens_with_every_preset(capsys):
         run(["--help"])
     opening = capsys.readouterr().out.split("the keys that matter")[0]
     assert set(presets()) <= set(opening.replace(",", " ").split())
+
+
+class Scaling(torch.nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.gain = torch.nn.Parameter(torch.zeros(1))
+
+    def forward(self, y, sigma, *, mask, boundary):
+        return self.gain * y
+
+
+def test_a_module_of_ones_own_can_be_trained():
+    module, data = Denoising(Scaling()), MixtureData(length=64, batches=4, val_batches=1)
+    assert module.objective(data.dataset("train")[0])[0].requires_grad
+    Trainer(max_epochs=1, logger=False, enable_checkpointing=False, accelerator="cpu").fit(
+        module, data
+    )
+    assert module.network.gain > 0

@@ -12,6 +12,7 @@ from torch import Tensor
 from lgtorch import UnrolledADMM
 from lgtorch.checks import check_choice
 from lgtorch.execution import uncompiled
+from lgtorch.layers import Usage
 from lgtorch.layers.fused import expect_calls
 from lgtorch.learning import optimizer_for, sure
 from lgtorch.models import ENTRY, describe
@@ -92,11 +93,15 @@ class Denoising(Training):
     def setup(self, stage: str) -> None:
         if stage == "fit":
             data, net = getattr(self.trainer, "datamodule", None), uncompiled(self.network)
-            usage = data.usage() if isinstance(data, SeededData) else net.usage
+            usage = data.usage() if isinstance(data, SeededData) else self._usage()
             net.usage = replace(usage, purpose=self.purpose or usage.purpose)
 
+    def _usage(self) -> Usage:
+        """A module of the user's own may have none."""
+        return getattr(self.network, "usage", Usage())
+
     def forward(self, batch: Batch) -> Tensor:
-        sigma = batch.sigma if self.network.usage.scale is None else None
+        sigma = batch.sigma if self._usage().scale is None else None
         colour = {} if batch.spectrum is None else {"spectrum": batch.spectrum}
         return self.network(batch.noisy, sigma, mask=batch.mask, boundary=batch.boundary, **colour)
 

@@ -67,7 +67,7 @@ def run_fused(layers: Sequence[nn.Module], state: State) -> Tensor | None:
 
 def expect_calls(net: Any, samples: int, *, learning: bool = False) -> None:
     """Say how many samples a network is about to see, so that its kernel pays from the first."""
-    if not (hasattr(net, "atoms") and net.atoms.is_cpu):
+    if not (hasattr(net, "is_exact") and net.atoms.is_cpu):
         return
     if not net.patch:
         kernels.expect(*_saving(net.layers, samples, learning))
