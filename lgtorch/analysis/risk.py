@@ -5,7 +5,8 @@ from torch import Tensor
 
 from ..checks import as_dictionary, check_count
 from ..core.geometry import Boundary
-from ..operators import average, kernel_dimension, matrix, signal_length, support_residual
+from ..operators import average, kernel_dimension, matrix, support_residual
+from ..operators.membership import signal_length
 
 
 def oracle_risk(

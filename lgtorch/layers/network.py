@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, get_args
 
 import torch
@@ -20,29 +19,9 @@ from .entry import enter
 from .fused import run_fused
 from .layer import ADMMLayer, AgreementName, layer_reach, polynomials, precision_for
 from .steps import OMPStep, Threshold, ThresholdStep
+from .trace import Trace
 from .units import own_reach
 from .usage import Usage
-
-
-@dataclass(frozen=True)
-class Trace:
-    """A forward pass, laid open.
-
-    Attributes:
-        signal: the output, ``(..., N)``.
-        codes: the last layer's, ``(..., P, m)``, in ``net.dictionary`` and the input's units.
-        estimates: the output after each layer, ``(layers, ..., N)``.
-
-    Examples:
-        >>> import torch
-        >>> import lgtorch as lg
-        >>> lg.load("pwc").trace(torch.randn(2, 100), 0.5).estimates.shape
-        torch.Size([11, 2, 100])
-    """
-
-    signal: Tensor
-    codes: Tensor
-    estimates: Tensor
 
 
 class UnrolledADMM(nn.Module):

@@ -129,7 +129,7 @@ def _uneven(column: Column, readings: Sequence[np.ndarray]) -> list[str]:
 
 def _as_days(values: np.ndarray) -> np.ndarray:
     """Numbers such as 19580329 as days; others as they are."""
-    if np.all((values > 1e7) & (values < 3e7) & (values % 1 == 0)):
+    if np.all((values > 1e7) & (values < 3e7) & (values == values.round())):
         dates = read_times([f"{value:.0f}" for value in values], ["%Y%m%d"])
         if dates:
             return dates[0]
