@@ -160,3 +160,12 @@ def test_each_kind_of_doubt_in_a_stack_is_told():
     with pytest.warns(UserWarning, match="grain") as told:
         lg.denoise_image(np.stack(frames))
     assert [str(one.message).split()[0] for one in told] == ["removed", "there"]
+
+
+def test_gradients_in_bfloat16_on_a_large_crop():
+    net, y, gradients = lg.load("image"), torch.tensor(noisy(scene(112, 112))).float(), []
+    for rough in (True, False):
+        with torch.autocast("cpu", enabled=rough):
+            loss = net(y.expand(3, 1, -1, -1), 0.1).diff().square().sum()
+        gradients += torch.autograd.grad(loss, net.layers[2].step.mix_features)
+    assert (gradients[0] - gradients[1]).norm() < 0.2 * gradients[1].norm()

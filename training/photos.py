@@ -19,6 +19,8 @@ from .library import split_files
 from .mixture import between
 
 SCALES = (1, 1, 0.75, 0.55)
+# Most cameras and JPEG files keep colour at half the resolution, which reduced photographs hide.
+SOFT_COLOUR_SHARE = 0.6
 LUMA = torch.tensor([0.299, 0.587, 0.114])
 
 
@@ -120,6 +122,10 @@ class ImageData(SeededData):
         crop = crop.rot90(int(rng.integers(4)), (1, 2)).flip([2] * int(rng.integers(2)))
         if self.colour and rng.random() < 0.3:
             crop = crop[rng.permutation(3).tolist()]
+        if self.colour and rng.random() < SOFT_COLOUR_SHARE:
+            grey = torch.tensordot(LUMA, crop, 1)
+            tint = F.avg_pool2d((crop - grey)[None], 2, ceil_mode=True)
+            crop = grey + F.interpolate(tint, None, 2, "bilinear")[0, :, : self.size, : self.size]
         return crop * between(0.8, 1.25, rng)
 
     def make_batch(self, stage: str, index: int, rng: Generator) -> Batch:

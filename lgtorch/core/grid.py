@@ -74,9 +74,9 @@ class Grid(Geometry):
         return patches.flatten(0, 4).flatten(2)
 
     def overlap_add(self, patches: Tensor) -> Tensor:
-        stride, batch = self.stride, patches.shape[1]
+        stride = self.stride
         tall, wide = (side // stride for side in self.patch[1:])
-        patches = patches.reshape(-1, tall, stride, wide, stride, batch, *self.counts)
+        patches = patches.unflatten(0, (-1, tall, stride, wide, stride)).unflatten(-1, self.counts)
         rows = self._shifted_sum(patches.unbind(1), -2)
         phases = self._shifted_sum(rows.unbind(2), -1)
         return phases.permute(3, 0, 4, 1, 5, 2).flatten(1)
@@ -104,6 +104,9 @@ class Grid(Geometry):
         if self.periodic:
             images = extend(extend(images, hop, hop, "periodic").mT, hop, hop, "periodic").mT
         kernel = weights.unflatten(1, (3, 3, -1)).permute(0, 3, 1, 2)
+        if hop > 1 and images.is_cpu and images.dtype == torch.bfloat16:
+            # With features side by side, torch 2.13 gives NaN for this gradient, or crashes.
+            images, kernel = images.contiguous(), kernel.contiguous()
         mixed = F.conv2d(images, kernel, bias, padding=0 if self.periodic else hop, dilation=hop)
         return mixed.transpose(0, 1).flatten(2)
 

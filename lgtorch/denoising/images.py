@@ -251,7 +251,7 @@ class ImageDenoiser:
 
 
 def _are_colours(excerpts: list[Tensor], found: list[PixelNoise]) -> bool:
-    """Whether three channels show the same edges. Those of three dyes do not.
+    """Whether two of three channels show the same edges. Those of three dyes do not.
 
     Grey that was saved as colour has the same noise in each channel, which is no evidence.
     """
@@ -263,12 +263,9 @@ def _are_colours(excerpts: list[Tensor], found: list[PixelNoise]) -> bool:
     edges = F.avg_pool2d(steady, 4).diff().flatten(1).float()
     products = (edges @ edges.T / edges.shape[1]).cpu()
     # Noise of deviation 1 adds 2/16 to each channel's own. Without clear edges, colour is likelier.
-    own = products.diagonal() - 1 / 8
-    shared = products.triu(1).abs().sum()
-    return bool(
-        own.sum() < 3 / 16
-        or shared > LEAST_SHARED * torch.outer(own, own).clamp(min=0).sqrt().triu(1).sum()
-    )
+    own = (products.diagonal() - 1 / 8).clamp(min=1e-3)
+    correlations = products.triu(1).abs() / torch.outer(own, own).sqrt()
+    return bool(own.sum() < 3 / 16 or correlations.max() > LEAST_SHARED)
 
 
 def _from_half_size(net: UnrolledADMM, noisy: Tensor, estimate: Tensor, level: float) -> Tensor:

@@ -13,9 +13,9 @@ torch.Size([2, 50])
 
 from ..core.iteration import Consensus, State
 from .layer import ADMMLayer, start
-from .network import Trace
 from .network import UnrolledADMM as UnrolledADMM
 from .steps import OMPStep, ThresholdStep
+from .trace import Trace
 from .usage import Usage
 
 __all__ = ["ADMMLayer", "Consensus", "OMPStep", "State", "ThresholdStep", "Trace", "Usage", "start"]

@@ -39,14 +39,12 @@ def run_fused_image(layers: Sequence[Any], state: State, grid: Grid) -> Tensor |
         step, keeps = layer.step, layer.dual_step is not None
         dual_step, last = float(layer.dual_step) if keeps else 0.0, layer is layers[-1]
         analysis, synthesis = step._matrices(state)
+        biases = step._bias(state).reshape(-1, len(step.to_features)).expand(len(state.y), -1)
         matrices = {
             "analysis": analysis,
             "synthesis": -synthesis,
             "to_features": step.to_features,
-            "feature_bias": step._bias(state)
-            .reshape(-1, len(step.to_features))
-            .expand(len(state.y), -1)
-            .T,
+            "feature_bias": biases.T,
             "mix_features": step.mix_features,
             "mixed_feature_bias": step.mixed_feature_bias[:, None],
             "to_threshold": step.to_threshold,

@@ -26,6 +26,7 @@ USUAL, MOST = 1.25, 1.5
 BEYOND = 0.4
 # What is stronger than a sensor's grain, or has over this share of the variance, may be the image.
 STRONGEST, MOST_SHARE = 400, 0.8
+FAINTEST = 1.1  # a photograph's own faint texture adds this much
 
 
 class Grain(NamedTuple):
@@ -65,4 +66,5 @@ def measure_grain(parts: Tensor) -> Grain:
         seen = slow * max(slow / usual, 1) ** BEYOND
     if seen > STRONGEST or variances[flattest].mean() > MOST_SHARE * float(parts.var()):
         return Grain(max(seen, 1))
-    return Grain(max(seen, 1), max(seen / (1 + len(flattest) ** -0.5), 1))
+    sure = seen / (1 + len(flattest) ** -0.5)
+    return Grain(max(seen, 1), sure if sure > FAINTEST else 1)

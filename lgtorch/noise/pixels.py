@@ -18,7 +18,7 @@ from .grain import Grain, measure_grain
 BLOCK = 8
 CROPS, CROP = 3, 384  # of a large image: this many down and across, of this side
 WINDOW = 9  # pixels, over which the variance of a residual is taken
-FLATTEST, BINS = 0.2, 12
+FLATTEST, BINS = 0.1, 12
 # The variance must grow by this factor from dark to bright, before it is taken to grow at all.
 GROWTH = 1.6
 # Noise is called grain if it has this many times more power at low frequencies than at high ones.
