@@ -1,7 +1,7 @@
 """Timing two sides in turn; and SPAMS, which needs processes of its own.
 
 Unless it is given ``eps`` and ``lambda1``, SPAMS 2.6.14 reads leftover memory for them. In about
-half of all processes it then chooses no atom at all, and so runs four times as fast.
+half of all processes it then chooses few atoms or none, and runs four times as fast.
 """
 
 import statistics
@@ -32,7 +32,7 @@ for told in {}, {"eps": 0.0, "lambda1": 0.0}:
 
 
 class Race(NamedTuple):
-    """Seconds: ours, SPAMS's best where it found codes, and its best of all."""
+    """Seconds: ours, SPAMS's best where it found whole codes, and its best of all."""
 
     ours: float
     working: float
@@ -68,7 +68,8 @@ def race_spams(call: Callable[[], object], patches, atoms, steps: int) -> Race:
             ours += medians(call, repeats=5)
             output = subprocess.check_output([sys.executable, "-c", SPAMS, job], text=True)
             theirs += [tuple(map(float, line.split())) for line in output.splitlines()]
-    working = min(seconds for seconds, atoms_chosen in theirs if atoms_chosen)
+    most = max(chosen for _, chosen in theirs)
+    working = min(seconds for seconds, chosen in theirs if chosen > 0.99 * most)
     return Race(statistics.median(ours), working, min(theirs)[0])
 
 

@@ -167,3 +167,11 @@ def test_a_tone_too_faint_for_the_gates_is_given_back():
     tone = 0.09 * np.sin(np.arange(45_000))
     result = lg.denoise(tone + normal(45_000).numpy(), model="pwc-small")
     assert result @ tone / (tone @ tone) > 0.45
+
+
+@pytest.mark.parametrize("boundary", ["open", "periodic"])
+def test_gates_in_pieces_give_the_whole(monkeypatch, boundary):
+    y = wave(21_001, 0.3)
+    whole = lg.denoise(y, model="pwc-small", boundary=boundary)
+    monkeypatch.setattr("lgtorch.denoising.blend.GATED_AT_ONCE", 4000)
+    close(lg.denoise(y, model="pwc-small", boundary=boundary), whole, 1e-3)

@@ -11,7 +11,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from ..core.geometry import Boundary, extend
+from ..core.geometry import Boundary, extend, pieces
 from ..execution import full_precision
 from ..layers.gate import SpectralGate
 from ..models import shipped_on
@@ -23,6 +23,7 @@ WINDOWS = (128, 512, 2048)
 ALIGNMENT = WINDOWS[-1] // 4  # pieces start at multiples of this, so that their frames coincide
 KNOTS = (0, 0.004, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5)  # cycles a sample
 TAPS = 1024
+GATED_AT_ONCE = 70_000  # samples, whose spectrograms stay in a CPU's cache
 REACH = SpectralGate.reach(WINDOWS[-1])
 # The finite difference, in units of σ: far above float32's rounding, and well below the noise.
 NUDGE = 0.02
@@ -46,8 +47,12 @@ def gated(y: Tensor, sigma: Tensor, profile: Profile, size: int, boundary: Bound
     precise = y.dtype if bool(unit.abs().max() > 1e4) else torch.float32
     with torch.no_grad(), full_precision(y.device):
         gate, noise = shipped_on("gate", y.device), in_bins(profile.shape, size)[..., None]
-        residual = gate(unit.to(precise), size, noise)
-    return sigma * residual[:, margin : margin + y.shape[1]]
+        length, reach, parts = unit.shape[1], SpectralGate.reach(size), []
+        for start, stop in pieces(length, GATED_AT_ONCE if y.is_cpu else length):
+            first = max(start - reach, 0) // size * size
+            part = gate(unit[:, first : stop + reach].to(precise), size, noise)
+            parts.append(part[:, start - first : stop - first])
+    return sigma * torch.cat(parts, 1)[:, margin : margin + y.shape[1]]
 
 
 def signs_for(y: Tensor, each: bool) -> Tensor:

@@ -62,6 +62,8 @@ def omp_rows(
     patches = rows.detach().contiguous().numpy()
     wide = atoms.shape[1] > MANY_ATOMS
     analysis = padded(atoms, 1, LANES if wide else ROWS)
+    if wide:
+        analysis = padded(torch.from_numpy(analysis), 1, analysis.shape[1] + LANES // 2)
     gram = padded(atoms.T @ atoms, ROWS, ROWS * LANES if wide else TABLE)
     scales = (1 / norms.detach()).numpy()
     sparsities = (rows.new_zeros(0) if limits is None else limits.to(rows.dtype)).numpy()[None]

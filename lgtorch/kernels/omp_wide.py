@@ -19,11 +19,13 @@ from .vector import (
     splat,
 )
 
+GROUP = 16  # patches that meet some atoms while those are in the nearest cache
+
 
 class Single(NamedTuple):
     """One thread's arrays, named as in the torch twin."""
 
-    correlations: Matrix  # of four patches
+    correlations: Matrix  # of a group of patches
     directions: Matrix  # [step, atom]
     overlaps: Matrix  # [step, earlier step]
     coordinates: Matrix
@@ -35,7 +37,13 @@ class Single(NamedTuple):
     @classmethod
     def create(cls, gram: Matrix, steps: int, rounding: float) -> "Single":
         width, dtype = gram.shape[1], gram.dtype
-        shapes = [(ROWS, width), (steps, width // LANES, LANES), (steps, steps), (steps,), (steps,)]
+        shapes = [
+            (GROUP, width),
+            (steps, width // LANES, LANES),
+            (steps, steps),
+            (steps,),
+            (steps,),
+        ]
         arrays, least = [zeros(shape, dtype) for shape in shapes], rounding * np.finfo(dtype).eps
         return cls._make(
             [
@@ -59,14 +67,16 @@ def omp_singly(
     s: Single,
 ) -> bool:
     """Whether the patches were finite."""
-    lefts, folded = s.correlations.reshape(ROWS, -1, LANES), gram.reshape(len(gram), -1, LANES)
+    lefts, folded = s.correlations.reshape(GROUP, -1, LANES), gram.reshape(len(gram), -1, LANES)
     for patch in range(len(patches)):
-        if patch % ROWS == 0:
+        if patch % GROUP == 0:
             _correlate(s.correlations, patches, patch, atoms)
         energy = zero_if_finite = s.lanes[0, 0]
         for sample in range(patches.shape[1]):
             value = at(patches, patch, sample)
             energy, zero_if_finite = energy + value * value, zero_if_finite + s.lanes[0, 0] * value
+        for sample in range(0, patches.shape[1], LANES):
+            prefetch(patches, patch + GROUP, sample)
         if zero_if_finite != 0:
             return False
         code = codes[patch]
@@ -75,22 +85,25 @@ def omp_singly(
         for column in range(0, len(code), LANES):
             prefetch(codes, patch + 2, column)
         steps = int(limits[0, patch]) if limits.size else len(s.chosen)
-        for step in range(_pursue(s, lefts[patch % ROWS], folded, steps, energy - bound)):
+        for step in range(_pursue(s, lefts[patch % GROUP], folded, steps, energy - bound)):
             code[s.chosen[step]] += s.coordinates[step] * scales[s.chosen[step]]
     return True
 
 
 @inline
 def _correlate(out: Matrix, patches: Matrix, first: int, atoms: Matrix) -> None:
+    """``atoms`` has half a vector to spare in each row, so that rows differ in their cache sets."""
     last = len(patches) - 1
-    second, third, fourth = min(first + 1, last), min(first + 2, last), min(first + 3, last)
-    for column in range(0, atoms.shape[1], LANES):
-        a, b, c, d = four_zeros(out)
-        for k in range(len(atoms)):
-            vector = load(atoms, k, column)
-            a, b = a + at(patches, first, k) * vector, b + at(patches, second, k) * vector
-            c, d = c + at(patches, third, k) * vector, d + at(patches, fourth, k) * vector
-        store_four(out, 0, column, (a, b, c, d))
+    for column in range(0, atoms.shape[1] - LANES // 2, LANES):
+        for row in range(0, min(GROUP, len(patches) - first), ROWS):
+            one = first + row
+            second, third, fourth = min(one + 1, last), min(one + 2, last), min(one + 3, last)
+            a, b, c, d = four_zeros(out)
+            for k in range(len(atoms)):
+                vector = load(atoms, k, column)
+                a, b = a + at(patches, one, k) * vector, b + at(patches, second, k) * vector
+                c, d = c + at(patches, third, k) * vector, d + at(patches, fourth, k) * vector
+            store_four(out, row, column, (a, b, c, d))
 
 
 @inline
