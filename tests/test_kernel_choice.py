@@ -39,7 +39,7 @@ def test_a_long_signal_counts_in_full_from_its_first_piece(
     assert not kernel_calls
     monkeypatch.setitem(kernels.COMPILING, "run_layers", 1.9 * kernels._behind["run_layers"])
     lg.denoise(y, 1.0, "pwc-small")
-    assert kernel_calls == ["estimate"] * 3
+    assert kernel_calls == ["estimate"] * 2
 
 
 def test_a_small_job_stays_with_torch(monkeypatch, kernel_calls):

@@ -106,7 +106,8 @@ class Remover:
             known[k] if known[1:] else self._run(self.others[k - 1], steady, first, boundary)
             for k in used
         ]
-        change = blend.weighted(torch.stack(others) - first, weights[used], boundary)
+        gains = torch.stack([weights[k] for k in used])
+        change = blend.weighted(torch.stack(others) - first, gains, boundary)
         return residual + change * steady.observed
 
     def _candidates(self, steady: Steady, first: Tensor, boundary: Boundary) -> list[Tensor]:
