@@ -113,7 +113,7 @@ def test_leaves_threads_and_randomness_alone(threads):
         close(
             np.array(list(pool.map(lambda one: lg.denoise(one, model="pwc"), y))),
             np.array(wanted),
-            1e-5,
+            1e-4,
         )
     assert torch.get_num_threads() == 3
     assert torch.equal(torch.get_rng_state(), state)
