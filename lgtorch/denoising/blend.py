@@ -133,7 +133,8 @@ def filtered(values: Tensor, gains: Tensor, boundary: Boundary) -> Tensor:
 
     Overlap-save, as torch has no FFT convolution and SciPy's would take the samples off a GPU.
     """
-    half, length, size = gains.shape[-1] - 1, values.shape[-1], 8 * TAPS
+    half, length = gains.shape[-1] - 1, values.shape[-1]
+    size = min(8 * TAPS, 1 << (length + 2 * half - 1).bit_length())
     taps, step = torch.fft.irfft(gains.to(values.dtype)).roll(half, -1), size - 2 * half
     blocks = F.pad(extend(values, half, half, boundary), (0, -length % step)).unfold(-1, size, step)
     product = (torch.fft.rfft(blocks) * torch.fft.rfft(taps, size)[..., None, :]).sum(0)
