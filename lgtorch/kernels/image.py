@@ -18,13 +18,13 @@ from .blocks import (
     Matrix,
     add_product,
     as_weights,
-    exp,
     four_numbers,
     log,
     multiply,
     store_four,
     times,
 )
+from .layer import share as threshold_share
 from .layer import sigmoid
 from .runtime import inline, kernel, round_up, zeros
 from .threads import share
@@ -185,15 +185,11 @@ def _threshold(w: Weights, o: Options, s: Workspace, row: int, column: int) -> N
     multiply(s.other, 0, w.to_confidence, features, column)
     confidence = (sigmoid(load(s.other, 0, 0)) + o.least_confidence) * load(s.exists, 0, column)
     for k in range(0, len(values), ROWS):
-        store_four(
-            s.one,
-            k,
-            0,
-            times(four_numbers(w.log_threshold, k), w.to_threshold, k, features, column),
-        )
+        sums = times(four_numbers(w.log_threshold, k), w.to_threshold, k, features, column)
+        store_four(s.one, k, 0, sums)
     for k in range(len(values)):
-        v, theta_squared = load(values, k, column), exp(load(s.one, k, 0))
-        store(s.one, k, 0, v * (theta_squared / (1 + v * v + theta_squared)))
+        v = load(values, k, column)
+        store(s.one, k, 0, v * threshold_share(v, 1, load(s.one, k, 0), True))
     multiply(s.other, 0, w.synthesis, s.one, 0)
     for k in range(len(dual)):
         line, place = at(s.places, 0, k) + row, at(s.places, 1, k) + column

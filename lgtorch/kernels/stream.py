@@ -14,7 +14,6 @@ from .blocks import (
     ROWS,
     Matrix,
     add_product,
-    exp,
     four_numbers,
     four_zeros,
     log,
@@ -22,7 +21,7 @@ from .blocks import (
     store_four,
     times,
 )
-from .layer import Options, Weights, copy, scalar, sigmoid
+from .layer import Options, Weights, copy, scalar, share, sigmoid
 from .runtime import inline, kernel
 from .stack import KEEPS_DUAL, Plan, dual_step_before, options_of, weights_of
 from .vector import LANES, at, load, maximum, minimum, prefetch, store
@@ -189,9 +188,8 @@ def _threshold(
     mixed, log_thresholds, logits = s.mixed[slot], s.log_thresholds[second], s.logits[second]
     later = s.dual[place + 4 * o.hop * (o.dilation == o.dilation_before or len(w.dual_step) > 0)]
     for row in range(len(w.synthesis)):
-        v, theta_squared = load(mixed, row, 0), exp(load(log_thresholds, row, 0))
-        loud = 1 + v * v * at(precisions, 0, row)
-        store(removed, row, 0, v * (theta_squared / (loud + theta_squared)))
+        v, log_threshold = load(mixed, row, 0), load(log_thresholds, row, 0)
+        store(removed, row, 0, v * share(v, at(precisions, 0, row), log_threshold, True))
         prefetch(later, row, 0)
     for row in range(len(t)):
         store(logits, row, 0, sigmoid(load(logits, row, 0)) + o.least_confidence)

@@ -77,11 +77,11 @@ def expect_calls(net: Any, samples: int, *, learning: bool = False) -> None:
 
 def _saving(layers: Sequence[nn.Module], samples: int, learning: bool) -> tuple[str, float]:
     """The kernel, and roughly the seconds that it saves."""
+    name = "reverse_layers" if learning else "run_layers"
+    if samples < (LARGE_WITH_GRADIENT if learning else LARGE):
+        return name, 0.0
     weights = sum(value.numel() for layer in layers for value in layer.parameters())
-    saving = samples * (2e-7 * len(layers) + 5e-11 * weights)
-    if learning:
-        return "reverse_layers", 4 * saving * (samples >= LARGE_WITH_GRADIENT)
-    return "run_layers", saving * (samples >= LARGE)
+    return name, samples * (2e-7 * len(layers) + 5e-11 * weights) * (4 if learning else 1)
 
 
 def _in_pieces(layers: Sequence[nn.Module], state: State) -> Tensor | None:
