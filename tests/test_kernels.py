@@ -5,6 +5,7 @@ import pytest
 import torch
 
 import lgtorch as lg
+from lgtorch.layers.gate import SpectralGate
 
 from .helpers import ARCHITECTURES, TAKE_A_LEVEL, close, normal, scene, shaken
 
@@ -251,3 +252,15 @@ def test_shipped_models_for_images(twins, name):
 def test_wide_omp_of_values_whose_squares_overflow(twins):
     patches, dictionary = 1e20 * normal(9, 8).float(), normal(8, 100, seed=1).float()
     close(*twins(lambda: lg.omp(patches, dictionary, 3) / 1e20, "omp_rows"), 1e-4)
+
+
+@pytest.mark.usefixtures("threads")
+@pytest.mark.parametrize(("size", "length"), [(16, 9), (62, 200), (128, 9000), (2048, 14_000)])
+@pytest.mark.parametrize("width", [8, 3])
+def test_gate(twins, size, length, width):
+    torch.manual_seed(0)
+    gate, noise = SpectralGate(width), normal(4, size // 2 + 1, 1).exp().float()
+    y = normal(4, length).float() * torch.tensor([[3], [0], [1], [0.1]])
+    y += torch.arange(length).sin()
+    close(*twins(lambda: gate(y, size, noise), "removed"), 1e-5)
+    close(*twins(lambda: gate(y, size), "removed"), 1e-5)

@@ -23,7 +23,7 @@ WINDOWS = (128, 512, 2048)
 ALIGNMENT = WINDOWS[-1] // 4  # pieces start at multiples of this, so that their frames coincide
 KNOTS = (0, 0.004, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5)  # cycles a sample
 TAPS = 1024
-GATED_AT_ONCE = 70_000  # samples, whose spectrograms stay in a CPU's cache
+GATED_AT_ONCE = 140_000  # samples, whose spectrograms stay in a CPU's cache
 REACH = SpectralGate.reach(WINDOWS[-1])
 # The finite difference, in units of σ: far above float32's rounding, and well below the noise.
 NUDGE = 0.02

@@ -6,6 +6,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
+from .. import kernels
 from ..checks import check_count
 
 DILATIONS = ((1, 2), (3, 1))  # in frequency and in time
@@ -37,7 +38,17 @@ class SpectralGate(nn.Module):
         """
         window = torch.hann_window(size, dtype=y.dtype, device=y.device)
         cells = torch.stft(y, size, size // 4, window=window, return_complex=True)
-        scaled = (cells * (noise * window.square().sum()) ** -0.5).to(torch.complex64)
+        removed = self.removed(cells, (noise * window.square().sum()) ** -0.5)
+        return torch.istft(removed, size, size // 4, window=window, length=y.shape[-1])
+
+    def removed(self, cells: Tensor, scale: Tensor) -> Tensor:
+        """The noise in ``(B, bins, frames)``, which has power 1 once multiplied by ``scale``."""
+        inputs, saving = (cells, scale, *self.parameters()), 5e-8 * cells.numel()
+        if cells.dtype == torch.complex64 and kernels.suit("gate_frames", *inputs, saving=saving):
+            from ..kernels.gate import removed
+
+            return removed(cells, scale, [self.first, *self.blocks], self.last)
+        scaled = (cells * scale).to(torch.complex64)
         power = scaled.real.square() + scaled.imag.square()
         # A steady tone turns its phase by as much from each frame to the next.
         unit = scaled * (power + 1).rsqrt()
@@ -48,5 +59,4 @@ class SpectralGate(nn.Module):
         for block in self.blocks:
             hidden = hidden + block(hidden).relu_()
         # A cell that is louder than any in training stays as it is.
-        share = self.last(hidden)[:, 0].sigmoid() / (1 + power / 1000)
-        return torch.istft(cells * share, size, size // 4, window=window, length=y.shape[-1])
+        return cells * (self.last(hidden)[:, 0].sigmoid() / (1 + power / 1000))
