@@ -48,6 +48,9 @@ def one_line_errors(program: str) -> Iterator[None]:
     """Turn bad input into one line and exit status 1, unless ``LGTORCH_TRACEBACK`` is set."""
     try:
         yield
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise SystemExit(1) from None
     except USER_ERRORS as error:
         if os.environ.get("LGTORCH_TRACEBACK"):
             raise

@@ -11,7 +11,7 @@ from torch import Tensor
 from ..core.geometry import Geometry, apply, pieces
 from .blocks import ROWS, Matrix, as_weights, four, four_zeros, less, multiply, store_four, times
 from .omp import Workspace, four_of, pursue
-from .runtime import inline, kernel, padded, round_up, zeros
+from .runtime import inline, kernel, padded, row_length, zeros
 from .shuffles import TABLE, look_up
 from .threads import share
 from .vector import LANES, at, if_equal, if_greater, load, splat, store, total
@@ -82,8 +82,8 @@ def solve(
         following[..., -1] = bottom @ codes[..., -1]
     sparsities = codes.new_full((1, batch, count), steps) if limits is None else limits.to(y.dtype)
     starts = apply(atoms.T, geometry.extract(y)), codes, codes, following, 0 * codes, 0 * following
-    # Room for a column past the last, and an odd number of cache lines a row.
-    columns = round_up(count, 32) + 16
+    # It has room for a column past the last.
+    columns = row_length(count)
     arrays = [padded(part.transpose(0, 1), ROWS, columns) for part in starts]
     arrays.append(padded(sparsities.view(batch, 1, count), 1, columns))
     dtype, bounds = arrays[0].dtype, stop_below.double().numpy()

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from .blocks import ROWS, Matrix, add_product, as_weights, four_numbers, log, store_four, times
 from .layer import sigmoid
-from .runtime import inline, kernel, round_up, zeros
+from .runtime import inline, kernel, row_length, zeros
 from .threads import share
 from .vector import LANES, at, load, maximum, minimum, square_root, store
 
@@ -48,7 +48,7 @@ def removed(cells: Tensor, scale: Tensor, convolutions: list[Any], last: Any) ->
         )
         for one in (*convolutions, last)
     )
-    out, width = np.empty_like(given), round_up(bins + 2 * LANES, 32) + 16
+    out, width = np.empty_like(given), row_length(bins + 2 * LANES)
 
     def work(start: int, stop: int) -> None:
         channels = layers[0].weights.shape[1]

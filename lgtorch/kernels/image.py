@@ -26,7 +26,7 @@ from .blocks import (
 )
 from .layer import share as threshold_share
 from .layer import sigmoid
-from .runtime import inline, kernel, round_up, zeros
+from .runtime import inline, kernel, round_up, row_length, zeros
 from .threads import share
 from .vector import LANES, at, load, maximum, prefetch, store
 
@@ -110,7 +110,7 @@ def _through(
     down, across = rows - grid.patch[1] // stride + 1, columns - grid.patch[2] // stride + 1
     hop, size = max(o.hop for o, _ in layers), grid.size
     atoms, features, halo = w.analysis.shape[1], w.to_features.shape[1], round_up(hop, LANES)
-    width = round_up(columns + 2 * halo + LANES, 32) + 16  # an odd number of cache lines
+    width = row_length(columns + 2 * halo + LANES)
     shapes = [(y.size // columns, width)] * 3 + [(1, width), (down, size, width)]
     shapes += [(down, features, width), (2 * hop + 1, features, width), (hop + 1, atoms, width)]
     shapes += [(max(size + 3, atoms, features), LANES)] * 2

@@ -11,7 +11,7 @@ from torch import Tensor
 from ..core.geometry import Boundary, pieces, with_margins
 from .blocks import ROWS, as_weights
 from .layer import TRUST, Weights, Workspace, X, Y
-from .runtime import round_up, zeros
+from .runtime import round_up, row_length, zeros
 from .stack import DILATION, HOP, Plan, reverse_layers, run_layers
 from .threads import share
 from .vector import LANES
@@ -66,8 +66,7 @@ class Stack:
         size, atoms, features = (m.shape[2] for m in (w.synthesis, w.from_targets, w.to_features))
         self.halo = round_up(hop, LANES)
         covered = self.stretches[0][1] + 1 + 2 * self.margin + size * dilation
-        # An odd number of cache lines a row, or all rows would compete for the same cache sets.
-        self.width = round_up(covered + 2 * self.halo + LANES, 32) + 16
+        self.width = row_length(covered + 2 * self.halo + LANES)
         self.wide = 5, 2 * ROWS, size, atoms, features, atoms, atoms
         self.tiles = size, size, size, size, atoms, atoms, features, ROWS
         self.layout = self.width, plan.layers.tobytes(), tuple(m.shape for m in w)

@@ -58,6 +58,11 @@ def round_up(count: int, multiple: int) -> int:
     return -(-count // multiple) * multiple
 
 
+def row_length(least: int) -> int:
+    """An odd number of cache lines of float32, so that rows differ in their cache sets."""
+    return round_up(least, 32) + 16
+
+
 def zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     """An array that starts on a cache line."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
