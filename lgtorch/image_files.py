@@ -17,6 +17,8 @@ from .models import Device, Model
 from .noise.pixels import PixelNoise
 from .progress import progress_bar
 
+COLOURS = "red", "green", "blue"
+
 
 @dataclass(frozen=True)
 class ImageOutcome:
@@ -62,7 +64,7 @@ def denoised_image(
         notes = images.write(picture, denoised(), partial)
         done.lines.extend([f"and so on: {picture.count} frames, each alone"] * (picture.count > 1))
         done.lines.extend([*notes, *(f"not kept in {target.name}: {loss}" for loss in losses)])
-        done.warnings.extend(cleaner.doubts(done.found))
+        done.warnings.extend([*picture.warnings, *cleaner.doubts(done.found)])
         yield done
 
 
@@ -83,9 +85,13 @@ def _denoised(
             _planes(new)[place] = values
             squares += np.square(values - planes[place]).sum()
             advance(values.size)
+    new.keep_blanks(frame.pixels)
     if not done.first:
         done.first.extend(one.pixels[..., : 3 if frame.colour else 1] for one in (frame, new))
-        words = "; ".join(list(dict.fromkeys(map(str, found)))[:4])
+        kinds = list(dict.fromkeys(map(str, found)))
+        if frame.colour and len(kinds) == len(COLOURS):
+            kinds = [f"in {name}, {kind}" for name, kind in zip(COLOURS, kinds, strict=True)]
+        words = "; ".join(kinds[:4])
         how = " (estimated)" * (cleaner.settings.sigma is None)
         done.lines.append(
             f"denoised {planes.shape[2]} × {planes.shape[1]} pixels: {words}{how}; "

@@ -99,6 +99,39 @@ def test_a_stack_goes_frame_by_frame(options, dtype):
     assert status("denoise a.tif -o b.png") == 1
 
 
+@pytest.mark.parametrize("options", [{"imagej": True}, {"byteorder": ">"}])
+def test_a_stack_with_one_header(options):
+    values = pixels(5, np.uint16)
+    tifffile.imwrite("a.tif", np.moveaxis(values, -1, 0), truncate=True, **options)
+    assert status("denoise a.tif -o b.tif") == 0
+    nearly(np.moveaxis(tifffile.imread("b.tif"), 0, -1), values, 5)
+    Path("a.tif").write_bytes(Path("a.tif").read_bytes()[:-2000])
+    assert status("denoise a.tif -o b.tif") == 1
+
+
+def test_a_fourth_band_is_denoised_or_named(capsys):
+    tifffile.imwrite("a.tif", pixels(4), photometric="rgb", extrasamples=["unspecified"])
+    assert status("denoise a.tif -o b.tif") == 0
+    nearly(tifffile.imread("b.tif"), pixels(4), 4)
+    tifffile.imwrite("a.tif", pixels(4).T, photometric="rgb", planarconfig="separate")
+    assert status("denoise a.tif -o b.tif") == 0
+    assert "fourth plane" in capsys.readouterr().err
+
+
+def test_blank_pixels_stay_and_what_another_format_would_misread_is_refused(capsys):
+    values = pixels(1)[..., 0]
+    Image.fromarray(values).save("a.png", transparency=int(blank := values[9, 9]))
+    tifffile.imwrite("a.tif", values, extratags=[(42113, "s", 0, str(blank))])
+    for own, other in ("png", "tif"), ("tif", "png"):
+        assert status(f"denoise a.{own} -o b.{own}") == 0
+        with Image.open(f"b.{own}") as image:
+            assert np.array_equal(np.asarray(image) == blank, values == blank)
+        assert status(f"denoise a.{own} -o b.{other}") == 1
+    tifffile.imwrite("a.tif", values, photometric="miniswhite")
+    assert status("denoise a.tif -o b.png") == 1
+    assert "only TIFF keeps its white at 0" in capsys.readouterr().err
+
+
 def test_lzw_and_samples_that_are_no_colours():
     Image.fromarray(pixels(3)).save("a.tif", compression="tiff_lzw")
     tifffile.imwrite("c.tif", pixels(3), photometric="minisblack", planarconfig="contig")

@@ -33,6 +33,8 @@ class Folder:
             )
         others = [path.name for path in present if path not in set(self.files)]
         self.passed_over = [f"passed over {listed(others)} in {folder}"] if others else []
+        if kinds.named(self.files[0]) and any(map(images.named, present)):
+            self.passed_over[0] += f"; to denoise its images, name them, as in {folder / '*.png'}"
 
     def is_stray(self, path: Path, error: Exception) -> bool:
         """Whether a file that failed was probably never meant to be one of the recordings."""

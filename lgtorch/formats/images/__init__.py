@@ -40,6 +40,8 @@ def check_output(picture: Picture, source: Path, target: Path) -> list[str]:
         frame = next(picture.frames())
         if picture.count > 1 or (frame.channels > 1 and not frame.colour):
             raise ValueError(f"cannot write {target}: only .tif holds a stack")
+        if picture.peculiar:
+            raise ValueError(f"cannot write {target}: only {picture.kind} keeps {picture.peculiar}")
         losses = ["metadata other than the orientation, the colour profile and the resolution"]
     if losses and target.exists() and target.samefile(source):
         raise ValueError(f"overwriting it would lose {listed(losses)}; choose another name")

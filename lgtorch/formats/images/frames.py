@@ -17,11 +17,21 @@ ORIENTATION = 274  # its tag, in EXIF and in TIFF
 
 @dataclass
 class Frame:
-    """``pixels`` are ``(H, W, samples)``. The first ``channels`` are denoised, and not the rest."""
+    """``pixels`` are ``(H, W, samples)``. The first ``channels`` are denoised, and not the rest.
+
+    A pixel that equals ``blank`` is transparent, or has no data.
+    """
 
     pixels: np.ndarray
     channels: int
     colour: bool
+    blank: Any = None
+
+    def keep_blanks(self, before: np.ndarray) -> None:
+        """Leave just those pixels blank that were so ``before``."""
+        if self.blank is not None:
+            moved = (before == self.blank).all(2) != (self.pixels == self.blank).all(2)
+            self.pixels[moved] = before[moved]
 
 
 @dataclass
@@ -29,6 +39,7 @@ class Picture:
     """``write(frames, path)`` saves new frames in the file's own form, and returns notes.
 
     ``about`` has what a file of another kind can keep: ``icc_profile``, ``exif`` and ``dpi``.
+    ``peculiar`` is what such a file would show wrongly, if anything.
     """
 
     kind: str
@@ -37,6 +48,8 @@ class Picture:
     write: Callable[[Iterator[Frame], Path], list[str]]
     about: dict[str, Any]
     losses: list[str] = field(default_factory=list)
+    peculiar: str | None = None
+    warnings: list[str] = field(default_factory=list)
 
 
 def check_pixels(height: int, width: int, samples: int = 1) -> None:

@@ -32,16 +32,14 @@ def read_png(path: Path) -> Picture:
             pixels = np.asarray(image).astype(np.uint16 if depth == 16 else np.uint8, copy=False)
         image.load()
         frame, about = as_frame(pixels), about_image(image)
+    frame.blank = None if expanded else clear
 
     def write(frames: Iterator[Frame], target: Path) -> list[str]:
-        new = next(frames).pixels
-        if clear is not None and not expanded:  # one colour is transparent, in the same places
-            was, now = ((values == clear).all(2) for values in (frame.pixels, new))
-            new[was], new[now & ~was] = clear, frame.pixels[now & ~was]
-        _write(new, chunks, target)
+        _write(next(frames).pixels, chunks, target)
         return ["it now has 8 bits a channel, to hold the finer shades"] * expanded
 
-    return Picture("PNG", 1, lambda: iter([frame]), write, about)
+    peculiar = None if frame.blank is None else "its transparent colour"
+    return Picture("PNG", 1, lambda: iter([frame]), write, about, peculiar=peculiar)
 
 
 def new_png(frame: Frame, about: dict[str, Any], path: Path) -> list[str]:

@@ -1,5 +1,7 @@
 """TIFF, a frame at a time. An uncompressed file is copied with new pixels, and keeps all else."""
 
+import json
+import math
 import shutil
 import warnings
 from collections.abc import Iterator
@@ -8,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import tifffile
-from tifffile import COMPRESSION, PHOTOMETRIC
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from ..recording import damage
 from .frames import ORIENTATION, Frame, Picture, check_pixels
@@ -18,22 +20,36 @@ RGB = (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR)
 SHADES = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE)
 # Tags that point to other places in the file.
 POINTERS = {330: "its smaller copies", 34665: "its EXIF tags", 34853: "its GPS tags"}
+NO_DATA = 42113  # GDAL's tag
 INCHES = {2: 1, 3: 2.54}
+FOURTH_PLANE = (
+    "its fourth plane is marked as alpha, and was left as it is; if it is a stack, save it with "
+    'photometric="minisblack"'
+)
 
 
 def read_tiff(path: Path) -> Picture:
     with damage("TIFF"), _opened(path) as file:
         pages = [page for page, _ in zip(file.pages, range(MOST_FRAMES + 1), strict=False)]
-        about, stated = _about(pages[0]), (file.imagej_metadata or {}).get("images", 1)
-        ends = (
+        about, first = _about(pages[0]), pages[0]
+        count = max(len(pages), *(_stated_frames(file, page) for page in pages))
+        ends = [
             a + b
             for page in pages
             for a, b in zip(page.dataoffsets, page.databytecounts, strict=True)
-        )
-        if max(ends) > file.filehandle.size or _leads_on(file, pages[-1]) or stated > len(pages):
+        ]
+        # A large stack may have one header, after which its frames follow each other.
+        run = count if len(pages) == 1 and first.is_contiguous and first.predictor == 1 else 1
+        ends += [first.dataoffsets[0] + run * first.nbytes] * (run > 1)
+        if (
+            max(ends) > file.filehandle.size
+            or _leads_on(file, pages[-1])
+            or count > run * len(pages)
+        ):
             raise ValueError(f"it is cut short, or has over {MOST_FRAMES:,} frames")
         for page in pages:
             _check(page)
+        blank = float(first.tags[NO_DATA].value) if NO_DATA in first.tags else None
     for page in pages:
         check_pixels(page.imagelength, page.imagewidth, page.samplesperpixel)
     in_place = all(page.is_final or (page.is_contiguous and page.predictor == 1) for page in pages)
@@ -43,19 +59,20 @@ def read_tiff(path: Path) -> Picture:
     def frames() -> Iterator[Frame]:
         with _opened(path) as file:
             for number, page in enumerate(file.pages):
-                with damage("TIFF"):
-                    pixels = _decoded(path, number, page)
-                alpha = sum(extra != 0 for extra in page.extrasamples)
-                # Three samples that are not named as colours, or many that are, stay apart.
-                colour = page.photometric in RGB and pixels.shape[2] <= 4
-                yield Frame(pixels, 3 if colour else pixels.shape[2] - alpha, colour)
+                channels = page.samplesperpixel - sum(extra != 0 for extra in page.extrasamples)
+                # Three samples that are not named as colours, or more that are, stay apart.
+                colour = page.photometric in RGB and channels == 3
+                for later in range(run):
+                    with damage("TIFF"):
+                        pixels = _decoded(path, number, page, later)
+                    yield Frame(pixels, channels, colour, blank)
 
     def write(new: Iterator[Frame], target: Path) -> list[str]:
         if in_place:
             shutil.copyfile(path, target)
             with target.open("r+b") as copy:
-                for page, frame in zip(pages, new, strict=True):
-                    copy.seek(page.dataoffsets[0])
+                for number, (page, frame) in enumerate(zip(pages * run, new, strict=True)):
+                    copy.seek(page.dataoffsets[0] + number % run * page.nbytes)
                     order = frame.pixels.dtype.newbyteorder(file.byteorder)
                     copy.write(_as_stored(page, frame.pixels).astype(order, order="C").data)
             return []
@@ -68,7 +85,8 @@ def read_tiff(path: Path) -> Picture:
                 out.write(_as_stored(page, frame.pixels), **_options(page))
         return []
 
-    return Picture("TIFF", len(pages), frames, write, about, losses)
+    doubts = [FOURTH_PLANE] * (first.shaped[0] == 4 and any(first.extrasamples))
+    return Picture("TIFF", count, frames, write, about, losses, _peculiar(first), doubts)
 
 
 def new_tiff(frame: Frame, about: dict[str, Any], path: Path) -> list[str]:
@@ -93,6 +111,23 @@ def _opened(path: Path) -> Any:
     return tifffile.TiffFile(path, is_ome=False, is_mmstack=False, is_lsm=False, is_scanimage=False)
 
 
+def _stated_frames(file: Any, page: Any) -> int:
+    """How many frames ImageJ or tifffile says there are, where they may lack headers."""
+    if '"truncated": true' in page.description:
+        shape = json.loads(page.description)["shape"]
+        return len(file.pages) - 1 + math.prod(shape) // page.size
+    return (file.imagej_metadata or {}).get("images", 1)
+
+
+def _peculiar(page: Any) -> str | None:
+    found = {
+        "its white at 0": page.photometric == PHOTOMETRIC.MINISWHITE,
+        "its premultiplied alpha": EXTRASAMPLE.ASSOCALPHA in page.extrasamples,
+        "its value for no data": NO_DATA in page.tags,
+    }
+    return next((what for what, has in found.items() if has), None)
+
+
 def _leads_on(file: Any, page: Any) -> bool:
     """Whether the last page that could be read points to another."""
     file.filehandle.seek(page.offset)
@@ -115,11 +150,16 @@ def _check(page: Any) -> None:
         raise ValueError("its pixels are numbers in a palette; convert it to RGB")
 
 
-def _decoded(path: Path, number: int, page: Any) -> np.ndarray:
+def _decoded(path: Path, number: int, page: Any, later: int) -> np.ndarray:
     """``(H, W, samples)``. For LZW and JPEG, tifffile needs imagecodecs, and Pillow stands in."""
     planes, _, height, width, samples = page.shaped
     try:
-        pixels = page.asarray(squeeze=False)
+        if later:
+            page.parent.filehandle.seek(page.dataoffsets[0] + later * page.nbytes)
+            stored = page.dtype.newbyteorder(page.parent.byteorder)
+            pixels = page.parent.filehandle.read_array(stored, page.size).reshape(page.shaped)
+        else:
+            pixels = page.asarray(squeeze=False)
     except (ValueError, ImportError):
         from PIL import Image
 
