@@ -1,5 +1,6 @@
 """Checks of arguments. None of them waits for a GPU, so they are safe in a forward pass."""
 
+import os
 from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
@@ -29,6 +30,13 @@ def as_signals(y: Tensor) -> Tensor:
     y = as_real(y, "y")
     check_signal_shape(y.shape)
     return y
+
+
+def refuse_path(values: object, name: str) -> None:
+    if isinstance(values, str | os.PathLike):
+        raise TypeError(
+            f"{name} must hold real numbers; for a file, run: lgtorch denoise IN -o OUT"
+        )
 
 
 def check_signal_shape(shape: Sequence[int]) -> None:

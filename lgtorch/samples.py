@@ -9,7 +9,7 @@ import torch.nn.functional as F
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from .checks import as_sigma, as_signals, check_signal_shape
+from .checks import as_sigma, as_signals, check_signal_shape, refuse_path
 from .execution import working_dtype
 
 EXCERPT_BLOCKS, BLOCK = 16, 8192
@@ -116,6 +116,7 @@ def as_rows(y: Tensor | ArrayLike) -> tuple[Tensor | np.ndarray, tuple[int, ...]
     """``(..., N)`` signals as ``(signals, N)``, and the shape that they came in."""
     if isinstance(y, Tensor):
         return as_signals(y).detach().reshape(-1, y.shape[-1]), tuple(y.shape)
+    refuse_path(y, "y")
     array = np.asarray(y)
     if array.dtype.kind == "c":
         raise TypeError("y is complex; pass its real and imaginary parts as two signals")

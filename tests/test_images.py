@@ -1,8 +1,11 @@
 """``denoise_image``."""
 
+import io
+
 import numpy as np
 import pytest
 import torch
+from PIL import Image, ImageDraw, ImageFont
 from scipy.ndimage import gaussian_filter
 
 import lgtorch as lg
@@ -130,6 +133,34 @@ def test_uneven_grain_may_be_texture_and_goes_only_on_request():
         careful = lg.denoise_image(y)
     assert mse(careful, y) < 0.2 * mse(clean, y)
     assert mse(lg.denoise_image(y, noise="coloured"), clean) < 0.8 * mse(careful, clean)
+
+
+@pytest.mark.filterwarnings("ignore:.*grain")
+@pytest.mark.parametrize("quality", [80, 95])
+def test_the_colours_of_a_jpeg_file_share_their_noise(quality):
+    clean, file = 40 + 170 * scene(128, 160)[..., None] * [1, 0.9, 0.8], io.BytesIO()
+    pixels = noisy(clean, 15).clip(0, 255).round().astype(np.uint8)
+    Image.fromarray(pixels).save(file, "JPEG", quality=quality)
+    y = np.asarray(Image.open(file))
+    assert mse(lg.denoise_image(y, None, -1), clean) < mse(lg.denoise_image(y, 15, -1), clean)
+
+
+@pytest.mark.parametrize("size", [10, 16])
+def test_print_is_neither_noise_nor_grain(size):
+    page = Image.new("L", (192, 192), 220)
+    text = "\n".join(
+        "The quick brown fox jumps over a lazy dog, twice over."[k:] for k in range(16)
+    )
+    ImageDraw.Draw(page).text((0, 0), text, 40, ImageFont.load_default(size))
+    clean = np.asarray(page, float)
+    assert mse(lg.denoise_image(clean), clean) < 1
+    assert mse(lg.denoise_image(noisy(clean, 10)), clean) < 60
+
+
+def test_hot_pixels_do_not_count_in_an_image_of_the_noise():
+    dark = noisy(0 * CLEAN)
+    dark[5, 5:7] = 40
+    assert images.deviations(dark[None]) == pytest.approx(0.1, rel=0.03)
 
 
 def test_three_dyes_are_denoised_one_by_one():

@@ -12,14 +12,14 @@ import torch.nn.functional as F
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from ..checks import as_real
+from ..checks import as_real, refuse_path
 from ..core.geometry import pieces
 from ..execution import working_dtype
 from ..layers import UnrolledADMM
 from ..layers.fused import expect_calls
 from ..models import Device, Model, network_on
 from ..noise.model import KINDS
-from ..noise.pixels import WINDOW, PixelNoise, crops, measure_pixels
+from ..noise.pixels import WINDOW, PixelNoise, crops, measure_pixels, with_shared
 from ..orientation import moved
 from ..progress import progress_bar
 from ..samples import float_dtype, sigma_per_row
@@ -59,8 +59,8 @@ def denoise_image(  # type: ignore[misc]
         sigma: the deviation of white noise, in the image's units: one number, or one a channel. The
             result is then the network's alone. By default the noise is measured, and the network
             also looks at the image at half its size.
-        channel_axis: the axis of the channels, if any. Three are taken for colours, and help each
-            other. Any other number are denoised one by one.
+        channel_axis: the axis of the channels, if any. Three that show the same edges are taken
+            for colours, and help each other. Others, also alpha, are denoised one by one.
         model: a model file or a network, in the place of ``image`` and ``image-colour``.
         noise: ``"white"`` for one level throughout, ``"counts"`` for one that grows with
             brightness, ``"coloured"`` for coarse grain; or an image of the noise alone.
@@ -113,6 +113,7 @@ def _channels_first(image: Any, channel_axis: int | None, name: str) -> Any:
     """``(..., C, H, W)``."""
     if isinstance(image, np.ma.MaskedArray) and np.ma.is_masked(image):
         raise ValueError(f"{name} has masked pixels; fill them first")
+    refuse_path(image, name)
     image = image.detach() if isinstance(image, Tensor) else np.asarray(image)
     if image.is_complex() if isinstance(image, Tensor) else image.dtype.kind not in "fiub":
         raise TypeError(f"{name} must hold real numbers, got dtype {image.dtype}")
@@ -132,7 +133,11 @@ def _channels_first(image: Any, channel_axis: int | None, name: str) -> Any:
 
 def deviations(noise: Any) -> list[float] | float:
     """Those of each channel of an image of the noise alone, ``(C, H, W)``; or of its only one."""
-    found = _read(noise, np.s_[:, :, :]).flatten(1).std(1).tolist()
+    values = _read(noise, np.s_[:, :, :]).flatten(1)
+    values = values - values.median(1, keepdim=True).values
+    usual = values.abs().kthvalue(math.ceil(0.99 * values.shape[1]), 1, keepdim=True).values
+    limit = torch.where(usual > 0, 2 * usual, torch.inf)  # for hot pixels
+    found = values.clamp(-limit, limit).std(1).tolist()
     if not all(map(math.isfinite, found)):
         raise ValueError("the image of the noise needs at least two pixels")
     return found if len(found) > 1 else found[0]
@@ -179,6 +184,8 @@ class ImageDenoiser:
             spans.append(_span(excerpt, found[-1]))
             kept += [excerpt] * colour
         together = colour and all(one.sigma for one in found) and _are_colours(kept, found)
+        if together and told is None and (shared := with_shared(kept, found)) is not found:
+            found, spans = shared, list(map(_span, kept, shared))
         if (1, *(self.grey.patch or ()))[-3] > 1:
             if (self.grey.patch or ())[0] != count:
                 raise ValueError(

@@ -14,6 +14,7 @@ from torch import Tensor
 
 from ..dictionaries import dct
 from ..execution import full_precision
+from .spectra import median
 
 BLOCK = 16
 EDGES = 0.08, 0.18, 0.3, 0.4  # cycles a pixel: two bands, and where the fine cosines begin
@@ -27,6 +28,8 @@ BEYOND = 0.4
 # What is stronger than a sensor's grain, or has over this share of the variance, may be the image.
 STRONGEST, MOST_SHARE = 400, 0.8
 FAINTEST = 1.1  # a photograph's own faint texture adds this much
+# Strokes on flat paper are sparse: their median shows less than this share of their deviation.
+INK = 0.7
 
 
 class Grain(NamedTuple):
@@ -57,6 +60,9 @@ def measure_grain(parts: Tensor) -> Grain:
     slow, usual, quick = (float(own[flattest].mean()) for own in (low, middle, fine))
     seen = min(slow, quick * max(usual / quick, 1) ** USUAL)
     if seen <= quick:
+        return Grain()
+    steps = blocks[torch.from_numpy(flattest).to(parts.device)].view(-1, BLOCK).diff()
+    if median(steps.abs().view(1, -1)) / 0.6745 < INK * steps.std():
         return Grain()
     tolerance, fewest = EVEN * (usual / quick) ** 0.05, flattest[: len(flattest) // 4]
     even = [own[following].mean() < tolerance * own[fewest].mean() for own in (low, middle)]

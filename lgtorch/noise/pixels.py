@@ -13,7 +13,8 @@ from torch import Tensor
 
 from ..dictionaries import dct
 from ..execution import full_precision
-from .grain import Grain, measure_grain
+from .grain import INK, Grain, measure_grain
+from .spectra import median
 
 BLOCK = 8
 CROPS, CROP = 3, 384  # of a large image: this many down and across, of this side
@@ -23,6 +24,8 @@ FLATTEST, BINS = 0.1, 12
 GROWTH = 1.6
 # Noise is called grain if it has this many times more power at low frequencies than at high ones.
 STRONG = 2.0
+# Colours share their noise if their sum has this many times the deviation that it would else have.
+SHARED = 1.25
 
 
 class PixelNoise(NamedTuple):
@@ -77,36 +80,71 @@ def crops(shape: tuple[int, ...]) -> list[tuple[slice, slice]]:
     return [(rows, columns) for rows in sides[0] for columns in sides[1]]
 
 
+class Blocks(NamedTuple):
+    """For each block of an image from 0 to 1."""
+
+    mean: np.ndarray
+    busy: np.ndarray  # the power in the coarse cosines and half of the middle ones
+    power: np.ndarray  # that in the fine ones
+    least: np.ndarray
+    most: np.ndarray
+    usual: np.ndarray  # the deviation of the finest differences, as their median shows it
+    squares: np.ndarray  # and their mean square
+
+    def flattest(self, among: np.ndarray, share: float) -> np.ndarray:
+        """That ``share`` of the blocks, but at least thirty."""
+        share = min(max(share, 30 / among.sum()), 1)
+        return among & (self.busy <= np.quantile(self.busy[among], share))
+
+    def variance(self, chosen: np.ndarray) -> float:
+        """The mean, without the few that hold an edge or a hot pixel."""
+        powers = self.power[chosen]
+        return float(np.minimum(powers, 3 * np.median(powers) or np.inf).mean())
+
+    def inky(self, chosen: np.ndarray) -> bool:
+        """Whether they hold strokes on flat paper. Lone counts are sparse too, but white."""
+        busy, power, usual, squares = (
+            own[chosen].mean() for own in (self.busy, self.power, self.usual, self.squares)
+        )
+        return bool(busy > 1.5 * power and usual < INK * squares**0.5)
+
+
+def _blocks(unit: Tensor, sides: tuple[int, ...]) -> Blocks:
+    hops = tuple(max(side // 2, 1) for side in sides)
+    blocks = F.unfold(unit[:, None], sides, stride=hops).mT.flatten(0, 1)
+    with full_precision(unit.device):
+        powers = ((blocks - blocks[:, :1]) @ dct(sides).float().to(unit.device)).square()
+    first, fine = max(powers.shape[1] // 8, 1), powers.shape[1] * 9 // 16
+    finest = blocks.view(-1, *sides)
+    for axis in (axis for axis in (1, 2) if sides[axis - 1] > 1):
+        finest = finest.diff(dim=axis) / 2**0.5
+    columns = [
+        blocks.mean(1),
+        torch.cat([powers[:, 1:first], powers[:, first:fine:2]], 1).mean(1),
+        powers[:, fine:].mean(1),
+        *blocks.aminmax(dim=1),
+        median(finest.flatten(1).abs())[:, 0] / 0.6745,
+        finest.square().mean((1, 2)),
+    ]
+    return Blocks(*torch.stack(columns).cpu().double().numpy())
+
+
 def measure_pixels(parts: Tensor, kind: str | None) -> PixelNoise:
     """The noise of one channel, from ``(crops, H, W)``, if it is of the ``kind`` that is told."""
     low, high = (float(end) for end in parts.aminmax())
     sides = tuple(min(BLOCK, side) for side in parts.shape[1:])
     if high == low or sides[0] * sides[1] < BLOCK:
         return PixelNoise(0.0)
-    unit = ((parts - low) / (high - low)).float()
-    blocks = F.unfold(
-        unit[:, None], sides, stride=tuple(max(side // 2, 1) for side in sides)
-    ).mT.flatten(0, 1)
-    with full_precision(parts.device):
-        cosines = (blocks - blocks[:, :1]) @ dct(sides).float().to(parts.device)
-    # By rising frequency: the coarse and half of the middle judge flatness, and the fine measure.
-    powers, size = cosines.square(), cosines.shape[1]
-    first, fine = max(size // 8, 1), size * 9 // 16
-    middle = powers[:, first:fine]
-    columns = [
-        blocks.mean(1),
-        torch.cat([powers[:, 1:first], middle[:, ::2]], 1).mean(1),
-        powers[:, fine:].mean(1),
-        *blocks.aminmax(dim=1),
-    ]
-    mean, busy, power, least, most = torch.stack(columns).cpu().double().numpy()
+    blocks = _blocks(unit := ((parts - low) / (high - low)).float(), sides)
     # A blank or saturated block says nothing of the noise. Counts may well be 0, though.
-    live, clipped = most > least, (most == 1) | (least == 0)
+    live, clipped = blocks.most > blocks.least, (blocks.most == 1) | (blocks.least == 0)
     sound = live & ~clipped if np.sum(live & ~clipped) > 0.15 * live.sum() else live
-    noise = PixelNoise(_typical(power[_flattest(busy, sound, FLATTEST)]) ** 0.5)
+    noise = PixelNoise(blocks.variance(flat := blocks.flattest(sound, FLATTEST)) ** 0.5)
+    if kind != "counts" and blocks.inky(flat):  # as small print is; the paper shows the noise
+        return PixelNoise((high - low) * min(noise.sigma, float(blocks.usual[flat].mean())), 0, low)
     if kind != "white":
-        line = _growth(mean, busy, power, live & (most < 1), kind == "counts")
-        confirmed = kind == "counts" or sound is live or _growth(mean, busy, power, sound, False)
+        line = _growth(blocks, live & (blocks.most < 1), kind == "counts")
+        confirmed = kind == "counts" or sound is live or _growth(blocks, sound, False)
         noise = line if line and confirmed else noise
     seen, sure = measure_grain(noise.steadied(unit)) if noise.sigma and kind != "white" else Grain()
     factor, span = {None: sure, "coloured": seen}.get(kind, 1.0), high - low
@@ -119,32 +157,34 @@ def measure_pixels(parts: Tensor, kind: str | None) -> PixelNoise:
     )
 
 
-def _flattest(busy: np.ndarray, among: np.ndarray, share: float) -> np.ndarray:
-    """That ``share`` of the blocks, but at least thirty."""
-    return among & (busy <= np.quantile(busy[among], min(max(share, 30 / among.sum()), 1)))
+def with_shared(colours: list[Tensor], found: list[PixelNoise]) -> list[PixelNoise]:
+    """Each colour's noise, raised to that of the brightness if the colours share it.
+
+    They do in a JPEG file, which keeps fine detail for the brightness alone.
+    """
+    steady = [one.steadied(parts) for one, parts in zip(found, colours, strict=True)]
+    *each, summed = (
+        measure_pixels(one, "white").sigma for one in [*steady, sum(steady[1:], steady[0])]
+    )
+    factor = summed / (float(np.linalg.norm(each)) or np.inf)
+    if factor < SHARED:
+        return found
+    return [one._replace(sigma=factor * one.sigma, gain=factor**2 * one.gain) for one in found]
 
 
-def _typical(powers: np.ndarray) -> float:
-    """The mean, without the few that hold an edge or a hot pixel."""
-    return float(np.minimum(powers, 3 * np.median(powers) or np.inf).mean())
-
-
-def _growth(
-    mean: np.ndarray, busy: np.ndarray, power: np.ndarray, among: np.ndarray, told: bool
-) -> PixelNoise | None:
+def _growth(blocks: Blocks, among: np.ndarray, told: bool) -> PixelNoise | None:
     """The line through the variances at several brightnesses, if it clearly rises."""
     if among.sum() < 200:
         return None
-    ranked = np.sort(mean[among])
+    mean, ranked = blocks.mean, np.sort(blocks.mean[among])
     # Bins of equal numbers, and of equal widths, as most of a micrograph is dark.
     edges = np.r_[
         np.quantile(ranked, np.linspace(0, 1, BINS)), np.linspace(ranked[0], ranked[-1], BINS)
     ]
     index, points = np.searchsorted(np.sort(edges), mean), []
     for own in (among & (index == number) for number in range(len(edges) + 1)):
-        if own.sum() >= 30:
-            flat = _flattest(busy, own, 0.4)
-            points.append((mean[flat].mean(), _typical(power[flat]), min(own.sum(), 1000) ** 0.5))
+        if own.sum() >= 30 and not blocks.inky(flat := blocks.flattest(own, 0.4)):
+            points.append((mean[flat].mean(), blocks.variance(flat), min(own.sum(), 1000) ** 0.5))
     if len(points) < 3 or points[0][0] == points[-1][0]:
         return None
     places, variances, trust = np.array(points).T
