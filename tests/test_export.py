@@ -40,6 +40,16 @@ def test_exports_equal_torch_at_any_batch_and_length(tmp_path, suffix, name, bou
         assert moved(y.to("meta"), sigma.to("meta")).shape == y.shape
 
 
+def test_a_program_for_grey_images_takes_just_one(tmp_path):
+    net = lg.UnrolledADMM(unit(16, 5).float(), 2, patch=(4, 4), stride=2, features=4)
+    lg.save(shaken(net), model := tmp_path / "model.safetensors")
+    assert run(["export", "--model", str(model), "-o", str(tmp_path / "a.pt2")]) == 0
+    given = normal(1, 1, 8, 10).float(), torch.ones(1)
+    close(
+        torch.export.load(tmp_path / "a.pt2").module()(*given), net(*given, boundary="open"), 1e-5
+    )
+
+
 @pytest.mark.parametrize("kind", ["images", "repeats"])
 def test_exports_of_other_networks(tmp_path, monkeypatch, kind):
     monkeypatch.setattr(units, "WIDTH", 4)  # which is fewer operations to trace

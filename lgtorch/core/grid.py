@@ -108,7 +108,7 @@ class Grid(Geometry):
             # With features side by side, torch 2.13 gives NaN for this gradient, or crashes.
             images, kernel = images.contiguous(), kernel.contiguous()
         mixed = F.conv2d(images, kernel, bias, padding=0 if self.periodic else hop, dilation=hop)
-        return mixed.transpose(0, 1).flatten(2)
+        return mixed.flatten(2).transpose(0, 1)
 
 
 def check_patch(patch: Sequence[int], stride: int, size: int) -> tuple[int, ...]:

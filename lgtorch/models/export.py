@@ -33,7 +33,7 @@ def about_program(net: UnrolledADMM, boundary: Boundary) -> list[str]:
         shape = f"{net.patch[0] if net.patch[2:] else 'channels'}, height, width"
         limits = f"each side must be a multiple of {net.config['stride']}, and at least {least}"
     lines = [f"float32 y (batch, {shape}){'' if usage.scale else ', sigma (batch,)'} -> denoised"]
-    lines += [f"its ends are {boundary}, and {limits}"]
+    lines += [f"it {'joins' if boundary == 'periodic' else 'does not join'} the ends, and {limits}"]
     lines += (
         [f"it is for {usage.rate:g} samples a second, and resamples nothing"] if usage.rate else []
     )
@@ -50,7 +50,7 @@ def export(net: UnrolledADMM, path: PathLike, boundary: Boundary) -> None:
     if net.is_exact:
         raise ValueError("only learned networks can be exported, not the exact mode")
     if suffix == ".onnx" and not importlib.util.find_spec("onnxscript"):
-        raise ImportError("ONNX needs lgtorch's onnx extra: pip install onnx onnxscript")
+        raise ImportError("ONNX needs an extra: pip install 'lgtorch[onnx]'")
 
     example, shapes = _example(net)
     program = torch.export.export(
