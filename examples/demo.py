@@ -1,5 +1,6 @@
 """Train a small network briefly, denoise with it, and save a picture."""
 
+import logging
 import warnings
 
 import torch
@@ -11,7 +12,8 @@ from lgtorch_training import Denoising, SignalData
 SIGMA = 0.3
 
 warnings.filterwarnings("ignore", module="lightning")  # its advice is for longer runs
-seed_everything(0)
+logging.getLogger("lightning.pytorch").setLevel(logging.WARNING)
+seed_everything(0, verbose=False)
 signals = lg.signals.PiecewiseConstant()
 net = lg.UnrolledADMM(lg.dictionaries.heaviside(20).float(), layers=5, confidence=True)
 trainer = Trainer(
@@ -30,7 +32,7 @@ estimates = {
     "noisy input": noisy,
     "trained just now": lg.denoise(noisy, SIGMA, net, boundary="periodic"),
     "shipped pwc model": lg.denoise(noisy, SIGMA, "pwc", boundary="periodic"),
-    "Bayes limit": signals.bayes(noisy, SIGMA),
+    "the lowest possible": signals.bayes(noisy, SIGMA),
     "oracle, told the jumps": lg.oracle(noisy, signals.dictionary, support),
 }
 print(f"\nMean squared error on 100 new signals, at sigma = {SIGMA}:")

@@ -60,7 +60,10 @@ def test_it_names_the_option_for_whatever_it_leaves(capsys):
 
     assert status("denoise in.csv -o out.npy --noise coloured --hum --spikes") == 0
     said = capsys.readouterr()
-    assert all(part in said.out for part in ("60 Hz hum of RMS 0.21", "replaced 1 ", "is 500 Hz"))
+    assert all(
+        part in said.out
+        for part in ("60 Hz hum of RMS 0.21", "replaced 1 sample in spikes up to ", "is 500 Hz")
+    )
     assert "warning" not in said.err
     assert mse(np.load("out.npy"), np.stack([0 * TIME, wave(3000), wave(3000)])) < 0.01
 

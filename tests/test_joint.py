@@ -45,6 +45,7 @@ def test_nothing_is_lost_where_they_cannot_help(clean, noise):
     assert gain(clean + noise, clean, sigma=0.2) > -0.2
 
 
+@pytest.mark.filterwarnings("ignore:.*far from white")
 def test_recordings_stay_apart_pieces_give_the_whole_and_the_flag(tmp_path, monkeypatch):
     y = np.tile(CLEAN[:2], 13) + 0.2 * normal(2, 2, 26_000).numpy()
     monkeypatch.setattr(pieces, "STRETCH", 2048)
@@ -60,6 +61,15 @@ def test_recordings_stay_apart_pieces_give_the_whole_and_the_flag(tmp_path, monk
     close(np.load(tmp_path / "b.npy"), whole[1], 1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:.*kept as signal")
 def test_fast_signal_that_the_channels_share_is_not_taken_for_noise():
     clean = CLEAN + 0.2 * normal(6, 1).sign().numpy() * normal(2000).numpy()
     assert gain(clean + NOISE, clean, noise="white") > 3
+
+
+def test_one_copy_does_not_make_the_shared_signal_noise():
+    clean = normal(8, 2, seed=3).numpy() @ normal(2, 2000, seed=4).numpy()
+    y = clean + 0.5 * normal(8, 2000, seed=5).numpy()
+    with pytest.warns(UserWarning, match="kept as signal"):
+        result = lg.denoise(y[[*range(8), 0]], joint=True)[:8]
+    assert mse(result, clean) < mse(y, clean)

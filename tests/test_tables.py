@@ -56,6 +56,12 @@ FORMS = {
 }
 
 
+@pytest.mark.parametrize(("step", "rate"), [("0,004", 250), ("2.0E-5", 50_000), ("1.000", None)])
+def test_the_rate_of_a_labview_file(tmp_path, step, rate):
+    head = f"X_Dimension\tTime\nDelta_X\t{step}\n***End_of_Header***\t\nX_Value\tm_1\tComment\n"
+    assert read(tmp_path, table("\t{v}", head)).parts[0].rate == rate
+
+
 @pytest.mark.parametrize("form", FORMS)
 def test_the_form_changes_nothing_and_comes_back(tmp_path, form):
     recording = read(tmp_path, FORMS[form])

@@ -80,7 +80,10 @@ def _without_spikes(samples: Samples, settings: Settings, report: Report, out: A
         excerpt(samples, rows)  # refuses a signal that is all gaps
         for piece in cut(samples, rows, spikes.REACH, "open"):
             found = spikes.find_spikes(_not_empty(piece.block), settings.noise == "counts")
-            write(out, rows, piece.start, piece.block.masked_fill(found, torch.nan)[:, piece.core])
+            without = piece.block.masked_fill(found, torch.nan)
+            write(out, rows, piece.start, without[:, piece.core])
+            heights = (piece.block - bridged(_not_empty(without)))[:, piece.core].abs().nan_to_num()
+            report.highest_spikes[rows] = report.highest_spikes[rows].clip(heights.amax(1).tolist())
             report.spikes[rows] += found[:, piece.core].sum(1).tolist()
     return out
 

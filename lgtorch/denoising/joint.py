@@ -44,8 +44,8 @@ def principal_axes(estimate: Tensor, residual: Tensor, spectrum: Tensor) -> list
 def without_shared(profile: Profile, part: Tensor) -> Profile:
     """Noise that was found channel by channel, less the fast signal that they have in common.
 
-    What the other channels predict of one is not its own noise. If that is nearly all, though, they
-    are copies, or share their noise, and the profile stands.
+    What the other channels predict of one is not its own noise. If that is nearly all, it may be
+    a copy, and goes by the others. If many are such, as in a full ECG, the profile stands.
     """
     (count, length), live = part.shape, profile.sigma[:, 0] > 0
     if count < 2 or length < 20 * count or (profile.counts | profile.drifts).any():
@@ -53,8 +53,10 @@ def without_shared(profile: Profile, part: Tensor) -> Profile:
     units = bridged(part) / torch.where(live[:, None], profile.sigma, torch.inf)
     slopes = _slopes(units, profile.shape) + torch.diag(~live.cpu() + 1e-9)
     own = torch.linalg.inv(slopes).diagonal().rsqrt().clamp(max=1)
-    if not (own.min() > LEAST_OWN and own.median() < 0.9):
+    sure = own > LEAST_OWN
+    if not (sure.sum() > 0.6 * count and own[sure].median() < 0.9):
         return profile
+    own = own.where(sure, own[sure].min())
     return replace(profile, sigma=profile.sigma * own[:, None].to(part.dtype).to(part.device))
 
 

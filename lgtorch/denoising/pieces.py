@@ -75,7 +75,8 @@ def denoise_into(
         part = excerpt(samples, rows)
         profile, spared = settings.profile(part, rows)
         if settings.joint and settings.sigma is None and not isinstance(settings.noise, Profile):
-            profile = without_shared(profile, part)
+            alone, profile = profile, without_shared(profile, part)
+            report.kept_shared(rows, alone.sigma, profile.sigma)
         trends = net.passthrough > 0 and settings.boundary == "open" and not net.usage.scale
         steadier = Steadier(part, length, profile, trends)
         remover = Remover(net, steadier, settings, length)

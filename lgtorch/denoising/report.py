@@ -52,7 +52,7 @@ class Report:
         settings.check_model(net.usage)
         (count, self.length), self.settings, self.usage = shape, settings, net.usage
         self.note, doubt = about_rate(net, settings.rate)
-        self.sigmas, self.removed, self.deviations = np.zeros((3, count))
+        self.sigmas, self.removed, self.deviations, self.highest_spikes = np.zeros((4, count))
         self.missing, self.spikes = np.zeros((2, count), int)
         self.hum: list[tuple[float, float]] = [(0, 0)] * count  # Hz, and deviation
         self.doubts: list[list[str]] = [[doubt] if doubt else [] for _ in range(count)]
@@ -94,6 +94,14 @@ class Report:
             self._look_for_disturbances(rows, steadier)
         return Tally(profile)
 
+    def kept_shared(self, rows: slice, alone: Tensor, own: Tensor) -> None:
+        shared = (alone.square() - own.square()).sqrt()
+        for row, size in _flagged(rows, shared * (alone > NOTABLE * own)):
+            self.doubts[row].append(
+                f"the channels share fast changes of σ {size:.3g}, which were kept as signal; if "
+                f"they are noise, as from a common reference, give {self.settings.spell('sigma')}"
+            )
+
     def _look_for_disturbances(self, rows: slice, steadier: Steadier) -> None:
         settings, (unit, size) = self.settings, standardised(steadier.excerpt)
         sigma = steadier.profile.sigma / size
@@ -113,11 +121,13 @@ class Report:
         for row, frequency in _flagged(rows, line.frequency * notable):
             hum, rate = min(mains, key=lambda pair: abs(pair[0] / pair[1] - frequency))
             where, option = f"{hum:g} Hz", settings.spell("hum", round(hum))
+            condition = "it is mains hum,"
             if not settings.rate:
-                where = f"{frequency:.4g} of the sampling rate ({hum:g} Hz if that is {rate} Hz)"
+                where = f"{frequency:.4g} of the sampling rate"
+                condition = f"the rate is {rate} Hz it may be mains hum, and"
                 option += f" with {settings.spell('rate')}"
             self.doubts[row].append(
-                f"there is a steady tone at {where}, which was kept; if it is mains hum, {option} "
+                f"there is a steady tone at {where}, which was kept; if {condition} {option} "
                 "removes it"
             )
 
@@ -180,16 +190,22 @@ class Report:
 
     def _line(self, name: str, found: str, rows: slice) -> str:
         if self.usage.scale:
-            found = "noise as the model knows it" + ", and the baseline" * bool(self.usage.drift)
+            found = "the kinds of noise that the model learned"
         removed, whole = self.removed[rows], np.where(self.deviations > 0, self.deviations, 1)[rows]
         share = min(float(np.mean((removed / whole) ** 2)), 1)
         amount = f"{100 * share:.3g}%" if share >= 1e-4 else "under 0.01%"
         parts = [f"removed an RMS of {removed.mean():.3g} ({amount} of the variance)"]
+        if self.usage.drift:
+            parts.append("moved the baseline to 0")
         if self.settings.hum:
             frequency, size = max(self.hum[rows], key=lambda pair: pair[1])
             parts.append(f"{frequency:g} Hz hum of RMS {size:.3g}" if size else "found no hum")
         if self.settings.spikes:
-            parts.append(f"replaced {self.spikes[rows].sum()} samples in spikes")
+            count, height = int(self.spikes[rows].sum()), self.highest_spikes[rows].max()
+            replaced = (
+                f"replaced {count} sample{'s' * (count != 1)} in spikes up to {height:.3g} high"
+            )
+            parts.append(replaced if count else "found no spikes")
         if gaps := self.filled[rows].sum():
             parts.append(f"filled {gaps} missing")
         return f"denoised {name}: {self.length} samples, {found}; {', '.join(parts)}"

@@ -12,6 +12,7 @@ import wfdb
 
 from ..samples import Samples
 from .folders import signal_files
+from .kinds import named
 from .meaning.columns import Column, find
 from .recording import (
     Options,
@@ -91,7 +92,7 @@ def read_wfdb(path: Path, options: Options) -> Recording:
             shutil.move(Path(folder, f"{name}.hea"), output.path)
         return about_clipping(clipped)
 
-    beside = (file for file in path.parent.iterdir() if file.stem == path.stem)
+    beside = (file for file in path.parent.iterdir() if file.stem == path.stem and not named(file))
     others = sorted(file.name for file in beside if file != path and file not in companions)
     notes = [f"not copied, and valid for the result too: {listed(others)}"] if others else []
     return Recording(path, parts, write, notes, companions=companions)

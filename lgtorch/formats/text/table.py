@@ -3,7 +3,9 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +26,8 @@ def read_table(path: Path, options: Options) -> Recording:
     lines = io.StringIO(text, newline="").readlines()
     dialect = detect(lines[options.skip :], options)
     frame, starts = read_grid(lines, dialect, options)
+    if rate := _stated_rate(lines[: starts[0]]):
+        frame.parts[:] = [replace(part, rate=part.rate or rate) for part in frame.parts]
 
     def write(results: list[Samples], output: Output) -> list[str]:
         texts = {
@@ -38,6 +42,16 @@ def read_table(path: Path, options: Options) -> Recording:
         return [note] if defused else []
 
     return Recording(path, frame.parts, write, frame.notes, frame.warnings)
+
+
+def _stated_rate(preamble: list[str]) -> float | None:
+    """From the step of time in a LabVIEW header."""
+    head = "".join(preamble)
+    step = re.search(r"^Delta_X[\t,](\d+[.,]\d+(E[-+]\d+)?)", head, re.MULTILINE)
+    if not (step and re.search(r"^X_Dimension[\t,]Time", head, re.MULTILINE)):
+        return None
+    seconds = float(step[1].replace(",", "."))
+    return float(f"{1 / seconds:.6g}") if 0 < seconds < 1 else None  # 1 is its default
 
 
 def _format(values: np.ndarray, before: np.ndarray, decimal: str) -> Iterator[str]:
