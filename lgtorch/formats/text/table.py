@@ -46,7 +46,7 @@ def read_table(path: Path, options: Options) -> Recording:
 
 def _stated_rate(preamble: list[str]) -> float | None:
     """From the step of time in a LabVIEW header."""
-    head = "".join(preamble)
+    head = "\n".join(preamble)
     step = re.search(r"^Delta_X[\t,](\d+[.,]\d+(E[-+]\d+)?)", head, re.MULTILINE)
     if not (step and re.search(r"^X_Dimension[\t,]Time", head, re.MULTILINE)):
         return None
