@@ -20,4 +20,4 @@ data:
     batches: 1000
     val_batches: 40
 trainer:
-  max_epochs: 55
+  max_epochs: 100
