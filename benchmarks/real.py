@@ -183,7 +183,7 @@ def main() -> None:
     add("--length", type=int, default=32768, help="the most samples of each signal")
     add("--seed", type=int, default=2026)
     options = parser.parse_args()
-    warnings.filterwarnings("ignore", ".*(there (may be|is|are)|the residual is)")
+    warnings.filterwarnings("ignore", ".*(there (may be|is|are)|the residual is|channels share)")
     signals = list(
         noises.signals(options.data, options.length, np.random.default_rng(options.seed))
     )

@@ -49,7 +49,7 @@ def read_tiff(path: Path) -> Picture:
             raise ValueError(f"it is cut short, or has over {MOST_FRAMES:,} frames")
         for page in pages:
             _check(page)
-        blank = float(first.tags[NO_DATA].value) if NO_DATA in first.tags else None
+        blank = float(stated) if (stated := first.tags.valueof(NO_DATA)) else None
     for page in pages:
         check_pixels(page.imagelength, page.imagewidth, page.samplesperpixel)
     in_place = all(page.is_final or (page.is_contiguous and page.predictor == 1) for page in pages)
