@@ -17,8 +17,8 @@ from numpy.random import Generator
 import lgtorch as lg
 from lgtorch.layers import Usage
 from lgtorch_training import Denoising
-from lgtorch_training.batches import Batch
-from lgtorch_training.data import SeededData, as_float
+from lgtorch_training.data.batches import Batch
+from lgtorch_training.data.seeded import SeededData, as_float
 
 from .report import heading, row, size
 

@@ -15,7 +15,7 @@ import lgtorch as lg
 from lgtorch.learning.optimizer import Soap, rate_factor
 from lgtorch_training import Denoising
 from lgtorch_training.cli import presets
-from lgtorch_training.data import CleanData
+from lgtorch_training.data.seeded import CleanData
 
 CACHE = Path("runs/benchmarks")
 

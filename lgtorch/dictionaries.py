@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from .checks import as_dictionary, as_real, check_count
+from .support.checks import as_dictionary, as_real, check_count
 
 __all__ = [
     "convolutional",

@@ -6,7 +6,7 @@ import warnings
 import torch
 
 import lgtorch as lg
-from lgtorch import selfcheck
+from lgtorch.cli import selfcheck
 from lgtorch.learning import optimizer_for
 
 from .helpers import normal, unit

@@ -6,9 +6,10 @@ import soundfile
 from scipy.io import loadmat, savemat, wavfile
 
 import lgtorch as lg
-from lgtorch import files, formats
+from lgtorch import formats
 from lgtorch.cli import run
 from lgtorch.denoising import pieces
+from lgtorch.files import signals as files
 
 from .helpers import close, signals_of, wave
 

@@ -9,7 +9,8 @@ import soundfile
 from scipy.io import savemat
 
 import lgtorch as lg
-from lgtorch import files, formats
+from lgtorch import formats
+from lgtorch.files import signals as files
 
 from .helpers import close, filtered, mse, status, wave
 

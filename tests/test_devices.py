@@ -11,7 +11,7 @@ from torch.utils import backend_registration
 from torch.utils._python_dispatch import TorchDispatchMode
 
 import lgtorch as lg
-from lgtorch import selfcheck
+from lgtorch.cli import selfcheck
 
 from .helpers import close, normal, status, unit, wave
 

@@ -15,8 +15,9 @@ from scipy.signal import welch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import lgtorch as lg
-from lgtorch_training import Denoising, MixtureData, RecordingData, noises
+from lgtorch_training import Denoising, MixtureData, RecordingData
 from lgtorch_training.cli import main, presets, run
+from lgtorch_training.simulate import noises
 
 from .helpers import close, mse, wave
 

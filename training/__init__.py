@@ -1,14 +1,14 @@
 """Training lgtorch networks with Lightning. The ``lgtorch-train`` command is built from these."""
 
 from .callbacks import Pictures, SaveModel
-from .data import MixtureData, SignalData
-from .estimating import NoiseData
-from .gating import GateData
+from .data.images import ImageData
+from .data.real_noise import PairData, RecordedNoiseData
+from .data.recordings import NoisyRecordingData, RecordingData
+from .data.seeded import MixtureData, SignalData
+from .judges.gate import GateData
+from .judges.spectrum import NoiseData
 from .module import Denoising
-from .photos import ImageData
 from .predict import PredictionData
-from .real_noise import PairData, RecordedNoiseData
-from .recordings import NoisyRecordingData, RecordingData
 
 __all__ = [
     "Denoising",

@@ -7,9 +7,9 @@ from lightning import Callback, LightningModule, Trainer
 from lightning.pytorch.loggers import TensorBoardLogger
 
 import lgtorch as lg
-from lgtorch.atomic import replacing
+from lgtorch.support.atomic import replacing
 
-from .batches import Batch
+from .data.batches import Batch
 from .module import Denoising, Training
 
 

@@ -22,11 +22,11 @@ from lgtorch.cli.errors import one_line_errors, tolerate_any_console
 from lgtorch.models import as_denoiser
 
 from .callbacks import Pictures, SaveModel
-from .data import SignalData
-from .help import OVERVIEW
-from .helper import HelperData
+from .data.images import ImageData
+from .data.seeded import SignalData
+from .judges.base import HelperData
 from .module import Denoising
-from .photos import ImageData
+from .overview import OVERVIEW
 
 # Batches are cheap to draw, arguments come from ``run``, and a resumed run has its own folder.
 NEEDLESS_ADVICE = "many workers", "args parameter is intended", "dirpath has changed", "LeafSpec"

@@ -10,15 +10,15 @@ from lightning.pytorch.utilities.types import OptimizerLRSchedulerConfig
 from torch import Tensor
 
 from lgtorch import UnrolledADMM
-from lgtorch.checks import check_choice
-from lgtorch.execution import uncompiled
 from lgtorch.layers import Usage
 from lgtorch.layers.fused import expect_calls
 from lgtorch.learning import optimizer_for, sure
 from lgtorch.models import ENTRY, describe
+from lgtorch.support.checks import check_choice
+from lgtorch.support.execution import uncompiled
 
-from .batches import Batch
-from .data import SeededData
+from .data.batches import Batch
+from .data.seeded import SeededData
 from .predict import Job, denoise_file
 
 Loss = Literal["mse", "decibels", "sure"]

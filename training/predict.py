@@ -10,11 +10,11 @@ from torch.utils.data import DataLoader
 from lgtorch import UnrolledADMM, formats
 from lgtorch.cli.errors import USER_ERRORS, explain, printable, say
 from lgtorch.denoising import Settings
-from lgtorch.files import denoised_file, noise_file
-from lgtorch.image_files import denoised_image
+from lgtorch.files.images import denoised_image
+from lgtorch.files.signals import denoised_file, noise_file
 from lgtorch.models import suited
 
-from .library import Columns, reading
+from .data.folders import Columns, reading
 
 
 class Job:

@@ -5,10 +5,10 @@ import math
 import torch
 from torch import Tensor
 
-from ..checks import as_dictionary, check_count
 from ..core.subsets import check_enumerable, columns, subsets
 from ..core.supports import rank_tolerance
 from ..dictionaries import unit_atoms
+from ..support.checks import as_dictionary, check_count
 
 
 def normalized(dictionary: Tensor) -> Tensor:

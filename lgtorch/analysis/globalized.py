@@ -12,10 +12,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..checks import as_dictionary
 from ..core.subsets import check_enumerable, columns
 from ..core.supports import rank_tolerance
 from ..graphs.dependency import Support
+from ..support.checks import as_dictionary
 from .classical import any_dependent, distortion, normalized, overlaps
 from .subspaces import model_subspaces
 

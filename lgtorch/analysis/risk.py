@@ -3,10 +3,10 @@
 import torch
 from torch import Tensor
 
-from ..checks import as_dictionary, check_count
 from ..core.geometry import Boundary
 from ..operators import average, kernel_dimension, matrix, support_residual
 from ..operators.membership import signal_length
+from ..support.checks import as_dictionary, check_count
 
 
 def oracle_risk(

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from torch import Tensor
 
-from ..checks import as_dictionary, check_count
 from ..core.subsets import check_enumerable
 from ..core.supports import rank_tolerance
 from ..graphs.dependency import Support, independent_supports
+from ..support.checks import as_dictionary, check_count
 from .classical import normalized
 
 MOST_SUBSPACES = 20_000

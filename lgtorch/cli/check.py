@@ -10,6 +10,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from ..selfcheck import check, first_gpu
+    from .selfcheck import check, first_gpu
 
     return 0 if check(options.device or first_gpu()) else 1

@@ -12,14 +12,14 @@ from typing import Any, cast
 import numpy as np
 
 from .. import formats
-from ..atomic import check_writable, replacing
 from ..denoising import Settings
-from ..files import Outcome, denoised_file, noise_file
+from ..files.images import ImageOutcome, denoised_image
+from ..files.signals import Outcome, denoised_file, noise_file
 from ..formats.folders import BASIC
-from ..image_files import ImageOutcome, denoised_image
 from ..layers import UnrolledADMM
 from ..learning.adapt import STEPS
 from ..models import network_on, save, suited
+from ..support.atomic import check_writable, replacing
 from .errors import USER_ERRORS, explain, printable, say
 from .options import add_model_options
 

@@ -12,7 +12,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from ..checks import check_choice
+from ..support.checks import check_choice
 
 Boundary = Literal["periodic", "open"]
 

@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from ..execution import has_values
+from ..support.execution import has_values
 
 # In units of the machine epsilon, relative to a patch's largest correlation.
 ROUNDING = 32

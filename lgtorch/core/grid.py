@@ -12,7 +12,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from ..checks import check_count
+from ..support.checks import check_count
 from .geometry import Boundary, Geometry, extend
 
 

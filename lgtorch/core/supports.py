@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
-from ..checks import as_dictionary
 from ..dictionaries import unit_atoms
+from ..support.checks import as_dictionary
 from .sweep import Sweep
 
 

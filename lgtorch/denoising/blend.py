@@ -12,12 +12,12 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from ..core.geometry import Boundary, extend, pieces
-from ..execution import full_precision
 from ..layers.gate import SpectralGate
 from ..models import shipped_on
 from ..noise.colour import in_bins
 from ..noise.profile import Profile
 from ..noise.spectra import constant, frequencies, moving_median, powers, shares, squared
+from ..support.execution import full_precision
 
 WINDOWS = (128, 512, 2048)
 ALIGNMENT = WINDOWS[-1] // 4  # pieces start at multiples of this, so that their frames coincide

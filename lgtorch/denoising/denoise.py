@@ -11,9 +11,9 @@ from torch import Tensor
 from ..core.geometry import Boundary
 from ..layers import UnrolledADMM
 from ..models import Device, Model, network_on
-from ..orientation import moved, time_last, turned_like
-from ..progress import progress_bar
-from ..samples import as_rows, float_dtype, room_for
+from ..support.orientation import moved, time_last, turned_like
+from ..support.progress import progress_bar
+from ..support.samples import as_rows, float_dtype, room_for
 from .disturbances import undisturbed
 from .pieces import denoise_into
 from .report import Report

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ..core.gaps import bridged
 from ..noise import hum, spikes
-from ..samples import Samples, excerpt, groups, write
+from ..support.samples import Samples, excerpt, groups, write
 from .pieces import PIECE, cut
 from .report import Report
 from .settings import Settings

@@ -12,17 +12,17 @@ import torch.nn.functional as F
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from ..checks import as_real, refuse_path
 from ..core.geometry import pieces
-from ..execution import working_dtype
 from ..layers import UnrolledADMM
 from ..layers.fused import expect_calls
 from ..models import Device, Model, network_on
 from ..noise.model import KINDS
 from ..noise.pixels import WINDOW, PixelNoise, crops, measure_pixels, with_shared
-from ..orientation import moved
-from ..progress import progress_bar
-from ..samples import float_dtype, sigma_per_row
+from ..support.checks import as_real, refuse_path
+from ..support.execution import working_dtype
+from ..support.orientation import moved
+from ..support.progress import progress_bar
+from ..support.samples import float_dtype, sigma_per_row
 from .settings import Settings
 
 TILE = 768  # pixels a side

@@ -12,8 +12,8 @@ import torch
 from torch import Tensor
 
 from ..core.gaps import bridged
-from ..execution import full_precision
 from ..noise.profile import Profile
+from ..support.execution import full_precision
 
 # Independent noise leaves no mix of channels quieter than each. Below this share, it is not so.
 QUIET = 0.6

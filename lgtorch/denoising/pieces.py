@@ -12,7 +12,7 @@ from ..core.geometry import Boundary, pieces, with_margins
 from ..layers import UnrolledADMM
 from ..layers.fused import expect_calls
 from ..noise import Profile
-from ..samples import Samples, excerpt, groups, observed_from, read, write
+from ..support.samples import Samples, excerpt, groups, observed_from, read, write
 from . import blend
 from .joint import without_shared
 from .remover import Remover

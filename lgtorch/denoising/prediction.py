@@ -11,7 +11,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from ..execution import full_precision, widest_dtype
+from ..support.execution import full_precision, widest_dtype
 
 ORDERS = (32, 8, 2)
 LONGEST_GAP = 64

@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 
 from ..core.geometry import Boundary
-from ..execution import widest_dtype
 from ..layers import UnrolledADMM
 from ..noise.profile import Profile
+from ..support.execution import widest_dtype
 from . import blend
 from .joint import Axes, mixed, principal_axes
 from .prediction import correction, error_filter

@@ -15,7 +15,7 @@ from ..noise.estimate import with_caution
 from ..noise.hum import MAINS
 from ..noise.model import as_source, profile_for
 from ..noise.profile import Profile
-from ..samples import groups, sigma_per_row
+from ..support.samples import groups, sigma_per_row
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 from matplotlib.figure import Figure
 
-from ..atomic import replacing
-from ..progress import progress_bar
+from ..support.atomic import replacing
+from ..support.progress import progress_bar
 
 Row = dict[str, Any]
 Case = TypeVar("Case")

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
-from ..atomic import PathLike
-from ..samples import Samples
+from ..support.atomic import PathLike
+from ..support.samples import Samples
 from . import convert, images, kinds
 from .folders import Folder
 from .recording import Options, Output, Part, Recording, listed

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..samples import Samples
+from ..support.samples import Samples
 from .meaning.columns import Column, find
 from .recording import (
     Options,

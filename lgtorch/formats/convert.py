@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..samples import Samples
+from ..support.samples import Samples
 from . import kinds
 from .audio import SUBTYPES, encode
 from .npy import write_npy, write_npz

@@ -8,7 +8,7 @@ from typing import Any
 import edfio
 import numpy as np
 
-from ..samples import Samples
+from ..support.samples import Samples
 from .meaning.columns import Column, find
 from .meaning.roles import is_label
 from .recording import (

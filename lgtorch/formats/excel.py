@@ -11,7 +11,7 @@ from typing import Any
 
 import openpyxl
 
-from ..samples import Samples
+from ..support.samples import Samples
 from .meaning.frame import Frame
 from .recording import NoSignalError, Options, Output, Recording, check_size, damage
 from .text.dialect import Dialect

@@ -8,7 +8,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..samples import Samples
+from ..support.samples import Samples
 from .recording import (
     Options,
     Output,

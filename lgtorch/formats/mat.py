@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from ..samples import Samples
+from ..support.samples import Samples
 from .recording import MOST_BYTES, Options, Output, Recording, check_size, damage, listed
 from .variables import Variables
 

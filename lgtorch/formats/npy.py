@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.format import open_memmap
 
-from ..samples import Samples, float_dtype
+from ..support.samples import Samples, float_dtype
 from .meaning.columns import Column
 from .meaning.roles import Choice, choose
 from .recording import Options, Output, Part, Recording, blocks, check_size, damage

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute
 import pyarrow.parquet as pq
 
-from ..samples import Samples
+from ..support.samples import Samples
 from .meaning.columns import Column
 from .meaning.frame import arrange
 from .recording import Options, Output, Recording, check_size, damage, listed

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import soundfile
 
-from ..samples import Samples
+from ..support.samples import Samples
 from .audio import chosen_channels, quantised
 from .recording import Options, Output, Part, Recording, about_clipping, blocks, damage
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import wfdb
 
-from ..samples import Samples
+from ..support.samples import Samples
 from .folders import signal_files
 from .kinds import named
 from .meaning.columns import Column, find

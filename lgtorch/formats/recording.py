@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..atomic import replacing
 from ..core.geometry import pieces
-from ..samples import Samples
+from ..support.atomic import replacing
+from ..support.samples import Samples
 
 MOST_BYTES = 2 << 30  # unpacked, of a file that is read whole
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..orientation import seems_transposed
-from ..samples import Samples, float_dtype
+from ..support.orientation import seems_transposed
+from ..support.samples import Samples, float_dtype
 from .meaning.columns import Column, find
 from .meaning.roles import choose, without_markers
 from .recording import NoSignalError, Options, Part, listed, whole

@@ -9,10 +9,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..checks import as_dictionary, check_count
 from ..core.subsets import check_enumerable
 from ..operators import kernel_dimension
 from ..pursuits.oracle import oracle
+from ..support.checks import as_dictionary, check_count
 from .dependency import Support
 
 MOST_ADDITIONS = 100_000_000

@@ -14,8 +14,8 @@ from pathlib import Path
 import torch
 from torch import Tensor, nn
 
-from ..checks import check_choice
-from ..execution import can_inspect, is_watched
+from ..support.checks import check_choice
+from ..support.execution import can_inspect, is_watched
 
 # Rough seconds on two cores: to load numba, and to compile each kernel that is called from Python.
 LOADING = 1.5

@@ -7,12 +7,12 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from ..checks import check_count
 from ..core.geometry import apply
 from ..core.grid import Grid
 from ..core.iteration import State
 from ..dictionaries import unit_atoms, without
-from ..execution import full_precision
+from ..support.checks import check_count
+from ..support.execution import full_precision
 from .steps import remembered, ridge_fit
 
 # The analysis changes with this factor, which keeps early training steps from upsetting it.

@@ -7,10 +7,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..checks import as_real, as_signals
 from ..core.geometry import Boundary, extend
 from ..core.grid import Grid, laid_out
 from ..core.iteration import Consensus, Pairwise, State
+from ..support.checks import as_real, as_signals
 from .layer import start_in
 from .units import NoiseUnits
 

@@ -6,7 +6,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from ..checks import check_count
+from ..support.checks import check_count
 
 
 class NoiseEstimator(nn.Module):

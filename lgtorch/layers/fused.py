@@ -13,7 +13,7 @@ from .. import kernels
 from ..core.geometry import Geometry, pieces, with_margins
 from ..core.grid import Grid
 from ..core.iteration import State
-from ..execution import can_inspect, full_precision, is_watched
+from ..support.execution import can_inspect, full_precision, is_watched
 from .fused_images import image_saving, run_fused_image
 from .layer import layer_reach
 from .steps import LEAST_CONFIDENCE, LOUDEST, TRANSFER_GAIN, ThresholdStep, ridge_fit

@@ -7,7 +7,7 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from .. import kernels
-from ..checks import check_count
+from ..support.checks import check_count
 
 DILATIONS = ((1, 2), (3, 1))  # in frequency and in time
 

@@ -10,13 +10,13 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from ..checks import as_dictionary, as_real, as_signals, check_choice, check_count
 from ..core.gaps import interpolate_gaps
 from ..core.geometry import Boundary, Geometry
 from ..core.grid import Grid, laid_out
 from ..core.iteration import Agreement, Consensus, DataTerm, Pairwise, State, iterate
 from ..dictionaries import unit_atoms, without
-from ..execution import full_precision
+from ..support.checks import as_dictionary, as_real, as_signals, check_choice, check_count
+from ..support.execution import full_precision
 
 AgreementName = Literal["consensus", "pairwise"]
 

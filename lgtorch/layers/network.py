@@ -8,12 +8,12 @@ from typing import Any, get_args
 import torch
 from torch import Tensor, nn
 
-from ..checks import as_dictionary, as_real, check_choice, check_count
 from ..core.geometry import Boundary, Geometry, extend, to_rows
 from ..core.grid import check_patch
 from ..dictionaries import unit_atoms, without
 from ..pursuits.omp import as_sparsity
 from ..pursuits.schedule import RISING, Schedule, expand_schedule
+from ..support.checks import as_dictionary, as_real, check_choice, check_count
 from .context import ContextStep
 from .entry import enter
 from .fused import run_fused

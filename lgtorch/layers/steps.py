@@ -9,12 +9,12 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from ..checks import check_choice, check_count
 from ..core.geometry import apply
 from ..core.grid import Grid
 from ..core.iteration import State
-from ..execution import has_values
 from ..pursuits.omp import as_sparsity, omp_step
+from ..support.checks import check_choice, check_count
+from ..support.execution import has_values
 
 Threshold = Literal["smooth", "soft", "hard"]
 

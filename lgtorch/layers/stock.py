@@ -5,7 +5,7 @@ from typing import Any
 
 from torch import Tensor, nn
 
-from ..execution import is_hooked, replaced_methods
+from ..support.execution import is_hooked, replaced_methods
 from .context import ContextStep
 from .layer import ADMMLayer
 from .steps import ThresholdStep

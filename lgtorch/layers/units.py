@@ -5,12 +5,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..checks import as_real, as_sigma
 from ..core.gaps import interpolate_gaps
 from ..core.geometry import Boundary
 from ..core.repeats import repeated, repeats_reach
 from ..core.smoothing import smoothed
-from ..execution import working_dtype
+from ..support.checks import as_real, as_sigma
+from ..support.execution import working_dtype
 from .usage import Usage
 
 # A model that scales itself measures its input with ``smoothed`` at this width. Files rely on it.

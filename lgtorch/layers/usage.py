@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from numbers import Real
 
-from ..checks import check_count
+from ..support.checks import check_count
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,6 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from ..checks import check_count
 from ..denoising import Report, Settings, undisturbed
 from ..denoising.rates import at_ratio, ratio_for
 from ..denoising.steady import takes_spectrum
@@ -18,9 +17,10 @@ from ..layers import UnrolledADMM
 from ..layers.fused import expect_calls
 from ..models import Device, Model, network_on
 from ..noise.profile import Profile
-from ..orientation import time_last, turned_like
-from ..progress import progress_bar
-from ..samples import Samples, as_rows, room_for
+from ..support.checks import check_count
+from ..support.orientation import time_last, turned_like
+from ..support.progress import progress_bar
+from ..support.samples import Samples, as_rows, room_for
 from .optimizer import optimizer_for
 from .sure import in_steady_noise, sure, told
 

@@ -10,7 +10,7 @@ from ..denoising import Settings
 from ..denoising.blend import NUDGE
 from ..denoising.steady import Steadier
 from ..noise import Profile
-from ..samples import Samples, excerpt, read
+from ..support.samples import Samples, excerpt, read
 
 
 def sure(

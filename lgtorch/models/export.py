@@ -10,10 +10,10 @@ import torch
 from torch import Tensor, nn
 from torch.overrides import TorchFunctionMode
 
-from ..atomic import PathLike, check_writable, replacing
-from ..checks import check_choice
 from ..core.geometry import Boundary
 from ..layers import ADMMLayer, UnrolledADMM
+from ..support.atomic import PathLike, check_writable, replacing
+from ..support.checks import check_choice
 
 
 def shortest_input(net: UnrolledADMM) -> int:

@@ -17,11 +17,11 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from ..atomic import PathLike, replacing
-from ..execution import uncompiled
 from ..layers import UnrolledADMM, Usage
 from ..layers.estimator import NoiseEstimator
 from ..layers.gate import SpectralGate
+from ..support.atomic import PathLike, replacing
+from ..support.execution import uncompiled
 
 _BUILDING = threading.Lock()
 FORMAT = 2

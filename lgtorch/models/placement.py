@@ -6,10 +6,10 @@ from typing import Any
 
 import torch
 
-from ..atomic import PathLike
-from ..execution import uncompiled
 from ..layers import UnrolledADMM
 from ..layers.steps import FIXED
+from ..support.atomic import PathLike
+from ..support.execution import uncompiled
 from .files import HELPERS, load, shipped
 
 Model = PathLike | UnrolledADMM

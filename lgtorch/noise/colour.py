@@ -6,8 +6,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from ..execution import full_precision
 from ..models import shipped_on
+from ..support.execution import full_precision
 from .features import BANDS, band_features
 from .profile import BINS
 from .spectra import (

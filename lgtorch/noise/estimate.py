@@ -8,7 +8,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from ..core.gaps import bridged
-from ..samples import EXCERPT_STRIDE
+from ..support.samples import EXCERPT_STRIDE
 from .colour import GENTLE, at, blind_spectrum, measured_spectrum
 from .counts import few_counts, fit_counts, rooted
 from .features import BANDS

@@ -13,7 +13,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from ..dictionaries import dct
-from ..execution import full_precision
+from ..support.execution import full_precision
 from .spectra import median
 
 BLOCK = 16

@@ -14,7 +14,7 @@ from torch import Tensor
 
 from ..core.gaps import bridged
 from ..core.smoothing import taper
-from ..samples import BLOCK, EXCERPT_STRIDE
+from ..support.samples import BLOCK, EXCERPT_STRIDE
 from .spectra import constant, frames, median, moving_mean, quantiles, squared, standardised
 
 MAINS = (50.0, 60.0)

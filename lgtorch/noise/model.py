@@ -9,8 +9,8 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from ..orientation import time_last, turned_like
-from ..samples import Samples, as_rows, excerpt, groups
+from ..support.orientation import time_last, turned_like
+from ..support.samples import Samples, as_rows, excerpt, groups
 from .colour import FEWEST_SAMPLES, in_bins
 from .estimate import find_profile, measure_profile, with_caution
 from .profile import Profile

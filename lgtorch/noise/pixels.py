@@ -12,7 +12,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from ..dictionaries import dct
-from ..execution import full_precision
+from ..support.execution import full_precision
 from .grain import INK, Grain, measure_grain
 from .spectra import median
 

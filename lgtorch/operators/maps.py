@@ -6,10 +6,10 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from ..checks import as_dictionary, as_real, as_signals, check_count, check_finite
 from ..core.geometry import Boundary, Geometry, to_columns, to_rows
 from ..core.supports import check_support, pseudoinverses
 from ..dictionaries import unit_atoms
+from ..support.checks import as_dictionary, as_real, as_signals, check_count, check_finite
 
 MOST_ENTRIES = 50_000_000
 

@@ -4,12 +4,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..checks import as_dictionary, as_signals, check_finite, check_sparsity
 from ..core.geometry import Boundary, Geometry
 from ..core.greedy import pursue
 from ..core.subsets import best_subset_error
 from ..core.supports import check_support, rank_tolerance, sweep_for
 from ..dictionaries import unit_atoms
+from ..support.checks import as_dictionary, as_signals, check_finite, check_sparsity
 from .maps import extract, matrix, support_residual
 
 

@@ -11,8 +11,8 @@ from .. import kernels
 from ..core.geometry import Boundary, to_columns
 from ..core.greedy import ROUNDING
 from ..core.iteration import Consensus, Pairwise, State, iterate
-from ..execution import can_inspect, full_precision
-from ..progress import progress_bar
+from ..support.execution import can_inspect, full_precision
+from ..support.progress import progress_bar
 from .omp import omp_step
 from .problem import Problem, Result
 from .qomp import qomp

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from torch import Tensor
 
-from ..checks import check_count
 from ..core.geometry import Boundary, apply, to_columns, to_rows
 from ..core.supports import check_support, pseudoinverses
-from ..execution import full_precision
+from ..support.checks import check_count
+from ..support.execution import full_precision
 from .omp import omp
 from .problem import Problem, Result
 

@@ -6,12 +6,12 @@ import torch
 from torch import Tensor
 
 from .. import kernels
-from ..checks import as_dictionary, as_real, check_count, check_finite, check_sparsity
 from ..core.geometry import apply
 from ..core.greedy import ROUNDING, pursue
 from ..core.iteration import State
 from ..dictionaries import unit_atoms
-from ..execution import full_precision
+from ..support.checks import as_dictionary, as_real, check_count, check_finite, check_sparsity
+from ..support.execution import full_precision
 
 
 def omp(

@@ -8,10 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..checks import as_dictionary, as_real, as_signals, check_finite
 from ..core.geometry import Boundary, Geometry
 from ..core.grid import Grid, laid_out
 from ..core.supports import check_support, sweep_for
+from ..support.checks import as_dictionary, as_real, as_signals, check_finite
 
 MOST_VALUES = 4096
 

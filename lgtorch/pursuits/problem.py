@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from torch import Tensor
 
-from ..checks import as_dictionary, as_real, as_signals, check_finite
 from ..core.geometry import Boundary, apply, to_columns, to_rows
 from ..core.grid import laid_out
 from ..core.supports import pseudoinverses
 from ..dictionaries import unit_atoms
+from ..support.checks import as_dictionary, as_real, as_signals, check_finite
 from .omp import as_sparsity
 from .oracle import project_in
 

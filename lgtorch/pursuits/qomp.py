@@ -7,7 +7,7 @@ from torch import Tensor
 
 from .. import kernels
 from ..core.geometry import Geometry, apply
-from ..execution import can_inspect, full_precision
+from ..support.execution import can_inspect, full_precision
 from .problem import Problem, Result
 
 # One early wrong atom spoils a budget of exactly sN. Given more steps, its value falls to zero.

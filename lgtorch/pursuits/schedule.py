@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from torch import Tensor
 
-from ..checks import check_count
+from ..support.checks import check_count
 
 Schedule = float | Sequence[float] | Tensor
 

@@ -13,10 +13,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..checks import as_dictionary, as_sigma
 from ..core.geometry import Boundary, to_columns
 from ..core.subsets import columns, subsets
 from ..core.supports import sweep_for
+from ..support.checks import as_dictionary, as_sigma
 from .problem import Problem, Result
 
 # Tracks are held as dense signals: one for each atom and position, less the duplicates.

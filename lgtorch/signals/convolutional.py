@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..checks import as_dictionary, check_count
 from ..core.geometry import Geometry, to_rows
 from ..dictionaries import convolutional, unit_atoms
+from ..support.checks import as_dictionary, check_count
 from .model import SignalModel
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..checks import as_sigma, as_signals, check_count, check_finite
+from ..support.checks import as_sigma, as_signals, check_count, check_finite
 
 
 class Sample(NamedTuple):

@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..checks import check_count
 from ..dictionaries import cyclic_patches, multi_signature
+from ..support.checks import check_count
 from .model import SignalModel
 from .signature import check_periods, check_sparsities, choose_shifts
 

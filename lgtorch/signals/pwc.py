@@ -7,9 +7,9 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from ..checks import check_count
 from ..core.geometry import Geometry, to_rows
 from ..dictionaries import heaviside
+from ..support.checks import check_count
 from .model import SignalModel
 
 # The Bayes estimator takes N³ operations a signal.

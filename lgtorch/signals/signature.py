@@ -9,8 +9,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..checks import check_choice, check_count
 from ..dictionaries import cyclic_patches, signature
+from ..support.checks import check_choice, check_count
 from .model import SignalModel
 
 Weights = Literal["normal", "uniform"]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...samples import Samples, float_dtype
+from ...support.samples import Samples, float_dtype
 from ..recording import Options, Part, listed, whole
 from .columns import Column
 from .roles import Choice, choose, without_markers

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...samples import Samples
+from ...support.samples import Samples
 from ..folders import signal_files
 from ..kinds import suffix_of
 from ..recording import Options, Output, Recording

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from .atomic import replacing
-from .denoising import ImageDenoiser, Settings
-from .denoising.images import deviations
-from .files import STRETCH, noise_file
-from .formats import images
-from .formats.recording import rounded
-from .models import Device, Model
-from .noise.pixels import PixelNoise
-from .progress import progress_bar
+from ..denoising import ImageDenoiser, Settings
+from ..denoising.images import deviations
+from ..formats import images
+from ..formats.recording import rounded
+from ..models import Device, Model
+from ..noise.pixels import PixelNoise
+from ..support.atomic import replacing
+from ..support.progress import progress_bar
+from .signals import STRETCH, noise_file
 
 COLOURS = "red", "green", "blue"
 

@@ -12,13 +12,13 @@ from torch import Tensor
 from torch.utils.data import DataLoader
 
 import lgtorch as lg
-from lgtorch.checks import check_count
 from lgtorch.layers import Usage
 from lgtorch.signals import SignalModel
+from lgtorch.support.checks import check_count
 
+from ..simulate.mixture import draw_mixture
+from ..simulate.noises import draw_coloured
 from .batches import Batch, Batches, FreshEachEpoch, draw_mask
-from .mixture import draw_mixture
-from .noises import draw_coloured
 
 
 class SeededData(LightningDataModule):

@@ -10,13 +10,13 @@ from lightning.pytorch.utilities import rank_zero_warn
 from numpy.random import Generator
 from torch import Tensor
 
-from lgtorch.checks import check_count
 from lgtorch.formats import images
+from lgtorch.support.checks import check_count
 
+from ..simulate.mixture import between
 from .batches import Batch
-from .data import SeededData, as_float, check_levels, check_share
-from .library import split_files
-from .mixture import between
+from .folders import split_files
+from .seeded import SeededData, as_float, check_levels, check_share
 
 SCALES = (1, 1, 0.75, 0.55)
 # Most cameras and JPEG files keep colour at half the resolution, which reduced photographs hide.

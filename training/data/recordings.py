@@ -11,10 +11,10 @@ from lgtorch.denoising import Settings
 from lgtorch.learning import in_steady_noise, told
 from lgtorch.noise import Profile
 
+from ..simulate.mixture import vary
 from .batches import Batch
-from .data import CleanData, as_float, check_share
-from .library import FolderData, Track, check_stretch, draw_window
-from .mixture import vary
+from .folders import FolderData, Track, check_stretch, draw_window
+from .seeded import CleanData, as_float, check_share
 
 
 class RecordingData(FolderData, CleanData):

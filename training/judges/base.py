@@ -7,11 +7,11 @@ from numpy.random import Generator
 from torch import Tensor, nn
 
 import lgtorch as lg
-from lgtorch.checks import check_count
+from lgtorch.support.checks import check_count
 
-from .batches import STAGES
-from .data import SeededData
-from .module import Training
+from ..data.batches import STAGES
+from ..data.seeded import SeededData
+from ..module import Training
 
 MOST_KEPT = 2000
 

@@ -10,10 +10,10 @@ from torch import Tensor
 from lgtorch.layers.estimator import NoiseEstimator
 from lgtorch.noise import BANDS, band_features, pooling
 
-from .batches import draw_mask
-from .data import as_float
-from .helper import HelperData, HelperTraining
-from .noises import GRID, add_noise, draw_recording
+from ..data.batches import draw_mask
+from ..data.seeded import as_float
+from ..simulate.noises import GRID, add_noise, draw_recording
+from .base import HelperData, HelperTraining
 
 # Power this far below the noise's peak is not worth getting right: 35 dB.
 FLOOR = -3.5 * np.log(10)

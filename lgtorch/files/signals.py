@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from . import formats
-from .denoising import Report, Settings, denoise_into, undisturbed
-from .formats.npy import OnDisk
-from .layers import UnrolledADMM
-from .learning.adapt import adapt_to
-from .noise.model import KINDS, MOST_LISTED, as_noise, measure
-from .progress import progress_bar
-from .samples import Samples, Stretch
+from .. import formats
+from ..denoising import Report, Settings, denoise_into, undisturbed
+from ..formats.npy import OnDisk
+from ..layers import UnrolledADMM
+from ..learning.adapt import adapt_to
+from ..noise.model import KINDS, MOST_LISTED, as_noise, measure
+from ..support.progress import progress_bar
+from ..support.samples import Samples, Stretch
 
 MOST_IN_MEMORY = 1 << 24  # samples
 FEWEST_SAMPLES = 16

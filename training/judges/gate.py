@@ -9,10 +9,10 @@ from torch import Tensor
 
 from lgtorch.layers.gate import SpectralGate
 
-from .data import as_float
-from .helper import HelperData, HelperTraining
-from .mixture import between, draw_mixture
-from .sounds import draw_sound
+from ..data.seeded import as_float
+from ..simulate.mixture import between, draw_mixture
+from ..simulate.sounds import draw_sound
+from .base import HelperData, HelperTraining
 
 LENGTH = 12288
 WINDOWS = (128, 512, 1024, 2048)

@@ -9,18 +9,18 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from . import dictionaries
-from .denoising import denoise, denoise_image
-from .layers import UnrolledADMM
-from .learning import optimizer_for
-from .models import load, shipped, shipped_on
-from .models.placement import usable_device
-from .noise import estimate_sigma
-from .pursuits.admm import admm
-from .pursuits.lpa import lpa
-from .pursuits.omp import omp
-from .pursuits.oracle import oracle
-from .pursuits.qomp import qomp
+from .. import dictionaries
+from ..denoising import denoise, denoise_image
+from ..layers import UnrolledADMM
+from ..learning import optimizer_for
+from ..models import load, shipped, shipped_on
+from ..models.placement import usable_device
+from ..noise import estimate_sigma
+from ..pursuits.admm import admm
+from ..pursuits.lpa import lpa
+from ..pursuits.omp import omp
+from ..pursuits.oracle import oracle
+from ..pursuits.qomp import qomp
 
 # The RMS difference, over the CPU result's RMS. Rounding may settle a few near ties either way.
 TOLERANCE = 0.01

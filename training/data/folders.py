@@ -12,11 +12,11 @@ from scipy.ndimage import map_coordinates
 from scipy.signal import resample_poly
 
 from lgtorch import formats
-from lgtorch.checks import check_count
 from lgtorch.layers import Usage
-from lgtorch.samples import excerpt, read
+from lgtorch.support.checks import check_count
+from lgtorch.support.samples import excerpt, read
 
-from .data import SeededData, check_share
+from .seeded import SeededData, check_share
 
 Columns = int | str | list[int | str] | None
 LONGEST_NOTE = 1 << 16  # bytes

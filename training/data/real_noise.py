@@ -15,10 +15,10 @@ from lgtorch.core.gaps import bridged
 from lgtorch.core.smoothing import smoothed
 from lgtorch.layers import Usage
 
+from ..simulate.mixture import between, refiltered
 from .batches import Batch
-from .data import as_float, check_share, some_gaps
-from .library import FolderData, Library, Track, check_stretch, draw_window
-from .mixture import between, refiltered
+from .folders import FolderData, Library, Track, check_stretch, draw_window
+from .seeded import as_float, check_share, some_gaps
 
 # Errors are measured against the noise, but never against less than this share of the signal.
 LEAST_UNIT = 0.15

@@ -1,0 +1,1 @@
+"""A file's way through the commands: read, denoise, check, replace."""

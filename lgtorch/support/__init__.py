@@ -1,0 +1,1 @@
+"""What knows nothing of denoising: checks of arguments, samples on disk, torch's state."""

@@ -1,0 +1,1 @@
+"""Data modules: what a denoiser is trained on."""

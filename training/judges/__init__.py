@@ -1,0 +1,1 @@
+"""Training the small models that help the denoisers, each with its own data."""

@@ -1,0 +1,1 @@
+"""Made-up signals, scenes and noise."""
