@@ -1,6 +1,7 @@
 """What programs may rely on. A released line of surface.txt never changes; new ones may be added.
 
-``python -m tests.test_surface`` prints today's list.
+``python -m tests.test_surface`` prints today's list. surface_released.txt has the lines of every
+release so far. Nothing generates it: a release adds its new lines by hand.
 """
 
 import argparse
@@ -62,8 +63,16 @@ def surface():
     return sorted(set(lines))
 
 
+def pinned(name):
+    return Path(__file__).with_name(name).read_text().splitlines()
+
+
 def test_the_surface_is_as_pinned():
-    assert surface() == Path(__file__).with_name("surface.txt").read_text().splitlines()
+    assert surface() == pinned("surface.txt")
+
+
+def test_no_released_line_is_gone():
+    assert sorted(set(pinned("surface_released.txt")) - set(surface())) == []
 
 
 if __name__ == "__main__":

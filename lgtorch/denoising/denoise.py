@@ -52,7 +52,7 @@ def denoise(  # type: ignore[misc]
             network's alone. By default the noise is measured, and spectral gates are blended in.
         model: a shipped model's name, a model file, a checkpoint, or a network.
         axis: along which time runs. By default the last; in a DataFrame, down the rows, unless it
-            is wider than it is tall.
+            is wider than it is tall, or ``sigma`` or the values show that its rows are signals.
         noise: by default its spectrum and its level are found, and removed unless they may be the
             signal. ``"coloured"`` removes them regardless. ``"white"`` removes only a steady white
             floor, which suits signals that look like noise. ``"counts"`` is for noise that grows
@@ -78,7 +78,7 @@ def denoise(  # type: ignore[misc]
         >>> bool(np.std(denoise(noisy) - clean) < 0.06)
         True
     """
-    y, axis = time_last(y, axis, warn=True)
+    y, axis = time_last(y, axis, sigma, warn=True)
     (rows, shape), noise = as_rows(y), turned_like(noise, axis)
     settings = Settings(sigma, noise, strength, hum, rate, spikes, boundary, joint).for_signals(
         shape

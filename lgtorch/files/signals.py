@@ -87,6 +87,8 @@ def denoised_file(
             for result, samples, own, report in jobs:
                 denoise_into(result, samples, net, own, report, advance)
         results, reports = [job[0] for job in jobs], [job[3] for job in jobs]
+        for part, result in zip(parts, results, strict=True):
+            part.restore_marks(result)
         notes += formats.write(recording, results, output)
         lines, doubts = [], list(recording.warnings)
         for part, report in zip(parts, reports, strict=True):

@@ -1,6 +1,7 @@
 """Writing the denoised signals alone, as a new file of another kind."""
 
 import csv
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ from ..support.samples import Samples
 from . import kinds
 from .audio import SUBTYPES, encode
 from .npy import write_npy, write_npz
-from .recording import Output, Recording, blocks, whole
+from .recording import Output, Part, Recording, blocks, check_size, whole
 from .text.cells import is_formula, opened
 
 ADVICE = "end its name as the input's, or in .csv, .tsv, .txt, .npy, .npz or .mat"
@@ -20,7 +21,8 @@ def check(recording: Recording, kind: str, target: Path) -> None:
         raise ValueError(f"cannot write {target}: only a sound input gives sound; {ADVICE}")
     if kind not in ("text", "NPY", "NPZ", "MAT", *kinds.SOUND):
         raise ValueError(f"cannot write {target} from a {recording.kind} file; {ADVICE}")
-    if len(recording.parts) > 1 and kind not in ("NPZ", "MAT"):
+    from_table = all(part.order for part in recording.parts)
+    if len(recording.parts) > 1 and kind not in ("NPZ", "MAT") and not from_table:
         raise ValueError(
             f"cannot write {target}: the signals differ in length or rate; end its name as the "
             "input's, or in .npz or .mat, or choose some with --column"
@@ -37,6 +39,10 @@ def losses(recording: Recording, kind: str) -> list[str]:
 def write(recording: Recording, results: list[Samples], kind: str, output: Output) -> list[str]:
     if kind in kinds.SOUND:
         return encode(results[0], output.path, int(recording.parts[0].rate or 0), *SUBTYPES[kind])
+    if len(results) > 1 and kind in ("text", "NPY"):
+        part = _padded(recording, results)
+        write(replace(recording, parts=[part]), [part.signals], kind, output)
+        return ["the shorter signals end in NaN"]
     if kind == "text":
         _write_columns(recording.names, results[0], output)
     elif kind == "NPY":
@@ -46,6 +52,18 @@ def write(recording: Recording, results: list[Samples], kind: str, output: Outpu
         arrays = (rows[0] if len(rows) == 1 else rows for rows in map(whole, results))
         _write_variables(dict(zip(names, arrays, strict=True)), output.path, kind)
     return []
+
+
+def _padded(recording: Recording, results: list[Samples]) -> Part:
+    """The signals of a table, in its order and at one length."""
+    order = np.argsort([place for part in recording.parts for place in part.order])
+    shape = len(order), max(result.shape[1] for result in results)
+    check_size(8 * shape[0] * shape[1], "signals of several lengths")
+    padded = np.full(shape, np.nan, np.result_type(*(part.dtype for part in recording.parts)))
+    for row, signal in enumerate(signal for result in results for signal in whole(result)):
+        padded[row, : len(signal)] = signal
+    names = recording.names
+    return Part(padded[order], [names[row] for row in order], padded.dtype)
 
 
 def _write_variables(variables: dict[str, np.ndarray], path: Path, kind: str) -> None:

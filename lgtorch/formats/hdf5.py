@@ -1,7 +1,9 @@
 """HDF5, and MAT v7.3, which is HDF5. The result is a copy with new values in some datasets."""
 
 import math
+import re
 import shutil
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -68,9 +70,8 @@ def _survey(
     outside: list[str] = []
     items: list[tuple[str, Any]] = [("", file)]
     file.visititems(lambda *item: items.append(item))  # it follows hard links alone
-    for inner, item in items:
-        name = inner.replace("/", ".") if matlab else inner
-        if matlab and name.startswith("#"):  # the insides of cells and objects
+    for name, item in _matlab_items(file, items) if matlab else items:
+        if re.search("(^|/)_[ip]_", name):  # what PyTables hides, such as its lookup tables
             continue
         for key in item.attrs:
             about = item.attrs.get_id(key)
@@ -85,10 +86,33 @@ def _survey(
                 outside.append(name)
             elif item.shape is not None and _is_plain(item, matlab):
                 for field in item.dtype.names or [None]:
-                    dtype = item.dtype[field] if field else item.dtype
+                    dtype = (item.dtype[field] if field else item.dtype).base
                     if dtype.kind in "fiu" and not h5py.check_enum_dtype(dtype):
                         datasets[f"{name}/{field}" if field else name] = item, field
     return datasets, values, outside
+
+
+def _matlab_items(file: h5py.File, items: list[tuple[str, Any]]) -> list[tuple[str, Any]]:
+    """By MATLAB's names. The elements of cells and struct arrays lie apart, behind references."""
+    named = [(path.replace("/", "."), item) for path, item in items if not path.startswith("#")]
+    unnamed = {item.id: item for path, item in items if path.startswith("#refs#/")}
+    inside = defaultdict(list)
+    for path, item in items:
+        inside[f"/{path}".rpartition("/")[0]].append((path.rpartition("/")[2], item))
+    for name, item in named:  # the list grows
+        if isinstance(item, h5py.Group) and item.name.startswith("/#"):
+            named += [(f"{name}.{key}", member) for key, member in inside[item.name]]
+        if not isinstance(item, h5py.Dataset) or item.dtype != h5py.ref_dtype:
+            continue
+        if item.is_virtual or item.external or (item.size or 0) > len(items):
+            continue
+        owner, _, field = name.rpartition(".")
+        cell = "MATLAB_class" in item.attrs
+        for number, reference in enumerate(np.ravel(item[()]), 1):
+            if reference and (element := unnamed.pop(file[reference].id, None)) is not None:
+                label = f"{name}{{{number}}}" if cell else f"{owner}({number}).{field}"
+                named.append((label, element))
+    return named
 
 
 def _is_plain(dataset: h5py.Dataset, matlab: bool) -> bool:

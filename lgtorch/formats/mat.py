@@ -86,7 +86,7 @@ def read_mat(path: Path, options: Options) -> Recording:
         leaf.name: None if leaf.stored is None else leaf.stored.astype(leaf.dtype, copy=False)
         for leaf in leaves
     }
-    found = Variables(values, options, math.inf)
+    found = Variables(values, options, math.inf, nested=True)
 
     def write(results: list[Samples], output: Output) -> list[str]:
         changed, header = found.results(results), bytearray(data[:HEADER])

@@ -86,14 +86,18 @@ def _samples(path: Path) -> tuple[int, int, str]:
                 endian = "LITTLE"
             elif name in (b"data", b"SSND"):
                 skipped = 8 + struct.unpack_from(">I", body)[0] if name == b"SSND" else 0
-                return start + skipped, _true_size(size, long_size, end - start) - skipped, endian
+                return start + skipped, _true_size(size, long_size, start, end) - skipped, endian
             file.seek(start + size + size % 2)
     raise ValueError("it has no samples")
 
 
-def _true_size(stated: int, long_size: int | None, there: int) -> int:
+def _true_size(stated: int, long_size: int | None, start: int, end: int) -> int:
     """The 32 bits of a plain WAV file wrap around at 4 GiB, and many programs write on."""
-    if long_size is None and stated in UNKNOWN:
+    there = end - start
+    # Some programs state about the most that fits in 31 or 32 bits, and some the whole file's size.
+    vast = any(abs(stated - most) <= 1 << 16 for most in (WRAP // 2, WRAP))
+    overstated = stated > there and (vast or stated in (end, end - 8))
+    if long_size is None and (overstated or stated in UNKNOWN):
         return there
     size = stated if long_size is None else long_size
     if size > there:

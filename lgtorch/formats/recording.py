@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +38,8 @@ class Part:
     """Signals of one length and rate, ``(signals, N)``.
 
     ``rate`` is in samples a second. ``axis`` has a name, and the place of each sample.
+    ``marks`` has for each signal a value that is no measurement and must stay, or NaN.
+    ``order`` has each signal's place among those of all parts, if the parts do not follow the file.
     """
 
     signals: Samples
@@ -44,6 +47,14 @@ class Part:
     dtype: np.dtype
     rate: float | None = None
     axis: tuple[str, np.ndarray] | None = None
+    marks: Sequence[float] = ()
+    order: Sequence[int] = ()
+
+    def restore_marks(self, result: Any) -> None:
+        for row, mark in enumerate(self.marks):
+            for start, stop in pieces(self.signals.shape[1], 1 << 21) if mark == mark else ():
+                where = slice(row, row + 1), slice(start, stop)
+                result[where] = np.where(self.signals[where] == mark, mark, result[where])
 
 
 class Output(ExitStack):

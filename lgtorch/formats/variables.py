@@ -4,18 +4,19 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from ..support.orientation import seems_transposed
+from ..support.orientation import MOST_COLUMNS as MOST_COLUMNS
+from ..support.orientation import likelier_time, seems_transposed
 from ..support.samples import Samples, float_dtype
 from .meaning.columns import Column, find
-from .meaning.roles import choose, without_markers
+from .meaning.roles import choose, is_label, without_markers
 from .recording import NoSignalError, Options, Part, listed, whole
 
-# A last axis up to this long holds channels, not time, if the first is longer.
-MOST_COLUMNS = 16
+FEWEST_SAMPLES = 32  # a shorter variable beside a longer one holds settings or results
 RATE_NAMES = (
     "fs",
     "sr",
@@ -34,12 +35,13 @@ def time_axis(array: np.ndarray, chosen: int | None, most_columns: float) -> int
         if not -len(shape) <= chosen < len(shape):
             raise ValueError(f"--axis {chosen} does not exist in an array of shape {shape}")
         return chosen % len(shape)
-    longest = int(np.argmax(shape))
-    if shape[longest] > shape[-1]:
-        few = shape[-1] <= most_columns and (len(shape) == 2 or most_columns == math.inf)
-        if few or seems_transposed(np.moveaxis(array, longest, -2)):
-            return longest
-    return len(shape) - 1
+    longest, last = int(np.argmax(shape)), len(shape) - 1
+    if shape[longest] == shape[-1]:
+        return last
+    if len(shape) == 2 and shape[-1] <= most_columns:
+        return longest
+    turned = most_columns == math.inf or seems_transposed(np.moveaxis(array, longest, -2))
+    return longest if turned and likelier_time(array, longest) != last else last
 
 
 def is_real(value: Any) -> bool:
@@ -50,10 +52,13 @@ class Variables:
     """Unless some are asked for, the longest are taken, and their like in a struct array or cell.
 
     Names are paths, such as ``rec.ecg`` or ``run/ecg``. All but real arrays are left alone.
+    If the file is ``nested``, its plain variables come before what is inside structs and cells.
     """
 
-    def __init__(self, values: Mapping[str, Any], options: Options, most_columns: float) -> None:
-        self.values, self.axes = values, {}
+    def __init__(
+        self, values: Mapping[str, Any], options: Options, most_columns: float, nested: bool = False
+    ) -> None:
+        self.values, self.axes, self.nested = values, {}, nested
         columns: list[Column] = []
         self.owners: list[tuple[str, int]] = []
         for name, value in values.items():
@@ -80,11 +85,54 @@ class Variables:
         for item in options.columns:  # a matrix's name stands for all its signals
             named = item.lstrip("/").replace("/", ".")
             own = [c for c in columns if self.owners[c.number][0].replace("/", ".") == named]
-            asked += own or find(columns, [item])
+            asked += own or [self._find(columns, item)]
         for column in asked:
             if column.values is None:
                 raise ValueError(f"{column.label} does not hold a series of real numbers")
         return asked
+
+    def _top(self, column: Column) -> str:
+        """The struct or cell that it is in, or its own name."""
+        return re.split(r"[.({]", column.name)[0] if self.nested else column.name
+
+    def _find(self, columns: list[Column], item: str) -> Column:
+        """A number counts a struct or a cell once, or else each array in it."""
+        (field,) = find(columns, [item])
+        variables = list({self._top(column): column for column in columns}.items())
+        if not item.strip().isdecimal() or int(item) >= len(variables):
+            return field
+        name, variable = variables[int(item)]
+        if variable is field or name != variable.name or variable.values is None:
+            return field
+        if field.values is None:
+            return variable
+        taken, other = sorted([variable, field], key=lambda one: not _is_signal(one))
+        self.warnings.append(
+            f"--column {item} was taken for {taken.name}, and may also mean {other.name}; "
+            "give the name instead"
+        )
+        return taken
+
+    def _longest(self, columns: list[Column]) -> list[Column]:
+        lengths = [0 if column.values is None else len(column.values) for column in columns]
+        longest = max(lengths, default=0)
+        alike = [one for one, length in zip(columns, lengths, strict=True) if length == longest > 0]
+        return self._among(alike, []).columns if alike else []
+
+    def _default(self, columns: list[Column]) -> list[Column]:
+        longest = self._longest(columns)
+        like = {_pattern(one.name) for one in longest}
+        chosen = [one for one in columns if _pattern(one.name) in like and one.values is not None]
+        plain = [one for one in columns if self._top(one) == one.name]
+        if all(self._top(one) != one.name for one in longest):
+            with suppress(NoSignalError):
+                if beside := [one for one in self._longest(plain) if _is_signal(one)]:
+                    self.warnings.append(
+                        f"both {beside[0].name} and the longer {longest[0].name} were taken for "
+                        "signals; --column chooses"
+                    )
+                    chosen += beside
+        return chosen
 
     def _choose(self, columns: list[Column], asked: list[Column]) -> None:
         by_length = defaultdict(list)
@@ -93,14 +141,7 @@ class Variables:
                 by_length[len(column.values)].append(column)
         if not by_length:
             raise NoSignalError("it holds no series of numbers")
-        if not asked:
-            like = {
-                _pattern(one.name) for one in self._among(by_length[max(by_length)], []).columns
-            }
-            asked = [
-                one for one in columns if _pattern(one.name) in like and one.values is not None
-            ]
-        numbers = {column.number for column in asked}
+        numbers = {column.number for column in asked or self._default(columns)}
         for length in sorted(by_length, reverse=True):
             own = [column for column in by_length[length] if column.number in numbers]
             if not own:
@@ -154,6 +195,14 @@ class Variables:
                 view = np.moveaxis(changed[name], self.axes[name], -1)[None]
                 view[np.unravel_index(row, view.shape[:-1])] = values
         return changed
+
+
+def _is_signal(column: Column) -> bool:
+    """Long enough, and neither a label nor a list of times."""
+    if column.values is None or len(column.values) < FEWEST_SAMPLES or is_label(column):
+        return False
+    steps = np.diff(column.values.astype(float))
+    return bool(np.any(steps > 0) and np.any(steps < 0))
 
 
 def _leaf(name: str) -> str:

@@ -81,7 +81,7 @@ def adapt(
         >>> lg.denoise(y, model=net).shape
         (6000,)
     """
-    y, axis = time_last(y, axis, warn=True)
+    y, axis = time_last(y, axis, sigma, warn=True)
     (rows, shape), noise = as_rows(y), turned_like(noise, axis)
     settings = Settings(sigma, noise, 1, hum, rate, spikes).for_signals(shape)
     start = network_on(model, device)

@@ -10,15 +10,21 @@ import torch
 from torch import Tensor
 
 EXCERPT = 256  # rows and columns
+PROBES = 1 << 14  # samples that are compared with their neighbours
+MOST_COLUMNS = 16  # a last axis up to this long holds channels, not time, if the first is longer
 
 
-def time_last(y: Any, axis: int | None, *, warn: bool = False) -> tuple[Any, int]:
+def time_last(
+    y: Any, axis: int | None, sigma: Any = None, *, warn: bool = False
+) -> tuple[Any, int]:
     """``y`` as a tensor or an array with time last, and the axis that time came from."""
     pandas = sys.modules.get("pandas")  # whoever has a DataFrame has imported it
     if pandas and isinstance(y, pandas.DataFrame | pandas.Series):
+        table, y = y, _numbers(y)
         if axis is None and y.ndim == 2 and y.shape[0] >= y.shape[1]:
-            axis = 0
-        y = _numbers(y)
+            axis, doubt = _axis_of_tall_table(table, y, sigma)
+            if warn and doubt:
+                warnings.warn(doubt, stacklevel=3)
     y = y if isinstance(y, Tensor) else np.asanyarray(y)
     if axis is None:
         real = not y.is_complex() if isinstance(y, Tensor) else y.dtype.kind in "fiu"
@@ -68,6 +74,54 @@ def seems_transposed(y: Any) -> bool:
     if rows <= columns:
         return bool(unordered & (along > 3 * down)) and rows >= 32
     return bool((along > 1.5 * down) | (unordered & (along > 0.9 * down) & (rows >= 8 * columns)))
+
+
+def likelier_time(y: np.ndarray, other: int) -> int | None:
+    """The last axis or the ``other``, if the values say along which of the two time runs.
+
+    Along time, neighbours are more alike than samples far apart. Denoising takes away no more
+    than the steps between neighbours, so an axis with far smaller steps is also the harmless one.
+    """
+    if y.shape[-1] < 8 or y.shape[other] < 2:
+        return None
+    (along, last_ordered), (down, other_ordered) = _steps(y, -1), _steps(y, other)
+    if last_ordered and along < (down / 1.5 if other_ordered else 1.5 * down):
+        return y.ndim - 1
+    return other if 1.5 * down < along or (other_ordered and not last_ordered) else None
+
+
+def _steps(y: np.ndarray, axis: int) -> tuple[float, bool]:
+    """The mean step along an axis, and whether it is less than between any two places on it."""
+    y, rng = np.moveaxis(y, axis, -1), np.random.default_rng(0)
+    lines = [rng.integers(size, size=PROBES) for size in y.shape[:-1]]
+    here, apart = rng.integers(y.shape[-1] - 1, size=(2, PROBES))
+    first, *others = (
+        y[(*lines, places)].astype(float)
+        for places in (here, here + 1, (here + 1 + apart) % y.shape[-1])
+    )
+    with np.errstate(all="ignore"):
+        steps = np.abs(np.array(others) - first)
+        known = np.isfinite(steps).all(0)
+        near, far = steps[:, known].sum(1) / known.sum()
+    return float(near), bool(near < 0.9 * far)
+
+
+def _axis_of_tall_table(table: Any, y: np.ndarray, sigma: Any) -> tuple[int, str]:
+    """Plain evidence first: one σ a signal, or an index of times. And what to say of a guess."""
+    sigmas = tuple(np.shape(sigma))[:1]
+    if y.shape[0] > y.shape[1] and sigmas in ((y.shape[0],), (y.shape[1],)) and sigmas != (1,):
+        return int(sigmas == (y.shape[0],)), ""
+    for axis, labels in enumerate(table.axes):
+        if labels.dtype.kind in "mM":
+            return axis, ""
+    axis = likelier_time(y, 0)
+    if axis == 0 or (axis is None and y.shape[1] <= MOST_COLUMNS):
+        return 0, ""
+    signals = "rows" if axis else "columns"
+    return axis or 0, (
+        f"y is {y.shape}, and its {signals} were taken for the signals; give axis=0 if time runs "
+        "down the columns, and axis=1 if it runs along the rows"
+    )
 
 
 def _numbers(table: Any) -> np.ndarray:

@@ -90,7 +90,8 @@ def arrange(
         same = all(one and axes[0] and np.array_equal(one[1], axes[0][1], True) for one in axes)
         axis = axes[0] if same and axes[0] and len(axes[0][1]) == size else None
         names = [signal[0] for signal in signals]
-        frame.parts.append(Part(values, names, float_dtype(values.dtype), rate, axis))
+        order = [number * length + int(rows[0]) for _, number, rows, _ in signals]
+        frame.parts.append(Part(values, names, float_dtype(values.dtype), rate, axis, (), order))
         frame.places.append([([number], rows) for _, number, rows, _ in signals])
     return frame
 
