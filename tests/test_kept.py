@@ -1,6 +1,7 @@
 """Nothing but the signals changes, and what cannot be kept is named."""
 
 import struct
+import zipfile
 
 import edfio
 import h5py
@@ -159,7 +160,7 @@ def test_parquet_keeps_its_index_and_other_columns():
     pd.testing.assert_frame_equal(pd.read_parquet("b.parquet"), wanted)
 
 
-def test_a_workbook_keeps_text_as_text_and_names_what_it_loses(tmp_path, capsys):
+def test_a_workbook_keeps_text_as_text_keeps_its_chart_and_names_what_it_loses(tmp_path, capsys):
     book = openpyxl.Workbook()
     sheet = book.active
     for row in [
@@ -178,7 +179,9 @@ def test_a_workbook_keeps_text_as_text_and_names_what_it_loses(tmp_path, capsys)
     sheet = (result := openpyxl.load_workbook("b.xlsx")).active
     assert (sheet["D2"].data_type, sheet["C3"].value) == ("s", "=2*B3")
     assert (sheet["B2"].number_format, result["about"]["A1"].value) == ("0.00", "by the window")
+    charts = [zipfile.ZipFile(f"{one}.xlsx").read("xl/charts/chart1.xml") for one in "ab"]
+    assert charts[0] == charts[1]
     before = (tmp_path / "a.xlsx").read_bytes()
     assert status("denoise a.xlsx -o a.xlsx --overwrite") == 1
-    assert "would lose the charts" in capsys.readouterr().err
+    assert "would lose the stored results of formulas" in capsys.readouterr().err
     assert (tmp_path / "a.xlsx").read_bytes() == before

@@ -1,18 +1,16 @@
 """``lgtorch-train predict``: a folder of recordings, shared among the devices."""
 
 from pathlib import Path
-from typing import Any
 
 from lightning import LightningDataModule
 from lightning.pytorch.utilities import rank_zero_only
 from torch.utils.data import DataLoader
 
 from lgtorch import UnrolledADMM, formats
-from lgtorch.cli.errors import USER_ERRORS, explain, printable, say
+from lgtorch.cli.errors import USER_ERRORS, explain, printable, say, without_library_logs
 from lgtorch.denoising import Settings
-from lgtorch.files.images import denoised_image
-from lgtorch.files.signals import denoised_file, noise_file
-from lgtorch.models import suited
+from lgtorch.files.job import denoised_file
+from lgtorch.files.signals import noise_file
 
 from .data.folders import Columns, reading
 
@@ -89,13 +87,9 @@ class PredictionData(LightningDataModule):
 def denoise_file(job: Job, net: UnrolledADMM) -> bool:
     """Whether it worked. A bad file is reported, and does not stop the rest."""
     try:
-        work: Any
-        if formats.images.is_image(job.source):
-            work = denoised_image(job.source, job.target, net, None, job.settings)
-        else:
-            options = reading(job.columns)
-            work = denoised_file(job.source, job.target, suited(net, False), job.settings, options)
-        with work as done:
+        options = reading(None if formats.images.is_image(job.source) else job.columns)
+        work = denoised_file(job.source, job.target, net, job.settings, options)
+        with without_library_logs(), work as done:
             remarks = [*done.lines, *done.warnings]
     except USER_ERRORS as error:
         stray = job.folder.is_stray(job.source, error)

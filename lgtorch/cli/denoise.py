@@ -13,14 +13,15 @@ import numpy as np
 
 from .. import formats
 from ..denoising import Settings
-from ..files.images import ImageOutcome, denoised_image
-from ..files.signals import Outcome, denoised_file, noise_file
+from ..files.images import ImageOutcome
+from ..files.job import denoised_file
+from ..files.signals import Outcome, noise_file
 from ..formats.folders import BASIC
 from ..layers import UnrolledADMM
 from ..learning.adapt import STEPS
-from ..models import network_on, save, suited
+from ..models import network_on, save
 from ..support.atomic import check_writable, replacing
-from .errors import USER_ERRORS, explain, printable, say
+from .errors import explain, printable, say, without_library_logs
 from .options import add_model_options
 
 SUMMARY = "Remove noise from tables, arrays, sound files, biosignal records and images."
@@ -145,7 +146,9 @@ def run(options: argparse.Namespace) -> int:
         try:
             _denoise_file(source, target, net, settings, options)
             done += 1
-        except USER_ERRORS as error:
+        except BrokenPipeError:
+            raise
+        except Exception as error:
             message = explain(error)
             if not message.startswith((f"{source}:", "cannot write")):
                 message = f"{source}: {message}"
@@ -209,29 +212,29 @@ def _denoise_file(
         options.encoding,
         options.skip,
         options.axis,
-        options.group,
+        tuple(options.group),
         options.wrapped,
     )
-    steps = STEPS if options.adapt else 0
-    work: Any
-    if not formats.images.is_image(source):
-        work = denoised_file(
-            source, target, suited(net, False), settings, reading, adapt_steps=steps, progress=True
-        )
-    elif options.adapt or reading != formats.Options([], groups=[]):
-        raise ValueError("--adapt, and the options for tables and arrays, do not apply to an image")
-    else:
-        model = net if options.model else None
-        work = denoised_image(source, target, model, options.device, settings, progress=True)
+    work = denoised_file(
+        source,
+        target,
+        net,
+        settings,
+        reading,
+        default_model=not options.model,
+        device=options.device,
+        adapt_steps=STEPS if options.adapt else 0,
+        progress=True,
+    )
     # No file takes its place until all of them are complete.
-    with ExitStack() as stack:
+    with without_library_logs(), ExitStack() as stack:
         done = stack.enter_context(work)
         if options.plot:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
                 figure = _picture(done)
                 figure.savefig(stack.enter_context(replacing(options.plot)), dpi=110)
-        if options.save_model:
+        if options.save_model and isinstance(done, Outcome):
             save(done.net, stack.enter_context(replacing(options.save_model)))
 
     print(printable(f"{source} -> {target}"))

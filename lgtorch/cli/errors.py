@@ -1,14 +1,17 @@
 """How the commands report trouble."""
 
 import io
+import logging
 import os
 import sys
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stderr
+from typing import Any
 
 import torch
 
-# What bad input raises. Anything else is a bug of ours, and keeps its traceback.
+# What bad input raises. Anything else is a bug of ours, or of a library's.
 USER_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError, torch.OutOfMemoryError)
 
 
@@ -40,7 +43,29 @@ def explain(error: BaseException) -> str:
         )
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}"
+    if isinstance(error, MemoryError) or "can't allocate memory" in str(error):
+        return "there is not enough memory"
+    if not isinstance(error, USER_ERRORS):
+        return f"unexpected {error!r:.200}; please report it, with LGTORCH_TRACEBACK=1 set"
     return str(error) or type(error).__name__
+
+
+@contextmanager
+def without_library_logs() -> Iterator[None]:
+    """Libraries log what they make of an odd file; those in C, straight to descriptor 2."""
+    with ExitStack() as stack:
+        if not os.environ.get("LGTORCH_TRACEBACK"):
+            stack.enter_context(warnings.catch_warnings(action="ignore", category=RuntimeWarning))
+            stack.callback(logging.disable, logging.root.manager.disable)
+            logging.disable(logging.CRITICAL)
+            if (real := sys.__stderr__) is not None:
+                real.flush()
+                form: Any = {"encoding": real.encoding, "errors": "replace", "buffering": 1}
+                ours = stack.enter_context(open(os.dup(2), "w", **form))
+                stack.callback(os.dup2, ours.fileno(), 2)
+                os.dup2(stack.enter_context(open(os.devnull, "wb")).fileno(), 2)
+                stack.enter_context(redirect_stderr(ours if sys.stderr is real else sys.stderr))
+        yield
 
 
 @contextmanager

@@ -1,11 +1,9 @@
-"""Reading, denoising and writing a file, for ``lgtorch denoise`` and ``lgtorch-train predict``."""
+"""Denoising the signals of a file, and handing them to its writer."""
 
 import itertools
 import math
 import re
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -42,66 +40,51 @@ class Outcome:
     warnings: list[str]
 
 
-@contextmanager
-def denoised_file(
-    source: Path,
-    target: Path,
+def denoise_recording(
+    recording: formats.Recording,
+    output: formats.Output,
     net: UnrolledADMM,
     settings: Settings,
     reading: formats.Options,
-    *,
-    adapt_steps: int = 0,
-    progress: bool = False,
-) -> Iterator[Outcome]:
-    """``target`` takes its place when the block ends without an error.
-
-    ``settings.noise`` may also name a file of the noise alone, or a stretch of ``source``.
-    """
-    recording = formats.read(source, reading)
-    losses, parts = formats.check_output(recording, target), recording.parts
-    notes = [*recording.notes, *[f"not kept in {target.name}: {', '.join(losses)}"] * bool(losses)]
+    adapt_steps: int,
+    progress: bool,
+) -> Outcome:
+    parts, notes = recording.parts, list(recording.notes)
     each = [_settings_for(part, settings, recording, reading, notes) for part in parts]
     sizes = [part.signals.shape[0] * part.signals.shape[1] for part in parts]
+    folder, numbers = Path(tempfile.mkdtemp(dir=output.path.parent)), itertools.count()
 
-    with (
-        formats.Output(target) as output,
-        tempfile.TemporaryDirectory(prefix=".partial", dir=output.path.parent) as folder,
-    ):
-        numbers = itertools.count()
+    def room(part: formats.Part, dtype: Any = np.float64) -> Any:
+        if math.prod(part.signals.shape) <= MOST_IN_MEMORY:
+            return np.empty(part.signals.shape, dtype)
+        return OnDisk.create(folder / f"{next(numbers)}.npy", part.signals.shape, dtype)
 
-        def room(part: formats.Part, dtype: Any = np.float64) -> Any:
-            if math.prod(part.signals.shape) <= MOST_IN_MEMORY:
-                return np.empty(part.signals.shape, dtype)
-            return OnDisk.create(Path(folder) / f"{next(numbers)}.npy", part.signals.shape, dtype)
-
-        jobs = []
-        for part, own in zip(parts, each, strict=True):
-            report = Report(part.signals.shape, own, net)
-            samples = undisturbed(part.signals, own, report, partial(room, part))
-            jobs.append((room(part, part.dtype), samples, own, report))
-        if adapt_steps:
-            _, samples, own, _ = jobs[sizes.index(max(sizes))]
-            net, verdict = adapt_to(samples, own, net, adapt_steps, 0, progress)
-            notes.append(verdict.message)
-        with progress_bar(progress, sum(sizes), "denoising", "samples", delay=1) as advance:
-            for result, samples, own, report in jobs:
-                denoise_into(result, samples, net, own, report, advance)
-        results, reports = [job[0] for job in jobs], [job[3] for job in jobs]
-        for part, result in zip(parts, results, strict=True):
-            part.restore_marks(result)
-        notes += formats.write(recording, results, output)
-        lines, doubts = [], list(recording.warnings)
-        for part, report in zip(parts, reports, strict=True):
-            lines += report.summary(part.names)
-            for doubt, rows in report.distinct_doubts():
-                doubts.append(f"{_listed([part.names[row] for row in rows])}: {doubt}")
-            if (length := part.signals.shape[1]) < FEWEST_SAMPLES:
-                doubts.append(
-                    f"{_listed(part.names)}: {length} samples hardly tell signal from noise"
-                )
-        if len(parts) > MOST_LISTED:
-            lines[MOST_LISTED:] = [f"and so on: {len(recording.names)} signals in all"]
-        yield Outcome(recording, results, net, reports, [*dict.fromkeys(lines + notes)], doubts)
+    jobs = []
+    for part, own in zip(parts, each, strict=True):
+        report = Report(part.signals.shape, own, net)
+        samples = undisturbed(part.signals, own, report, partial(room, part))
+        jobs.append((room(part, part.dtype), samples, own, report))
+    if adapt_steps:
+        _, samples, own, _ = jobs[sizes.index(max(sizes))]
+        net, verdict = adapt_to(samples, own, net, adapt_steps, 0, progress)
+        notes.append(verdict.message)
+    with progress_bar(progress, sum(sizes), "denoising", "samples", delay=1) as advance:
+        for result, samples, own, report in jobs:
+            denoise_into(result, samples, net, own, report, advance)
+    results, reports = [job[0] for job in jobs], [job[3] for job in jobs]
+    for part, result in zip(parts, results, strict=True):
+        part.restore_marks(result)
+    notes += formats.write(recording, results, output)
+    lines, doubts = [], list(recording.warnings)
+    for part, report in zip(parts, reports, strict=True):
+        lines += report.summary(part.names)
+        for doubt, rows in report.distinct_doubts():
+            doubts.append(f"{_listed([part.names[row] for row in rows])}: {doubt}")
+        if (length := part.signals.shape[1]) < FEWEST_SAMPLES:
+            doubts.append(f"{_listed(part.names)}: {length} samples hardly tell signal from noise")
+    if len(parts) > MOST_LISTED:
+        lines[MOST_LISTED:] = [f"and so on: {len(recording.names)} signals in all"]
+    return Outcome(recording, results, net, reports, [*dict.fromkeys(lines + notes)], doubts)
 
 
 def _settings_for(

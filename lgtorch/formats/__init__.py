@@ -7,7 +7,8 @@ from ..support.atomic import PathLike
 from ..support.samples import Samples
 from . import convert, images, kinds
 from .folders import Folder
-from .recording import Options, Output, Part, Recording, listed
+from .output import Output
+from .recording import Options, Part, Recording, quietly
 
 __all__ = [
     "Folder",
@@ -15,7 +16,7 @@ __all__ = [
     "Output",
     "Part",
     "Recording",
-    "check_output",
+    "for_target",
     "images",
     "read",
     "write",
@@ -31,31 +32,17 @@ def read(path: PathLike, options: Options | None = None) -> Recording:
     return replace(kind.function(kind.reader)(path, options), kind=kind.name)
 
 
-def check_output(recording: Recording, target: Path) -> list[str]:
-    """Fail before any long work if ``target`` cannot be written. Returns what it will lack."""
-    if (kind := _other_kind(recording, target)) is None:
-        losses = recording.losses
-    else:
-        convert.check(recording, kind, target)
-        losses = convert.losses(recording, kind)
-    if not target.exists():
-        return losses
-    if any(target.samefile(other) for other in recording.companions):
-        raise ValueError(f"cannot write {target}: it is part of the input")
-    if losses and target.samefile(recording.path):
-        raise ValueError(f"overwriting it would lose {listed(losses)}; choose another name")
-    return losses
+def for_target(recording: Recording, target: Path) -> Recording:
+    """The recording, with a writer of another kind if ``target`` is named as one."""
+    kind = kinds.named(target)
+    if kind is None and target.suffix.lower() != recording.path.suffix.lower():
+        raise ValueError(f"cannot write {target}: {convert.ADVICE}")
+    if recording.converted or kind is None or kind.name == recording.kind.split()[0]:
+        return recording
+    return convert.converted(recording, kind.name, target)
 
 
 def write(recording: Recording, results: list[Samples], output: Output) -> list[str]:
     """Write in the input's own form, unless the target is named as another. Returns notes."""
-    if (kind := _other_kind(recording, output.target)) is None:
-        return recording.write(results, output) or []
-    return convert.write(recording, results, kind, output)
-
-
-def _other_kind(recording: Recording, target: Path) -> str | None:
-    kind = kinds.named(target)
-    if kind is None and target.suffix.lower() != recording.path.suffix.lower():
-        raise ValueError(f"cannot write {target}: {convert.ADVICE}")
-    return None if kind is None or kind.name == recording.kind.split()[0] else kind.name
+    with quietly():
+        return for_target(recording, output.target).write(results, output) or []

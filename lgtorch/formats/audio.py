@@ -1,17 +1,21 @@
 """FLAC, Ogg and MP3, which are decoded whole, and encoded anew."""
 
+import io
+import os
 import re
-import struct
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..support.atomic import DeferringFile
 from ..support.samples import Samples
+from . import tags
 from .meaning.columns import Column, find
+from .output import Contents, Output
 from .recording import (
     Options,
-    Output,
     Part,
     Recording,
     about_clipping,
@@ -32,9 +36,9 @@ SUBTYPES = {
     "MP3": ("MP3", "MPEG_LAYER_III"),
 }
 LOSSY = {"OGG": "Ogg", "MP3": "MP3"}
-# The Ogg comments that libsndfile carries over, and one that is about the encoding alone.
-KEPT_TAGS = "title copyright software artist comment date album license tracknumber genre encoder"
-STREAM_INFO, SEEK_TABLE = 0, 3  # FLAC's blocks that describe the encoding
+SAMPLES, LENGTH = "its samples", "its length"
+UNKNOWN_LENGTH = 2**63 - 1
+LONGEST_MP3_FRAME = 2881  # bytes
 
 
 def chosen_channels(count: int, options: Options) -> tuple[list[int], list[str]]:
@@ -43,10 +47,14 @@ def chosen_channels(count: int, options: Options) -> tuple[list[int], list[str]]
     return [column.number for column in chosen], [column.name for column in chosen]
 
 
-def quantised(block: np.ndarray, subtype: str) -> tuple[np.ndarray, int]:
-    """Frames to write, and how many samples were clipped. libsndfile would truncate, not round."""
+def quantised(block: np.ndarray, subtype: str, valid: int = 0) -> tuple[np.ndarray, int]:
+    """Frames to write, and how many samples were clipped. libsndfile would truncate, not round.
+
+    A file may declare that fewer bits are ``valid`` than it stores.
+    """
     if (bits := BITS.get(subtype)) is None:
         return np.ascontiguousarray(block.T), 0
+    bits = valid if subtype.startswith("PCM") and 0 < valid < bits else bits
     full = 2 ** (bits - 1)
     levels, clipped = rounded(block.T * float(full), -full, full - 1)
     return np.ascontiguousarray(levels.astype(np.int32) << (32 - bits)), clipped
@@ -58,35 +66,57 @@ def read_audio(path: Path, options: Options) -> Recording:
     with damage("sound"):
         file = soundfile.SoundFile(path)
     with file:
-        form, subtype, rate, tags = file.format, file.subtype, file.samplerate, file.copy_metadata()
+        form, subtype, rate = file.format, file.subtype, file.samplerate
+        comments = file.copy_metadata() if form == "OGG" else {}
         check_size(path.stat().st_size, form)
         data = path.read_bytes()
-        if form == "OGG" and not _ends_properly(data):
-            raise ValueError("cannot read it as Ogg: it is cut short")
+        if form == "OGG":
+            tags.check_ogg(data)
+        if file.frames == UNKNOWN_LENGTH:
+            raise ValueError("it does not state its length; encode it anew, to a file, not a pipe")
         check_size(4 * file.frames * file.channels, form)
         with damage(form):
-            frames = file.read(dtype="float32", always_2d=True)
-            # Without a Xing or Info frame, an MP3 file's length is only a guess.
-            exact = form != "MP3" or re.search(b"Xing|Info", data[_id3(data) :][:64])
-            if not len(frames) or (exact and len(frames) < file.frames):
+            frames = _decoded_mp3(data) if form == "MP3" else file.read(-1, "float32", True)
+            if not len(frames) or (len(frames) < file.frames and _states_length(form, data)):
                 raise ValueError("it is cut short, or damaged")
     channels, names = chosen_channels(frames.shape[1], options)
 
     def write(results: list[Samples], output: Output) -> list[str]:
         signals = frames.T.copy()
         signals[channels] = whole(results[0])
-        notes = encode(signals, output.path, rate, form, subtype, tags if form == "OGG" else {})
+        if np.array_equal(signals, frames.T):
+            output.path.write_bytes(data)
+            return []
+        notes = encode(signals, output, rate, form, subtype, comments)
         if form != "OGG":
-            new = output.path.read_bytes()
-            output.path.write_bytes((_with_blocks if form == "FLAC" else _with_id3)(new, data))
+            retagged = tags.flac_with_tags if form == "FLAC" else tags.mp3_with_tags
+            output.path.write_bytes(retagged(output.path.read_bytes(), data))
         return notes
 
+    def contents(file: Path) -> Contents:
+        yield from tags.contents(form, file.read_bytes())
+        yield from sound_contents(file)
+
     part = Part(frames.T[channels], names, frames.dtype, rate)
-    return Recording(path, [part], write, losses=_other_tags(data) if form == "OGG" else [])
+    losses = tags.lost_from_ogg(data) if form == "OGG" else []
+    return Recording(path, [part], write, losses=losses, contents=contents)
+
+
+def sound_contents(path: Path) -> Contents:
+    """Of a lossy file, only how much of it can be decoded."""
+    import soundfile
+
+    with soundfile.SoundFile(path) as file:
+        dtype, length = "int32" if file.subtype in BITS else "float32", 0
+        while len(frames := file.read(1 << 18, dtype, always_2d=True)):
+            length += len(frames)
+            if file.format not in LOSSY:
+                yield SAMPLES, frames.tobytes()
+        yield LENGTH, (length, file.channels, file.samplerate)
 
 
 def encode(
-    signals: Samples, path: Path, rate: int, form: str, subtype: str, tags: Any = None
+    signals: Samples, output: Output, rate: int, form: str, subtype: str, comments: Any = None
 ) -> list[str]:
     import soundfile
 
@@ -97,80 +127,62 @@ def encode(
         form = "RF64"
     quality = {"compression_level": 0.1} if form in LOSSY else {}
     try:
-        with soundfile.SoundFile(path, "w", rate, count, subtype, format=form, **quality) as file:
-            for name, text in (tags or {}).items():
+        with (
+            DeferringFile(output.path, "w+") as raw,
+            soundfile.SoundFile(raw, "w", rate, count, subtype, format=form, **quality) as file,
+        ):
+            for name, text in (comments or {}).items():
                 setattr(file, name, text)
             for _, block in blocks(signals):
                 frames, more = quantised(block, subtype)
-                clipped += more
+                frames, clipped = frames if subtype in BITS else frames.astype("f4"), clipped + more
                 for start in range(0, len(frames), 1 << 15):  # more would overflow Vorbis's stack
                     file.write(frames[start : start + (1 << 15)])
+                if form not in LOSSY:
+                    output.expected.add(SAMPLES, frames.tobytes())
     except soundfile.LibsndfileError as error:
         raise OSError(f"cannot write it as {form}: {error.error_string}") from None
+    output.expected.add(LENGTH, (int(length), int(count), rate))
     lossy = (
         f"{LOSSY.get(form)} is lossy, so writing it adds noise of its own; .flac or .wav adds none"
     )
     return about_clipping(clipped) + [lossy] * (form in LOSSY)
 
 
-def _ends_properly(data: bytes) -> bool:
-    """Whether the last page of an Ogg file is whole, and marks the stream's end."""
-    page = data[max(data.rfind(b"OggS\0"), 0) :]
-    if len(page) < 27 or not page[5] & 4:
-        return False
-    return len(page) >= 27 + page[26] + sum(page[27 : 27 + page[26]])
+def _states_length(form: str, data: bytes) -> bool:
+    """An MP3 file does so in a Xing or Info frame."""
+    start = tags.mp3_sound(data).start
+    return form != "MP3" or bool(re.search(b"Xing|Info", data[start : start + 64]))
 
 
-def _other_tags(data: bytes) -> list[str]:
-    """The comments of an Ogg file that cannot be kept."""
-    if not (found := re.search(b"\x03vorbis|OpusTags", data[:4096])):
-        return []
-    packet, page = b"", data.rfind(b"OggS", 0, found.start())
-    while data[page : page + 4] == b"OggS" and (not packet or data[page + 5] & 1):
-        start = page + 27 + data[page + 26]
-        page = start + sum(data[page + 27 : start])
-        packet += data[start:page]
-    with damage("Ogg"):
-        place = packet.index(found[0]) + len(found[0])
-        place += 4 + struct.unpack_from("<I", packet, place)[0]
-        (count,), place, keys = struct.unpack_from("<I", packet, place), place + 4, []
-        for _ in range(count):
-            keys.append(packet[place + 4 : place + 68].split(b"=")[0].decode("latin-1").lower())
-            place += 4 + struct.unpack_from("<I", packet, place)[0]
-    lost = (key for key in keys if key not in KEPT_TAGS.split() or keys.count(key) > 1)
-    return [f"the tag {key.upper()}" for key in dict.fromkeys(lost)]
+def _decoded_mp3(data: bytes) -> np.ndarray:
+    """libsndfile stops at the length that the file states, or else at one that it guesses."""
+    import soundfile
 
+    sound = tags.mp3_sound(data)
+    with soundfile.SoundFile(source := io.BytesIO(data)) as file:
+        frames = file.read(-1, "float32", True)
+        rest = data[source.tell() : sound.stop].strip(b"\0")
+    if rest[:1] != b"\xff" and not rest.startswith(b"ID3"):
+        return frames
+    if _states_length("MP3", data):
+        if len(rest) > LONGEST_MP3_FRAME:
+            raise ValueError("more sound follows its stated end, as if files were joined")
+        return frames
+    # Of a pipe it guesses no length.
+    reading, writing = os.pipe()
 
-def _flac_blocks(data: bytes) -> tuple[list[bytes], bytes]:
-    """The metadata, with no block marked as the last; and the sound."""
-    found, place, last = [], _id3(data) + 4, False
-    while not last:
-        end, last = place + 4 + int.from_bytes(data[place + 1 : place + 4]), data[place] >= 128
-        found.append(bytes([data[place] & 127]) + data[place + 1 : end])
-        place = end
-    return found, data[place:]
+    def feed() -> None:
+        with open(writing, "wb") as pipe:
+            pipe.write(data[sound])
 
-
-def _with_blocks(new: bytes, old: bytes) -> bytes:
-    """A FLAC file with the tags, pictures and cues of another."""
-    own, sound = _flac_blocks(new)
-    kept = [block for block in _flac_blocks(old)[0] if block[0] not in (STREAM_INFO, SEEK_TABLE)]
-    *others, last = own[0], *kept
-    return b"".join([old[: _id3(old)], b"fLaC", *others, bytes([last[0] | 128]), last[1:], sound])
-
-
-def _id3(data: bytes) -> int:
-    """The size of the ID3 tag that ``data`` begin with."""
-    if data[:3] != b"ID3":
-        return 0
-    size = sum(byte << 7 * place for place, byte in enumerate(data[9:5:-1]))
-    return size + (20 if data[5] & 16 else 10)
-
-
-def _with_id3(new: bytes, old: bytes) -> bytes:
-    """An MP3 file with the tags that another has at its start and its end."""
-    end = len(old) - 128 * (old[-128:-125] == b"TAG")
-    if old[end - 32 : end - 24] == b"APETAGEX":
-        size, _, flags = struct.unpack_from("<3I", old, end - 20)
-        end -= size + 32 * (flags >> 31)
-    return old[: _id3(old)] + new[_id3(new) :] + old[end:]
+    with ThreadPoolExecutor(1) as pool, open(reading, "rb") as pipe:
+        pool.submit(feed)
+        with soundfile.SoundFile(reading, closefd=False) as file:
+            found = [frames[:0]]
+            while len(block := file.read(1 << 20, "float32", True)):
+                found.append(block)
+                check_size(len(found) * block.nbytes, "MP3")
+        if pipe.read(1):
+            raise ValueError("it is damaged")
+    return np.concatenate(found)

@@ -1,5 +1,6 @@
 """EDF and BDF, in physical units. The header and the annotations stay as they were."""
 
+import io
 import warnings
 from collections import defaultdict
 from pathlib import Path
@@ -11,10 +12,10 @@ import numpy as np
 from ..support.samples import Samples
 from .meaning.columns import Column, find
 from .meaning.roles import is_label
+from .output import Contents, Output
 from .recording import (
     NoSignalError,
     Options,
-    Output,
     Part,
     Recording,
     about_clipping,
@@ -27,16 +28,10 @@ from .recording import (
 
 
 def read_edf(path: Path, options: Options) -> Recording:
-    with path.open("rb") as start:
-        head = start.read(256)
-    kind, width = ("BDF", 3) if head[0] == 255 else ("EDF", 2)
+    kind, width = _kind(path)
     check_size(8 * path.stat().st_size // width, kind)
-    with damage(kind), warnings.catch_warnings():
-        # It only warns of a file that is cut short. A count of -1 is one that was never filled in.
-        warnings.simplefilter("error")
-        warnings.filterwarnings("ignore", ".*header indicates -1 ")
-        read: Any = edfio.read_bdf if kind == "BDF" else edfio.read_edf
-        file = read(path.read_bytes(), header_encoding="latin-1")
+    with damage(kind):
+        file = _decoded(path)
         channels, continuous = file.signals, file.is_continuous
         columns = [Column(k, one.label, one.digital) for k, one in enumerate(channels)]
         scales = [_scale(one) for one in channels]
@@ -63,14 +58,43 @@ def read_edf(path: Path, options: Options) -> Recording:
                 low, high = min(channel.digital_min, old.min()), max(channel.digital_max, old.max())
                 old[:], count = rounded((values - offset) / gain, low, high)
                 clipped += count
-        file.write(output.path)
+                output.expected.add(f"channel {number}", old)
+        file.write(data := io.BytesIO())  # given a file, it would miss a full disk
+        output.path.write_bytes(data.getbuffer())
         return about_clipping(clipped)
 
     taken = {column.number for column in chosen}
     others = [column.label for column in columns if column.number not in taken]
     notes = [f"left alone: {listed(others)}"] if others else []
     doubts = [] if continuous else ["the recording has pauses; it is treated as if it had none"]
-    return Recording(path, parts, write, notes, doubts)
+    return Recording(path, parts, write, notes, doubts, contents=_contents)
+
+
+def _kind(path: Path) -> tuple[str, int]:
+    """Its name, and the bytes of a sample."""
+    with path.open("rb") as file:
+        return ("BDF", 3) if file.read(1) == b"\xff" else ("EDF", 2)
+
+
+def _decoded(path: Path) -> Any:
+    read: Any = edfio.read_bdf if _kind(path)[0] == "BDF" else edfio.read_edf
+    # It only warns of a file that is cut short. A count of -1 is one that was never filled in.
+    with warnings.catch_warnings(action="error"):
+        warnings.filterwarnings("ignore", ".*header indicates -1 ")
+        return read(path.read_bytes(), header_encoding="latin-1")
+
+
+def _contents(path: Path) -> Contents:
+    file = _decoded(path)
+    with path.open("rb") as start:
+        header = start.read(file.bytes_in_header_record)
+    yield "its header", header[:236] + header[244:]  # between them is the count of records
+    for number, channel in enumerate(file.signals):
+        yield f"channel {number}", channel.digital
+    try:
+        yield "its annotations", file.annotations
+    except ValueError:  # they are copied as bytes, also where they are not UTF-8
+        return
 
 
 def _scale(channel: Any) -> tuple[float, float]:

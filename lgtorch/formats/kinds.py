@@ -29,13 +29,14 @@ class Kind(NamedTuple):
 _TEXT = (".csv", ".tsv", ".txt", ".dat", ".tab", ".lvm", ".asc")
 TEXT = Kind("text", _TEXT, None, "text.table", "read_table")
 GZIP = b"\x1f\x8b"
+HDF5 = Kind("HDF5", (".h5", ".hdf5", ".hdf"), b"(.{512})*\x89HDF\r\n", "hdf5", "read_hdf5", "h5py")
 KINDS = (
     Kind("NPY", (".npy",), b"\x93NUMPY", "npy", "read_npy"),
     Kind("NPZ", (".npz",), b"PK[\x03\x05]", "npy", "read_npz"),
     Kind("Excel", (".xlsx", ".xlsm"), b"PK\x03", "excel", "read_excel", "openpyxl"),
     Kind("MAT v7.3", (".mat",), rb"MATLAB 7\.3", "hdf5", "read_hdf5", "h5py"),
     Kind("MAT", (".mat",), b"MATLAB|.{124}(\0\x01IM|\x01\0MI)", "mat", "read_mat"),
-    Kind("HDF5", (".h5", ".hdf5", ".hdf"), b"(.{512})*\x89HDF\r\n", "hdf5", "read_hdf5", "h5py"),
+    HDF5,
     Kind("WAV", (".wav",), b"(RIFF|RIFX|RF64)....WAVE", "pcm", "read_pcm"),
     Kind("AIFF", (".aiff", ".aif", ".aifc"), b"FORM....AIF[FC]", "pcm", "read_pcm"),
     Kind("FLAC", (".flac",), b"fLaC", "audio", "read_audio"),
@@ -97,6 +98,7 @@ def identify(path: Path) -> Kind:
         raise ValueError("the file is empty")
     claimed, suffix = named(path) or TEXT, path.suffix.lower()
     found = [kind for kind in KINDS if kind.begins(head)]
+    found += [HDF5] if HDF5 not in found and _has_late_mark(path) else []
     found += [MAT_4] if claimed is MAT_4 and MAT_4.begins(head) else []
     if own := [kind for kind in found if suffix in kind.suffixes]:
         return own[0]
@@ -110,6 +112,13 @@ def identify(path: Path) -> Kind:
         if instead
         else f"it is no {claimed.name} file, whatever its name says; or it is damaged"
     )
+
+
+def _has_late_mark(path: Path) -> bool:
+    """HDF5 may follow a block of the user's, whose size is any power of two."""
+    with path.open("rb") as file:
+        places = (1 << power for power in range(12, path.stat().st_size.bit_length()))
+        return any(file.seek(place) and HDF5.begins(file.read(8)) for place in places)
 
 
 def foreign(head: bytes) -> str | None:

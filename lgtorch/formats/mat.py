@@ -12,16 +12,15 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from ..support.samples import Samples
-from .recording import MOST_BYTES, Options, Output, Recording, check_size, damage, listed
-from .variables import Variables
+from .arrays import Arrays
+from .output import Contents, Output
+from .recording import MOST_BYTES, Options, Recording, check_size, damage
 
 HEADER, MATRIX, COMPRESSED = 128, 14, 15
-CELL, STRUCT, DOUBLE, SINGLE, OPAQUE = 1, 2, 6, 7, 17
+CELL, STRUCT, DOUBLE, OPAQUE = 1, 2, 6, 17
 COMPLEX_OR_LOGICAL = 0x0A00
 STORED = {
     1: "i1",
@@ -64,6 +63,15 @@ class _Matrix:
 
 
 def read_mat(path: Path, options: Options) -> Recording:
+    return open_mat(path).recording(options, math.inf, nested=True)
+
+
+def read_mat_4(path: Path, options: Options) -> Recording:
+    return open_mat_4(path).recording(options, math.inf)
+
+
+def _parsed(path: Path) -> tuple[memoryview, str, list[_Element], list[_Matrix]]:
+    """Its bytes and their order; its elements, and the variable in each."""
     check_size(path.stat().st_size, "MAT")
     data, room = memoryview(path.read_bytes()), MOST_BYTES
     order = "<" if data[126:HEADER] == b"IM" else ">"
@@ -77,6 +85,20 @@ def read_mat(path: Path, options: Options) -> Recording:
         check_size(MOST_BYTES - (room := room - size), "MAT", MOST_BYTES)
         with damage("MAT v5"):
             variables.append(_matrix(inner, order, None))
+    return data, order, outer, variables
+
+
+def mat_contents(path: Path) -> Contents:
+    for variable in _parsed(path)[3]:
+        for leaf in variable.leaves():
+            yield (
+                leaf.name or "its objects",
+                leaf.element.raw if leaf.stored is None else leaf.stored,
+            )
+
+
+def open_mat(path: Path) -> Arrays:
+    data, order, outer, variables = _parsed(path)
     # The variable without a name holds the insides of objects.
     leaves = [leaf for variable in variables if variable.name for leaf in variable.leaves()]
     stored = {leaf.name: leaf.stored for leaf in leaves}
@@ -86,10 +108,9 @@ def read_mat(path: Path, options: Options) -> Recording:
         leaf.name: None if leaf.stored is None else leaf.stored.astype(leaf.dtype, copy=False)
         for leaf in leaves
     }
-    found = Variables(values, options, math.inf, nested=True)
 
-    def write(results: list[Samples], output: Output) -> list[str]:
-        changed, header = found.results(results), bytearray(data[:HEADER])
+    def save(changed: dict[str, np.ndarray], output: Output) -> None:
+        header = bytearray(data[:HEADER])
         objects, offset = struct.unpack(f"{order}Q", header[116:124])[0], HEADER
         with output.path.open("wb") as file:
             file.write(header)
@@ -104,32 +125,33 @@ def read_mat(path: Path, options: Options) -> Recording:
                 file.write(element.raw if new is None else new)
             file.seek(0)
             file.write(header)
-        return _about_types(values, changed)
+        for name, array in changed.items():
+            output.expected.add(name, array)
 
-    return Recording(path, found.parts, write, found.notes, found.warnings)
+    return Arrays(path, values, save, mat_contents)
 
 
-def read_mat_4(path: Path, options: Options) -> Recording:
+def open_mat_4(path: Path) -> Arrays:
     from scipy.io import loadmat, savemat, whosmat
+    from scipy.sparse import find
 
     with damage("MAT v4"):
         shapes = [shape for _, shape, kind in whosmat(path) if kind != "sparse"]
     check_size(max(sum(8 * math.prod(shape) for shape in shapes), path.stat().st_size), "MAT")
     with damage("MAT v4"):
         values = loadmat(path, chars_as_strings=False)
-    found = Variables(values, options, math.inf)
 
-    def write(results: list[Samples], output: Output) -> list[str]:
-        changed = found.results(results)
-        savemat(output.path, values | changed, appendmat=False, format="4")
-        return _about_types(values, changed)
+    def save(changed: dict[str, np.ndarray], output: Output) -> None:
+        with output.path.open("wb") as file:
+            savemat(file, values | changed, format="4")
+        for name, array in changed.items():
+            output.expected.add(name, array)
 
-    return Recording(path, found.parts, write, found.notes, found.warnings)
+    def contents(path: Path) -> Contents:
+        for name, value in loadmat(path, chars_as_strings=False).items():
+            yield name, value if isinstance(value, np.ndarray) else np.c_[*find(value)]
 
-
-def _about_types(before: dict[str, Any], after: dict[str, np.ndarray]) -> list[str]:
-    names = [name for name in after if before[name].dtype.kind != "f"]
-    return [f"now floating point, to hold the finer values: {listed(names)}"] if names else []
+    return Arrays(path, values, save, contents)
 
 
 def _elements(data: memoryview, order: str) -> Iterator[_Element]:
@@ -201,7 +223,10 @@ def _rebuilt(matrix: _Matrix, changed: dict[str, np.ndarray], order: str) -> byt
     head = [bytes(part.raw) for part in matrix.head]
     if matrix.stored is not None and matrix.name in changed:
         values = changed[matrix.name]
-        kind, stored = (SINGLE, 7) if values.itemsize == 4 else (DOUBLE, 9)
+        kind, stored = (
+            next(code for code, name in table.items() if name == values.dtype.str[1:])
+            for table in (CLASSES, STORED)
+        )
         flags, rest = struct.unpack(f"{order}II", matrix.head[0].data)
         head[0] = element(6, struct.pack(f"{order}II", flags & ~0xFF | kind, rest))
         body = [element(stored, values.astype(order + STORED[stored]).tobytes("F"))]

@@ -1,7 +1,12 @@
 """NPY and NPZ files."""
 
+import io
 import math
 import zipfile
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +14,15 @@ import numpy as np
 from numpy.lib.format import open_memmap
 
 from ..support.samples import Samples, float_dtype
+from .archive import archive_contents, write_archive
+from .arrays import Arrays
 from .meaning.columns import Column
 from .meaning.roles import Choice, choose
-from .recording import Options, Output, Part, Recording, blocks, check_size, damage
-from .variables import MOST_COLUMNS, Variables, time_axis
+from .output import Contents, Output
+from .recording import Options, Part, Recording, as_stored, blocks, check_size, damage, finer_dtype
+from .variables import MOST_COLUMNS, time_axis
+
+VALUES = "its values"
 
 
 class OnDisk:
@@ -75,30 +85,65 @@ def read_npy(path: Path, options: Options) -> Recording:
         rows = [column.number for column in choice.columns]
     if count > 1:
         choice.notes.insert(0, f"shape {shape}: time runs along axis {axis} (--axis changes that)")
-    if len(rows) < count:
+    losses = []
+    if options.columns and len(rows) < count:  # those that are asked for are taken out
         shape = (length,) if len(rows) == 1 else (len(rows), length)[:: -1 if as_columns else 1]
-        axis = 0 if as_columns else -1
+        axis, losses = 0 if as_columns else -1, [f"the {noun}s that --column does not name"]
 
     def write(results: list[Samples], output: Output) -> None:
-        write_npy(results[0], output.path, shape, axis)
+        if losses or rows == list(range(count)):
+            write_npy(results[0], output, shape, axis)
+            return
+        kinds = {finer_dtype(block) for _, block in blocks(everything)}
+        kind = dtype if dtype in kinds else kinds.pop()
+
+        def merged(start: int, block: np.ndarray) -> tuple[int, np.ndarray]:
+            block, new = (
+                block.astype(kind),
+                results[0][0 : len(rows), start : start + block.shape[1]],
+            )
+            block[rows] = as_stored(new, block[rows])[0]
+            return start, block
+
+        _write_blocks(starmap(merged, blocks(everything)), output, shape, kind, axis)
 
     names = [f"{noun} {row}" for row in rows] if count > 1 else ["signal"]
     drawn = choice.axis if choice.axis and len(choice.axis[1]) == length else None
     part = Part(OnDisk(path, everything.axis, rows), names, float_dtype(dtype), axis=drawn)
-    return Recording(path, [part], write, choice.notes, choice.warnings)
+    recording = Recording(path, [part], write, choice.notes, choice.warnings, losses)
+    return replace(recording, contents=partial(npy_contents, axis=axis))
+
+
+def npy_contents(path: Path, axis: int = -1) -> Contents:
+    return ((VALUES, block) for _, block in blocks(OnDisk(path, axis)))
 
 
 def write_npy(
-    denoised: Samples, path: Path, shape: tuple[int, ...] | None = None, axis: int = -1
+    denoised: Samples, output: Output, shape: tuple[int, ...] | None = None, axis: int = -1
 ) -> None:
     count, length = denoised.shape
     shape = shape or ((length,) if count == 1 else (count, length))
-    out = OnDisk.create(path, shape, denoised[0:1, 0:1].dtype, axis)
-    for start, block in blocks(denoised):
-        out[0:count, start : start + block.shape[1]] = block
+    _write_blocks(blocks(denoised), output, shape, denoised[0:1, 0:1].dtype, axis)
+
+
+def _write_blocks(
+    pieces: Iterable[tuple[int, np.ndarray]],
+    output: Output,
+    shape: tuple[int, ...],
+    dtype: np.dtype,
+    axis: int,
+) -> None:
+    out = OnDisk.create(output.path, shape, dtype, axis)
+    for start, block in pieces:
+        out[0 : len(block), start : start + block.shape[1]] = block
+        output.expected.add(VALUES, block)
 
 
 def read_npz(path: Path, options: Options) -> Recording:
+    return open_npz(path).recording(options, MOST_COLUMNS)
+
+
+def open_npz(path: Path) -> Arrays:
     with damage("NPZ"), zipfile.ZipFile(path) as archive:
         members = archive.infolist()
     if not all(member.filename.endswith(".npy") for member in members):
@@ -106,16 +151,13 @@ def read_npz(path: Path, options: Options) -> Recording:
     check_size(sum(member.file_size for member in members), "NPZ")
     with damage("NPZ"), np.load(path) as loaded:
         arrays = dict(loaded)
-    found = Variables(arrays, options, MOST_COLUMNS)
-
-    def write(results: list[Samples], output: Output) -> None:
-        write_npz(arrays | found.results(results), output.path)
-
-    return Recording(path, found.parts, write, found.notes, found.warnings)
+    return Arrays(path, arrays, partial(write_npz, path), archive_contents)
 
 
-def write_npz(arrays: dict[str, np.ndarray], path: Path) -> None:
-    with zipfile.ZipFile(path, "w") as archive:  # np.savez would trip on a name like "file"
-        for name, value in arrays.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.save(member, value, allow_pickle=False)
+def write_npz(source: Path | None, arrays: dict[str, np.ndarray], output: Output) -> None:
+    """Any other arrays of ``source`` are copied."""
+    members = {}
+    for name, value in arrays.items():
+        np.save(data := io.BytesIO(), value, allow_pickle=False)
+        members[f"{name}.npy"] = data.getvalue()
+    write_archive(source, members, output)

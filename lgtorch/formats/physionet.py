@@ -1,22 +1,24 @@
-"""WFDB records, as on PhysioNet: named by their header, and in physical units."""
+"""WFDB records, as on PhysioNet: named by their header, and in physical units.
 
-import copy
+The header is copied with a few new fields: wfdb would drop every letter beyond ASCII, such as µ.
+"""
+
 import re
-import shutil
-import tempfile
+from codecs import BOM_UTF8
 from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 import wfdb
+from wfdb.io._signal import wr_dat_file
 
 from ..support.samples import Samples
 from .folders import signal_files
 from .kinds import named
 from .meaning.columns import Column, find
+from .output import Contents, Output
 from .recording import (
     Options,
-    Output,
     Part,
     Recording,
     about_clipping,
@@ -29,6 +31,7 @@ from .recording import (
 
 # The bits of each format that wfdb can write. A record in any other is written in 32.
 BITS = {"80": 8, "212": 12, "16": 16, "24": 24, "32": 32, "508": 8, "516": 16, "524": 24}
+HEADER = "its header"
 
 
 def read_wfdb(path: Path, options: Options) -> Recording:
@@ -61,41 +64,73 @@ def read_wfdb(path: Path, options: Options) -> Recording:
         parts.append(Part(signals, [columns[k].label for k in numbers], signals.dtype, rate))
 
     def write(results: list[Samples], output: Output) -> list[str]:
-        new, name, clipped = copy.deepcopy(record), re.sub(r"[^\w-]", "_", output.target.stem), 0
-        same = all(one in BITS for one in record.fmt) and len(set(record.fmt)) == 1
-        form, values = record.fmt[0] if same else "32", list(physical)
+        forms = [form if form in BITS else "32" for form in record.fmt]
+        values, digital, clipped = list(physical), [], 0
         for numbers, result in zip(by_rate.values(), results, strict=True):
             for number, signal in zip(numbers, whole(result), strict=True):
                 values[number] = signal
-        most = 2 ** (BITS[form] - 1) - 1  # one less than its negative marks a gap
         for k, signal in enumerate(values):
-            levels, count = rounded(signal * new.adc_gain[k] + new.baseline[k], -most, most)
-            new.e_d_signal[k] = np.nan_to_num(levels, nan=-most - 1).astype(np.int64)
+            most = 2 ** (BITS[forms[k]] - 1) - 1  # one less than its negative marks a gap
+            levels, count = rounded(signal * record.adc_gain[k] + record.baseline[k], -most, most)
+            digital.append(np.nan_to_num(levels, nan=-most - 1).astype(np.int64))
+            output.expected.add(f"signal {k}", digital[k])
             clipped += count
-        own = output.target.exists() and output.target.samefile(path)
-        files = record.file_name if own else [f"{name}.dat"] * record.n_sig
-        for file in map(output.target.with_name, set(files)):
-            if not own and file.exists() and _is_foreign(file, output.target, companions):
-                raise ValueError(f"the record would replace {file}; choose another name")
-        new.record_name, new.file_name, new.fmt = name, files, [form] * record.n_sig
-        new.skew, new.byte_offset = [None] * record.n_sig, [None] * record.n_sig
-        new.init_value = [int(signal[0]) for signal in new.e_d_signal]
-        new.checksum = new.calc_checksum(expanded=True)
-        with tempfile.TemporaryDirectory(prefix=".partial", dir=output.path.parent) as folder:
+        name = re.sub(r"[^\w-]", "_", output.target.stem, flags=re.ASCII)
+        files = {old: f"{name}{f'_{k + 1}' * bool(k)}.dat" for k, old in enumerate(names)}
+        if output.target.exists() and output.target.samefile(path):
+            files = {old: old for old in names}
+        else:
+            for file in map(output.target.with_name, files.values()):
+                if file.exists() and _is_foreign(file, output.target, companions):
+                    raise ValueError(f"the record would replace {file}; choose another name")
+        for old, new in files.items():
+            own = [k for k, one in enumerate(record.file_name) if one == old]
+            rates, file = [record.samps_per_frame[k] for k in own], output.beside(new)
             try:
-                new.set_defaults()
-                new.wrsamp(expanded=True, write_dir=folder)
+                signals = [digital[k].copy() for k in own]
+                wr_dat_file(new, forms[own[0]], None, 0, True, signals, rates, str(file.parent))
             except Exception as error:
                 raise ValueError(f"cannot write it as WFDB ({error}); write .npz") from error
-            for file_name in set(files):
-                shutil.move(Path(folder, file_name), output.beside(file_name))
-            shutil.move(Path(folder, f"{name}.hea"), output.path)
+            if offset := record.byte_offset[own[0]]:  # such as the header of a MAT file
+                with path.with_name(old).open("rb") as before:
+                    file.write_bytes(before.read(offset) + file.read_bytes())
+        output.path.write_bytes(text := _header(path, name, files, forms, digital))
+        output.expected.add(HEADER, text)
         return about_clipping(clipped)
 
     beside = (file for file in path.parent.iterdir() if file.stem == path.stem and not named(file))
     others = sorted(file.name for file in beside if file != path and file not in companions)
     notes = [f"not copied, and valid for the result too: {listed(others)}"] if others else []
-    return Recording(path, parts, write, notes, companions=companions)
+    return Recording(path, parts, write, notes, companions=companions, contents=_contents)
+
+
+def _contents(path: Path) -> Contents:
+    yield HEADER, path.read_bytes()
+    record = wfdb.rdrecord(
+        str(path.absolute().with_suffix("")), physical=False, smooth_frames=False
+    )
+    for k, signal in enumerate(record.e_d_signal):
+        yield f"signal {k}", signal.astype(np.int64)
+
+
+def _header(
+    path: Path, name: str, files: dict[str, str], forms: list[str], digital: list[np.ndarray]
+) -> bytes:
+    """With the new names, and for each signal its format, no skew, its start and its checksum."""
+    lines = [re.split(rb"(\S+)", line) for line in path.read_bytes().splitlines(keepends=True)]
+    first, *rest = (
+        line for line in lines if len(line) > 1 and line[1].lstrip(BOM_UTF8)[:1] != b"#"
+    )
+    first[1] = name.encode()
+    for line, form, signal in zip(rest, forms, digital, strict=False):
+        words = line[1::2]
+        words[0] = files[words[0].decode()].encode()
+        words[1] = form.encode() + re.sub(rb"^\d+|:\d+", b"", words[1])
+        for place, number in (5, signal[0]), (6, (signal.sum() + 32768) % 65536 - 32768):
+            if place < len(words) and re.fullmatch(rb"-?\d+", words[place]):
+                words[place] = b"%d" % number
+        line[1::2] = words
+    return b"".join(b"".join(line) for line in lines)
 
 
 def _is_foreign(file: Path, header: Path, inputs: list[Path]) -> bool:

@@ -1,7 +1,8 @@
 """What every reader takes and returns."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..core.geometry import pieces
-from ..support.atomic import replacing
-from ..support.samples import Samples
+from ..support.samples import Samples, float_dtype
+from .output import Contents, Output, file_bytes
 
 MOST_BYTES = 2 << 30  # unpacked, of a file that is read whole
 
@@ -27,6 +28,7 @@ class Options:
     axis: int | None = None
     groups: Sequence[str] = ()
     wrapped: bool = False
+    image: bool = False
 
 
 class NoSignalError(ValueError):
@@ -57,24 +59,14 @@ class Part:
                 result[where] = np.where(self.signals[where] == mark, mark, result[where])
 
 
-class Output(ExitStack):
-    """Files that take their places together, when the block ends without an error."""
-
-    def __init__(self, target: Path) -> None:
-        super().__init__()
-        self.target, self.path = target, self.enter_context(replacing(target))
-
-    def beside(self, name: str) -> Path:
-        """Where to write a second file, which will be ``name`` in the target's folder."""
-        return self.enter_context(replacing(self.target.with_name(name)))
-
-
 @dataclass
 class Recording:
     """The signals to denoise, and the way back into their file.
 
     ``write(results, output)`` saves one result for each part in the file's own form, and may return
     notes. ``losses`` names what it cannot keep, and ``companions`` are the record's other files.
+    ``contents(path)`` lists what a file of this form holds, with no guess at its meaning, so that
+    the result can be checked. If it is ``converted``, the input is of another form.
     """
 
     path: Path
@@ -85,6 +77,8 @@ class Recording:
     losses: list[str] = field(default_factory=list)
     companions: list[Path] = field(default_factory=list)
     kind: str = ""
+    contents: Callable[[Path], Contents] = file_bytes
+    converted: bool = False
 
     @property
     def names(self) -> list[str]:
@@ -96,9 +90,9 @@ def whole(samples: Samples) -> np.ndarray:
     return np.asarray(samples[0:count, 0:length])
 
 
-def listed(names: Sequence[str], most: int = 8) -> str:
+def listed(names: Sequence[str], most: int = 8, longest: int = 30) -> str:
     more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(name[:30] for name in names[:most]) + more
+    return ", ".join(name[:longest] for name in names[:most]) + more
 
 
 def rounded(values: np.ndarray, low: float, high: float) -> tuple[np.ndarray, int]:
@@ -107,15 +101,40 @@ def rounded(values: np.ndarray, low: float, high: float) -> tuple[np.ndarray, in
     return levels.clip(low, high), int(np.sum((levels < low) | (levels > high)))
 
 
+def as_stored(new: np.ndarray, old: np.ndarray) -> tuple[np.ndarray, int]:
+    """``new`` in the type of ``old``, and how many had to be clipped.
+
+    What has not changed keeps every digit, also where a float holds fewer.
+    """
+    if old.dtype.kind == "f":
+        return np.where(new == old.astype(new.dtype), old, new).astype(old.dtype), 0
+    low, high = np.iinfo(old.dtype).min, np.iinfo(old.dtype).max
+    levels, clipped = rounded(new, low, high if float(high) == high else np.nextafter(high, 0.0))
+    return np.where(new == old, old, levels.astype(old.dtype)), clipped
+
+
+def finer_dtype(old: np.ndarray) -> np.dtype:
+    """A float; but whole numbers stay so if none holds them, as with times in nanoseconds."""
+    wide = old.dtype.kind in "iu" and old.itemsize == 8
+    vast = wide and max(-int(old.min()), int(old.max())) > 2**53
+    return old.dtype if vast else float_dtype(old.dtype)
+
+
 def about_clipping(count: int) -> list[str]:
     return [f"{count} samples were clipped to full scale"] if count else []
+
+
+def quietly() -> warnings.catch_warnings:
+    """What a library warns of is no business of our caller's: we check the result ourselves."""
+    return warnings.catch_warnings(action="ignore")
 
 
 @contextmanager
 def damage(kind: str) -> Iterator[None]:
     """Libraries raise many kinds of error for a damaged file."""
     try:
-        yield
+        with quietly():
+            yield
     except Exception as error:
         objects = "pickle" in str(error) or "Python objects" in str(error)
         cause = "it holds Python objects, which are not safe to open" if objects else error

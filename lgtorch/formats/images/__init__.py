@@ -1,65 +1,78 @@
-"""Image files: PNG, JPEG and TIFF."""
+"""Image files: reading their frames, and writing them back in their own form."""
 
-import importlib
-import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from ..recording import listed
-from .frames import Frame, Picture
+from ..kinds import Kind
+from ..output import Output
+from ..recording import Options, quietly
+from .frames import Frame, Picture, Stack
 
-__all__ = ["Frame", "Picture", "check_output", "is_image", "named", "read", "write"]
+__all__ = ["Frame", "Picture", "Stack", "for_target", "is_image", "named", "read", "write"]
 
-SUFFIXES = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".tif": "TIFF", ".tiff": "TIFF"}
-STARTS = {"PNG": b"\x89PNG", "JPEG": b"\xff\xd8\xff", "TIFF": b"II[*+]\0|MM\0[*+]"}
+KINDS = (
+    Kind("PNG", (".png",), b"\x89PNG", "images.png", "read_png"),
+    Kind("JPEG", (".jpg", ".jpeg"), b"\xff\xd8\xff", "images.jpeg", "read_jpeg"),
+    Kind("TIFF", (".tif", ".tiff"), b"II[*+]\0|MM\0[*+]", "images.tiff", "read_tiff"),
+)
+# Any lone image can be written as one of these.
+WRITERS = {
+    "PNG": ("new_png", "png_contents"),
+    "JPEG": ("new_jpeg", "jpeg_contents"),
+    "TIFF": ("new_tiff", "tiff_contents"),
+}
 
 
-def named(path: Path) -> str | None:
-    return SUFFIXES.get(path.suffix.lower())
+def named(path: Path) -> Kind | None:
+    return next((kind for kind in KINDS if path.name.lower().endswith(kind.suffixes)), None)
 
 
 def is_image(path: Path) -> bool:
     return bool(named(path) or _found(path))
 
 
-def read(path: Path) -> Picture:
+def read(path: Path, options: Options | None = None) -> Picture:
+    options = options or Options()
     if (kind := _found(path)) is None:
-        raise ValueError(f"it is no {named(path)} file, whatever its name says; or it is damaged")
-    return _function(kind, "read")(path)
+        claimed = named(path)
+        name = claimed.name if claimed else "image"
+        raise ValueError(f"it is no {name} file, whatever its name says; or it is damaged")
+    if replace(options, columns=(), image=False) != Options() or options.columns:
+        raise ValueError("the options for tables and arrays do not apply to an image")
+    return replace(kind.function(kind.reader)(path), kind=kind.name)
 
 
-def check_output(picture: Picture, source: Path, target: Path) -> list[str]:
-    """Fail before any long work if ``target`` cannot be written. Returns what it will lack."""
-    kind = named(target) or (picture.kind if target.suffix == source.suffix else None)
-    if kind is None:
-        raise ValueError(f"cannot write {target}: end an image's name in .png, .tif or .jpg")
-    if kind == picture.kind:
-        losses = picture.losses
-    else:
-        frame = next(picture.frames())
-        if picture.count > 1 or (frame.channels > 1 and not frame.colour):
-            raise ValueError(f"cannot write {target}: only .tif holds a stack")
-        if picture.peculiar:
-            raise ValueError(f"cannot write {target}: only {picture.kind} keeps {picture.peculiar}")
-        losses = ["metadata other than the orientation, the colour profile and the resolution"]
-    if losses and target.exists() and target.samefile(source):
-        raise ValueError(f"overwriting it would lose {listed(losses)}; choose another name")
-    return losses
+def for_target(picture: Picture, target: Path) -> Picture:
+    """The picture, with a writer of another kind if ``target`` is named as one."""
+    kind = named(target)
+    if kind.name == picture.kind if kind else target.suffix == picture.path.suffix:
+        return picture
+    if kind is None or kind.name not in WRITERS:
+        advice = "end its name as the input's, or in .png, .tif or .jpg"
+        raise ValueError(f"cannot write {target}: {advice}")
+    frame = picture.frame(0)
+    if picture.count > 1 or (frame.channels > 1 and not frame.colour):
+        raise ValueError(f"cannot write {target}: a stack is written only as the input is")
+    if picture.peculiar:
+        raise ValueError(f"cannot write {target}: only {picture.kind} keeps {picture.peculiar}")
+    new, contents = map(kind.function, WRITERS[kind.name])
+    return replace(
+        picture,
+        write=lambda frames, output: new(next(frames), picture.about, output),
+        contents=contents,
+        losses=["metadata other than the orientation, the colour profile and the resolution"],
+        converted=True,
+    )
 
 
-def write(picture: Picture, frames: Iterator[Frame], path: Path) -> list[str]:
-    """Write in the input's own form, unless ``path`` is named as another. Returns notes."""
-    if (kind := named(path) or picture.kind) == picture.kind:
-        return picture.write(frames, path)
-    return _function(kind, "new")(next(frames), picture.about, path)
+def write(picture: Picture, frames: Iterator[Frame], output: Output) -> list[str]:
+    """Returns notes."""
+    with quietly():
+        return picture.write(frames, output)
 
 
-def _found(path: Path) -> str | None:
+def _found(path: Path) -> Kind | None:
     with path.open("rb") as file:
-        head = file.read(8)
-    return next((kind for kind, start in STARTS.items() if re.match(start, head)), None)
-
-
-def _function(kind: str, verb: str) -> Any:
-    return getattr(importlib.import_module(f".{kind.lower()}", __name__), f"{verb}_{kind.lower()}")
+        head = file.read(1024)
+    return next((kind for kind in KINDS if kind.begins(head)), None)

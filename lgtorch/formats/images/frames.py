@@ -1,55 +1,159 @@
 """What the image formats share."""
 
-import warnings
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..recording import damage
+from ..output import Contents, Output
+from ..recording import as_stored, damage
 
 MOST_PIXELS = 150_000_000  # in a frame
 ORIENTATION = 274  # its tag, in EXIF and in TIFF
+PIXELS = "its pixels"
+FLOAT_MARK = 3.4e38  # float32's extremes mark no data, and are stated with any number of digits
 
 
 @dataclass
 class Frame:
-    """``pixels`` are ``(H, W, samples)``. The first ``channels`` are denoised, and not the rest.
+    """``pixels`` are ``(H, W, samples)``, as stored. The first ``channels`` are denoised.
 
-    A pixel that equals ``blank`` is transparent, or has no data.
+    A pixel that equals ``blank`` or is not finite has no data, or is transparent, and stays so.
+    The others stand for ``gain * pixels + offset``.
     """
 
     pixels: np.ndarray
     channels: int
     colour: bool
     blank: Any = None
+    gain: float = 1.0
+    offset: float = 0.0
 
-    def keep_blanks(self, before: np.ndarray) -> None:
-        """Leave just those pixels blank that were so ``before``."""
+    def planes(self) -> np.ndarray:
+        """What to denoise: ``(channels, H, W)`` in the file's units, with the blanks filled."""
+        planes, blanks = self._stored(), self._blanks()
+        if blanks.any():
+            planes = np.stack(list(map(_filled, planes, blanks)))
+        return planes if (self.gain, self.offset) == (1, 0) else self._scaled(planes)
+
+    def with_tiles(self, tiles: Iterable[tuple[Any, np.ndarray]]) -> "Frame":
+        """A copy with new values in places of ``planes()``, rounded to the file's own steps."""
+        new, old = replace(self, pixels=self.pixels.copy()), self._stored()
+        for place, values in tiles:
+            unscaled = (values - self.offset) / self.gain
+            same = values == self._scaled(old[place])
+            new._stored()[place] = np.where(same, old[place], as_stored(unscaled, old[place])[0])
+        kept = self._blanks() | new._blanks()
+        new._stored()[kept] = old[kept]
+        return new
+
+    def _stored(self) -> np.ndarray:
+        return np.moveaxis(self.pixels[..., : self.channels], -1, 0)
+
+    def _scaled(self, values: np.ndarray) -> np.ndarray:
+        return values.astype(float) * self.gain + self.offset
+
+    def _blanks(self) -> np.ndarray:
+        blanks = np.zeros(self._stored().shape, bool)
+        if self.pixels.dtype.kind == "f":
+            blanks |= ~np.isfinite(self._stored())
+            if self.pixels.itemsize > 2:
+                blanks |= np.abs(self._stored()) >= FLOAT_MARK
         if self.blank is not None:
-            moved = (before == self.blank).all(2) != (self.pixels == self.blank).all(2)
-            self.pixels[moved] = before[moved]
+            blanks |= (self.pixels[..., : self.channels] == self.blank).all(2)
+        return blanks
+
+
+def _filled(plane: np.ndarray, blanks: np.ndarray) -> np.ndarray:
+    """Each blank gets its mirror image in the nearest known pixel, so that the noise goes on."""
+    from scipy.ndimage import distance_transform_edt
+
+    if blanks.all() or not blanks.any():
+        return np.where(blanks, 0, plane)
+    places, result = np.array(np.nonzero(blanks)), plane.copy()
+    nearest = distance_transform_edt(blanks, return_distances=False, return_indices=True)[:, blanks]
+    mirrored = (2 * nearest - places).clip(0, np.array(plane.shape)[:, None] - 1)
+    result[blanks] = plane[tuple(np.where(blanks[tuple(mirrored)], nearest, mirrored))]
+    return result
+
+
+@dataclass(frozen=True)
+class Stack:
+    """Frames that belong together, and have one shape and type: an array, or a series.
+
+    ``indices`` are theirs in the picture. They run over ``shape``, the last axis fastest. ``axes``
+    has a letter for each: ``T`` is time, ``Z`` depth, ``C`` channels, and ``Q`` unknown; a TIFF
+    file may have others of tifffile's. No axis has size 1, so a lone frame has none.
+    """
+
+    indices: Sequence[int]
+    shape: tuple[int, ...] = ()
+    axes: str = ""
+    name: str = ""
+
+    @classmethod
+    def starting(cls, first: int, shape: Sequence[int], axes: str = "", name: str = "") -> "Stack":
+        kept = [pair for pair in zip(shape, axes or "Q" * len(shape), strict=True) if pair[0] > 1]
+        sizes, letters = tuple(size for size, _ in kept), "".join(letter for _, letter in kept)
+        return cls(range(first, first + math.prod(shape)), sizes, letters, name)
 
 
 @dataclass
 class Picture:
-    """``write(frames, path)`` saves new frames in the file's own form, and returns notes.
+    """The frames of a file, and the way back into it.
 
-    ``about`` has what a file of another kind can keep: ``icc_profile``, ``exif`` and ``dpi``.
-    ``peculiar`` is what such a file would show wrongly, if anything.
+    ``frame(index)`` reads one frame and no other, until ``close()``. ``write(frames, output)``
+    saves all of them, in order, in the file's own form, and returns notes. ``contents`` and
+    ``losses`` are as a ``Recording``'s. ``about`` has what a file of another kind can keep:
+    ``icc_profile``, ``exif`` and ``dpi``. ``peculiar`` is what such a file would show wrongly.
     """
 
-    kind: str
-    count: int
-    frames: Callable[[], Iterator[Frame]]
-    write: Callable[[Iterator[Frame], Path], list[str]]
-    about: dict[str, Any]
+    path: Path
+    stacks: list[Stack]
+    frame: Callable[[int], Frame]
+    write: Callable[[Iterator[Frame], Output], list[str]]
+    contents: Callable[[Path], Contents]
+    about: dict[str, Any] = field(default_factory=dict)
     losses: list[str] = field(default_factory=list)
     peculiar: str | None = None
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    close: Callable[[], object] = lambda: None
+    companions: Sequence[Path] = ()
+    kind: str = ""
+    converted: bool = False
+
+    @property
+    def count(self) -> int:
+        return sum(len(stack.indices) for stack in self.stacks)
+
+    def frames(self) -> Iterator[Frame]:
+        return map(self.frame, range(self.count))
+
+    def upright(self, frame: Frame) -> np.ndarray:
+        """Its colours, or its first channel, ``(H, W, 3 or 1)``, turned as a viewer shows them."""
+        shown = np.moveaxis(frame.planes()[: 3 if frame.colour else 1], 0, -1)
+        turn = orientation(self.about)
+        shown = shown.swapaxes(0, 1) if turn in (5, 6, 7, 8) else shown
+        return shown[:: -1 if turn in (3, 4, 7, 8) else 1, :: -1 if turn in (2, 3, 6, 7) else 1]
+
+
+LONE = Stack(range(1))
+
+
+def orientation(about: dict[str, Any]) -> int | None:
+    from PIL import Image
+
+    try:
+        with damage("EXIF"):
+            (exif := Image.Exif()).load(about.get("exif", b""))
+            return exif.get(ORIENTATION)
+    except ValueError:
+        return None
 
 
 def check_pixels(height: int, width: int, samples: int = 1) -> None:
@@ -61,16 +165,13 @@ def check_pixels(height: int, width: int, samples: int = 1) -> None:
 
 
 @contextmanager
-def with_pillow(path: Path, kind: str) -> Iterator[Any]:
-    """The file opened, but not yet decoded. Our own limit takes the place of Pillow's."""
-    from PIL import Image, JpegImagePlugin, PngImagePlugin
-
-    reader = {"PNG": PngImagePlugin.PngImageFile, "JPEG": JpegImagePlugin.JpegImageFile}[kind]
-    with damage(kind):
+def with_pillow(path: Path, reader: Any) -> Iterator[Any]:
+    """The file opened by one of Pillow's classes, but not decoded. Our limit replaces Pillow's."""
+    with damage(reader.format):
         image = reader(path)
-    with image, warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
+    with image:
         check_pixels(image.height, image.width)
-        with damage(kind):
+        with damage(reader.format):
             yield image
 
 

@@ -1,37 +1,99 @@
-"""JPEG."""
+"""JPEG. Pillow encodes the picture anew, and it goes between the file's own other segments."""
 
+import io
+import re
+import struct
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from PIL import Image
+from PIL.JpegImagePlugin import JpegImageFile
 
-from .frames import Frame, Picture, about_image, as_frame, with_pillow
+from ..output import Contents, Output
+from .frames import LONE, PIXELS, Frame, Picture, about_image, as_frame, with_pillow
 
 QUALITY = 95
+LOSSY = f"JPEG is lossy, here at quality {QUALITY}; .png or .tif keeps the result exactly"
+START, END = b"\xff\xd8", b"\xff\xd9"
+_MARKER = re.compile(b"\xff[^\0\1\xd0-\xd8\xff]")  # the others have no length, or are no markers
+INDEX = b"MPF\0"  # a segment with the places of the further images, such as a gain map
 
 
 def read_jpeg(path: Path) -> Picture:
-    with with_pillow(path, "JPEG") as image:
+    with with_pillow(path, JpegImageFile) as image:
         if image.mode not in ("L", "RGB"):
             raise ValueError(f"its colours are {image.mode}; convert it to RGB")
         frame, about = as_frame(np.asarray(image)), about_image(image)
-        more = {key: image.info[key] for key in ("xmp", "comment") if image.info.get(key)}
-        others = {"mp": "its further images", "photoshop": "its IPTC and Photoshop records"}
-        losses = [what for key, what in others.items() if key in image.info]
+        segments, _, trailer = _split(data := path.read_bytes())
+        entries = image._getmp()[0xB002] if "mp" in image.info else []
 
-    def write(frames: Iterator[Frame], target: Path) -> list[str]:
-        return new_jpeg(next(frames), about | more, target)
+    def write(frames: Iterator[Frame], output: Output) -> list[str]:
+        if np.array_equal((new := next(frames)).pixels, frame.pixels):
+            output.path.write_bytes(data)
+            return []
+        picture = _split(_encoded(new, {}))[1]
+        growth = len(b"".join([START, *segments, picture, trailer])) - len(data)
+        own = [_moved(one, entries, growth) if one[4:8] == INDEX else one for one in segments]
+        output.path.write_bytes(b"".join([START, *own, picture, trailer]))
+        output.expected.add(PIXELS, picture)
+        for segment in own:
+            if segment[4:8] == INDEX:
+                output.expected.add(_name(segment), segment)
+        return [LOSSY]
 
-    return Picture("JPEG", 1, lambda: iter([frame]), write, about, losses)
+    return Picture(path, [LONE], lambda _: frame, write, jpeg_contents, about)
 
 
-def new_jpeg(frame: Frame, about: dict[str, Any], path: Path) -> list[str]:
-    from PIL import Image
+def new_jpeg(frame: Frame, about: dict[str, Any], output: Output) -> list[str]:
+    output.path.write_bytes(data := _encoded(frame, about))
+    output.expected.add(PIXELS, _split(data)[1])
+    return [LOSSY]
 
-    pixels = frame.pixels
+
+def jpeg_contents(path: Path) -> Contents:
+    segments, picture, trailer = _split(path.read_bytes())
+    yield from ((_name(segment), segment) for segment in segments)
+    yield from [(PIXELS, picture), ("what follows its picture", trailer)]
+
+
+def _encoded(frame: Frame, about: dict[str, Any]) -> bytes:
+    pixels, data = frame.pixels, io.BytesIO()
     if pixels.dtype != np.uint8 or pixels.shape[2] != frame.channels:
         raise ValueError("a JPEG file holds only 8 bits, and no alpha; write .png or .tif")
     image = Image.fromarray(pixels if frame.colour else pixels[..., 0])
-    image.save(path, "JPEG", quality=QUALITY, subsampling=0, **about)
-    return [f"JPEG is lossy, here at quality {QUALITY}; .png or .tif keeps the result exactly"]
+    image.save(data, "JPEG", quality=QUALITY, subsampling=0, **about)
+    return data.getvalue()
+
+
+def _split(data: bytes) -> tuple[list[bytes], bytes, bytes]:
+    """The comments and the segments of applications; the coded picture; and what follows it."""
+    segments: list[bytes] = []
+    picture, place = [], len(START)
+    while (found := _MARKER.search(data, place)) and found[0] != END:
+        picture.append(data[place : found.start()])
+        place = found.end() + int.from_bytes(data[found.end() : found.end() + 2])
+        segment = data[found.start() : place]
+        # Adobe's segment says how the colours are coded.
+        carried = (segment[1] >> 4 == 14 or segment[1] == 0xFE) and segment[4:10] != b"Adobe\0"
+        (segments if carried else picture).append(segment)
+    end = found.end() if found else len(data)
+    return segments, b"".join([*picture, data[place:end]]), data[end:]
+
+
+def _name(segment: bytes) -> str:
+    if segment[4:8] == INDEX:
+        return "the index of its images"
+    return "its comments" if segment[1] == 0xFE else f"its APP{segment[1] & 15} segments"
+
+
+def _moved(index: bytes, entries: list[dict[str, Any]], growth: int) -> bytes:
+    """With the first image longer by ``growth``, and the others so much later."""
+    form, place, result = "<2I" if index[8:10] == b"II" else ">2I", 0, bytearray(index)
+    for entry in entries:
+        size, offset = entry["Size"], entry["DataOffset"]
+        place = index.index(struct.pack(form, size, offset), place) + 8
+        new = (size, offset + growth) if offset else (max(size + growth, 0), 0)
+        struct.pack_into(form, result, place - 8, *new)
+    return bytes(result)

@@ -3,112 +3,151 @@
 import json
 import math
 import shutil
-import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tifffile
+from PIL import Image
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
+from ..output import Contents, Output, file_bytes
 from ..recording import damage
-from .frames import ORIENTATION, Frame, Picture, check_pixels
+from .frames import ORIENTATION, PIXELS, Frame, Picture, check_pixels, orientation
+from .tiff_pages import POINTERS, RGB, about_page, options_like, other_tags, stacks, unexplained
 
 MOST_FRAMES = 100_000
-RGB = (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR)
 SHADES = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE)
-# Tags that point to other places in the file.
-POINTERS = {330: "its smaller copies", 34665: "its EXIF tags", 34853: "its GPS tags"}
 NO_DATA = 42113  # GDAL's tag
-INCHES = {2: 1, 3: 2.54}
 FOURTH_PLANE = (
-    "its fourth plane is marked as alpha, and was left as it is; if it is a stack, save it with "
-    'photometric="minisblack"'
+    "its fourth plane is marked as alpha, and was left as it is; if it is a dye, or the file a "
+    'stack, save it with photometric="minisblack"'
 )
 
 
 def read_tiff(path: Path) -> Picture:
-    with damage("TIFF"), _opened(path) as file:
-        pages = [page for page, _ in zip(file.pages, range(MOST_FRAMES + 1), strict=False)]
-        about, first = _about(pages[0]), pages[0]
-        count = max(len(pages), *(_stated_frames(file, page) for page in pages))
-        ends = [
-            a + b
-            for page in pages
-            for a, b in zip(page.dataoffsets, page.databytecounts, strict=True)
-        ]
-        # A large stack may have one header, after which its frames follow each other.
-        run = count if len(pages) == 1 and first.is_contiguous and first.predictor == 1 else 1
-        ends += [first.dataoffsets[0] + run * first.nbytes] * (run > 1)
-        if (
-            max(ends) > file.filehandle.size
-            or _leads_on(file, pages[-1])
-            or count > run * len(pages)
-        ):
-            raise ValueError(f"it is cut short, or has over {MOST_FRAMES:,} frames")
-        for page in pages:
-            _check(page)
+    with ExitStack() as stack:
+        with damage("TIFF"):
+            file = stack.enter_context(_opened(path))
+        return replace(_picture(path, file), close=stack.pop_all().close)
+
+
+def _opened(path: Path) -> Any:
+    """With OME's and the microscopes' own readers off, as they may open other files."""
+    return tifffile.TiffFile(path, is_ome=False, is_mmstack=False, is_lsm=False, is_scanimage=False)
+
+
+def _picture(path: Path, file: Any) -> Picture:
+    with damage("TIFF"):
+        pages, run = _pages(file)
+        first, count = pages[0], len(pages) * run
         blank = float(stated) if (stated := first.tags.valueof(NO_DATA)) else None
+        in_place = all(one.is_final or (one.is_contiguous and one.predictor == 1) for one in pages)
+        dropped, about = [] if in_place else unexplained(file, pages), about_page(first)
     for page in pages:
         check_pixels(page.imagelength, page.imagewidth, page.samplesperpixel)
-    in_place = all(page.is_final or (page.is_contiguous and page.predictor == 1) for page in pages)
     lost = [330] if in_place else POINTERS
     losses = [POINTERS[code] for code in lost if any(code in page.tags for page in pages)]
+    if dropped and not losses:
+        losses = [f"{sum(map(len, dropped)):,} bytes outside its frames and tags"]
+    spans = [
+        (page.dataoffsets[0] + later * page.nbytes, page.nbytes)
+        for page in pages * in_place
+        for later in range(run)
+    ]
 
-    def frames() -> Iterator[Frame]:
-        with _opened(path) as file:
-            for number, page in enumerate(file.pages):
-                channels = page.samplesperpixel - sum(extra != 0 for extra in page.extrasamples)
-                # Three samples that are not named as colours, or more that are, stay apart.
-                colour = page.photometric in RGB and channels == 3
-                for later in range(run):
-                    with damage("TIFF"):
-                        pixels = _decoded(path, number, page, later)
-                    yield Frame(pixels, channels, colour, blank)
+    def frame(index: int) -> Frame:
+        page = pages[index // run]
+        channels = page.samplesperpixel - sum(extra != 0 for extra in page.extrasamples)
+        # Three samples that are not named as colours, or more that are, stay apart.
+        colour = page.photometric in RGB and channels == 3
+        with damage("TIFF"):
+            return Frame(_decoded(path, index // run, page, index % run), channels, colour, blank)
 
-    def write(new: Iterator[Frame], target: Path) -> list[str]:
+    def write(new: Iterator[Frame], output: Output) -> list[str]:
+        def stored() -> Iterator[tuple[Any, np.ndarray]]:
+            for page, one in zip(pages * run, new, strict=True):
+                output.expected.add(PIXELS, one.pixels)
+                planes = np.moveaxis(one.pixels, -1, 0) if page.shaped[0] > 1 else one.pixels
+                yield page, planes.reshape(page.shape)
+
         if in_place:
-            shutil.copyfile(path, target)
-            with target.open("r+b") as copy:
-                for number, (page, frame) in enumerate(zip(pages * run, new, strict=True)):
-                    copy.seek(page.dataoffsets[0] + number % run * page.nbytes)
-                    order = frame.pixels.dtype.newbyteorder(file.byteorder)
-                    copy.write(_as_stored(page, frame.pixels).astype(order, order="C").data)
+            shutil.copyfile(path, output.path)
+            with output.path.open("r+b") as copy:
+                for (start, _), (_, pixels) in zip(spans, stored(), strict=True):
+                    copy.seek(start)
+                    copy.write(pixels.astype(pixels.dtype.newbyteorder(file.byteorder), "C").data)
             return []
-        big = sum(page.nbytes for page in pages) > 0xF0000000
-        with (
-            _opened(path) as old,
-            tifffile.TiffWriter(target, bigtiff=big, byteorder=old.byteorder, ome=False) as out,
-        ):
-            for page, frame in zip(old.pages, new, strict=True):
-                out.write(_as_stored(page, frame.pixels), **_options(page))
+        big = file.is_bigtiff or sum(page.nbytes for page in pages) > 0xF0000000
+        form = {"bigtiff": big, "byteorder": file.byteorder, "ome": False}
+        with tifffile.TiffWriter(output.path, **form) as out:
+            for page, pixels in stored():
+                out.write(pixels, **options_like(page, dropped))
         return []
 
-    doubts = [FOURTH_PLANE] * (first.shaped[0] == 4 and any(first.extrasamples))
-    return Picture("TIFF", count, frames, write, about, losses, _peculiar(first), doubts)
+    def contents(other: Path) -> Contents:
+        yield from tiff_contents(other) if other != path else ()  # all its pixels are replaced
+        if in_place:
+            yield from file_bytes(other, spans)
+            return
+        with _opened(other) as opened:
+            for page in opened.pages:
+                yield "its colour profile", page.iccprofile
+                for tag in other_tags(page, dropped if other == path else []):
+                    yield f"its tag {tag.name}", tag.astuple()[3].rstrip(b"\0")
+
+    layout, peculiar = stacks(path, pages, count), _peculiar(first)
+    doubts = [FOURTH_PLANE] * _alpha_is_data(first, frame)
+    return Picture(path, layout, frame, write, contents, about, losses, peculiar, doubts)
 
 
-def new_tiff(frame: Frame, about: dict[str, Any], path: Path) -> list[str]:
-    from PIL import Image
-
-    (exif := Image.Exif()).load(about.get("exif", b""))
+def new_tiff(frame: Frame, about: dict[str, Any], output: Output) -> list[str]:
+    turn = orientation(about)
     tifffile.imwrite(
-        path,
+        output.path,
         frame.pixels if frame.pixels.shape[2] > 1 else frame.pixels[..., 0],
         photometric="rgb" if frame.colour else "minisblack",
         extrasamples=["unassalpha"] * (frame.pixels.shape[2] - frame.channels),
         compression="zlib",
         iccprofile=about.get("icc_profile"),
         resolution=(float(about["dpi"][0]), float(about["dpi"][1])) if "dpi" in about else None,
-        extratags=[(ORIENTATION, "H", 1, exif[ORIENTATION], True)] if ORIENTATION in exif else [],
+        extratags=[(ORIENTATION, "H", 1, turn, True)] if turn else [],
     )
+    output.expected.add(PIXELS, frame.pixels)
     return []
 
 
-def _opened(path: Path) -> Any:
-    """With OME's and the microscopes' own readers off, as they may open other files."""
-    return tifffile.TiffFile(path, is_ome=False, is_mmstack=False, is_lsm=False, is_scanimage=False)
+def tiff_contents(path: Path) -> Contents:
+    with closing(read_tiff(path)) as picture:
+        yield from ((PIXELS, frame.pixels) for frame in picture.frames())
+
+
+def _pages(file: Any) -> tuple[list[Any], int]:
+    """And how many frames each has: a large stack may have one header for them all."""
+    pages = [page for page, _ in zip(file.pages, range(MOST_FRAMES + 1), strict=False)]
+    first, count = pages[0], max(len(pages), *(_stated_frames(file, page) for page in pages))
+    ends = [
+        a + b for page in pages for a, b in zip(page.dataoffsets, page.databytecounts, strict=True)
+    ]
+    run = count if len(pages) == 1 and first.is_contiguous and first.predictor == 1 else 1
+    ends += [first.dataoffsets[0] + run * first.nbytes] * (run > 1)
+    if max(ends) > file.filehandle.size or _leads_on(file, pages[-1]) or count > run * len(pages):
+        raise ValueError(f"it is cut short, or has over {MOST_FRAMES:,} frames")
+    for page in pages:
+        _check(page)
+    return pages, run
+
+
+def _alpha_is_data(page: Any, frame: Callable[[int], Frame]) -> bool:
+    """tifffile takes any four planes for RGBA. True alpha does not zigzag as noise does."""
+    if page.samplesperpixel != 4 or not any(page.extrasamples):
+        return False
+    alpha = frame(0).pixels[:: page.imagelength // 256 + 1, :, 3].astype(float)
+    steps = np.diff(alpha)
+    return page.shaped[0] == 4 or bool(4 * np.sum(steps[:, 1:] * steps[:, :-1] < 0) > steps.size)
 
 
 def _stated_frames(file: Any, page: Any) -> int:
@@ -161,11 +200,9 @@ def _decoded(path: Path, number: int, page: Any, later: int) -> np.ndarray:
         else:
             pixels = page.asarray(squeeze=False)
     except (ValueError, ImportError):
-        from PIL import Image
-
         if page.compression not in (COMPRESSION.LZW, COMPRESSION.JPEG):
             raise
-        with warnings.catch_warnings(action="ignore"), Image.open(path) as image:
+        with Image.open(path) as image:
             image.seek(number)
             pixels = np.asarray(image)
         # Pillow turns some images, inverts others, and drops bits of 16-bit colour.
@@ -178,41 +215,3 @@ def _decoded(path: Path, number: int, page: Any, later: int) -> np.ndarray:
             raise ValueError("its compression needs: pip install imagecodecs") from None
         return pixels.astype(page.dtype).reshape(height, width, -1)
     return np.moveaxis(pixels[:, 0], 0, -1).reshape(height, width, planes * samples)
-
-
-def _as_stored(page: Any, pixels: np.ndarray) -> np.ndarray:
-    return (np.moveaxis(pixels, -1, 0) if page.shaped[0] > 1 else pixels).reshape(page.shape)
-
-
-def _options(page: Any) -> dict[str, Any]:
-    """What writes a page like this one, with a compression that loses nothing."""
-    own = {*tifffile.TIFF.TAG_FILTERED, *POINTERS, 270, 305, 347, 529, 530, 531, 532, 34675}
-    return {
-        "photometric": "rgb" if page.photometric in RGB else page.photometric,
-        "planarconfig": page.planarconfig if page.samplesperpixel > 1 else None,
-        "extrasamples": page.extrasamples or None,
-        "colormap": page.colormap,
-        "compression": "zlib",
-        "description": page.description.encode() or None,
-        "software": page.software.encode() or False,
-        "metadata": None,
-        "subfiletype": page.subfiletype,
-        "iccprofile": page.iccprofile,
-        "resolution": [page.tags.valueof(code, (1, 1)) for code in (282, 283)],
-        "resolutionunit": page.resolutionunit if 282 in page.tags else 1,
-        "extratags": [
-            tag.astuple() for tag in page.tags if tag.code not in own | {282, 283, 296, 320}
-        ],
-    }
-
-
-def _about(page: Any) -> dict[str, Any]:
-    from PIL import Image
-
-    about = {"icc_profile": page.iccprofile} if page.iccprofile else {}
-    if 282 in page.tags and page.resolutionunit in INCHES:
-        about["dpi"] = tuple(one * INCHES[page.resolutionunit] for one in page.resolution)
-    if ORIENTATION in page.tags:
-        (exif := Image.Exif())[ORIENTATION] = int(page.tags[ORIENTATION].value)
-        about["exif"] = exif.tobytes()
-    return about

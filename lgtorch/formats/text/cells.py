@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import IO, Any
 
 from ..kinds import GZIP, foreign
-from ..recording import Output, check_size, damage
+from ..output import Output
+from ..recording import check_size, damage
 
 MOST_BYTES = 512 << 20
 

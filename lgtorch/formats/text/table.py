@@ -13,7 +13,8 @@ import numpy as np
 from ...support.samples import Samples
 from ..folders import signal_files
 from ..kinds import suffix_of
-from ..recording import Options, Output, Recording
+from ..output import BYTES, Output
+from ..recording import Options, Recording
 from .cells import decode, is_formula, opened, unpacked
 from .dialect import COMMENT, ONE_COLUMN, WHITESPACE, Dialect, detect
 from .grid import read_grid
@@ -37,7 +38,8 @@ def read_table(path: Path, options: Options) -> Recording:
         retab = suffix_of(output.target) == ".tsv" != suffix_of(path)
         changed, defused = _changed(lines, dialect, set(starts), texts, retab)
         with opened(output, "wb") as file:
-            file.write(encoding.encode(changed))
+            file.write(data := encoding.encode(changed))
+        output.expected.add(BYTES, data)
         note = f"put ' before {defused} cells that a spreadsheet would run as formulas"
         return [note] if defused else []
 

@@ -1,0 +1,55 @@
+"""The one way through a file, for ``lgtorch denoise`` and ``lgtorch-train predict``."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from .. import formats
+from ..denoising import Settings
+from ..formats import images
+from ..layers import UnrolledADMM
+from ..models import Device, suited
+from .guard import Guard
+from .images import ImageOutcome, denoise_picture
+from .signals import Outcome, denoise_recording
+
+
+@contextmanager
+def denoised_file(
+    path: Path,
+    target: Path,
+    net: UnrolledADMM,
+    settings: Settings,
+    reading: formats.Options,
+    *,
+    default_model: bool = False,
+    device: Device = None,
+    adapt_steps: int = 0,
+    progress: bool = False,
+) -> Iterator[Outcome | ImageOutcome]:
+    """Read, denoise and check. ``target`` takes its place when the block ends without an error.
+
+    ``settings.noise`` may also name a file of the noise alone, or a stretch of the input. If
+    ``net`` is only the ``default_model``, images get their own, on ``device``.
+    """
+    source: formats.Recording | images.Picture
+    done: Outcome | ImageOutcome
+    with ExitStack() as stack:
+        if reading.image or images.is_image(path):
+            if adapt_steps:
+                raise ValueError("--adapt does not apply to an image")
+            source = images.for_target(images.read(path, reading), target)
+            stack.callback(source.close)
+        else:
+            source = formats.for_target(formats.read(path, reading), target)
+        guard = Guard(source, target)
+        output = stack.enter_context(guard.writing())
+        if isinstance(source, images.Picture):
+            model = None if default_model else net
+            done = denoise_picture(source, output, model, device, settings, progress)
+            source.close()  # Windows replaces no open file
+        else:
+            net = suited(net, False)
+            done = denoise_recording(source, output, net, settings, reading, adapt_steps, progress)
+        done.lines.extend(guard.check(output))
+        yield done
