@@ -86,13 +86,12 @@ def test_one_series_stays_whole(tmp_path, form):
     assert (recording.names, signals_of(recording).shape) == (["value"], (1, 120))
 
 
-def test_a_flag_that_may_mean_nothing_is_asked_about(tmp_path):
-    rows = [f"{i % 2},{value}" for i, value in enumerate(filtered(120, ([1], [1])))]
+def test_numbers_that_may_be_months_or_sensors_are_asked_about(tmp_path):
+    rows = [f"{i % 12 + 1},{i * 5 % 12 + A[i // 2]}" for i in range(240)]
     with pytest.raises(ValueError, match="--group 0 if they are, or --group none"):
-        read(tmp_path, "flag,value\n", rows)
-    assert len(read(tmp_path, "flag,value\n", rows, groups=["flag"]).names) == 2
-    whole = read(tmp_path, "flag,value\n", rows, groups=["none"], columns=["value"])
-    assert signals_of(whole).shape == (1, 120)
+        read(tmp_path, "k,value\n", rows)
+    assert len(read(tmp_path, "k,value\n", rows, groups=["k"]).names) == 12
+    assert signals_of(read(tmp_path, "k,value\n", rows, groups=["none"])).shape == (1, 240)
 
 
 def wrapped(values, width, separator, numbered=False):

@@ -13,7 +13,8 @@ from ..support.orientation import MOST_COLUMNS as MOST_COLUMNS
 from ..support.orientation import likelier_time, seems_transposed
 from ..support.samples import Samples, float_dtype
 from .meaning.columns import Column, find
-from .meaning.roles import choose, is_label, without_markers
+from .meaning.marks import keep_marks, without_markers
+from .meaning.roles import choose, is_label
 from .recording import NoSignalError, Options, Part, listed, whole
 
 FEWEST_SAMPLES = 32  # a shorter variable beside a longer one holds settings or results
@@ -155,6 +156,7 @@ class Variables:
                 names, dtype = [column.label for column in alike], float_dtype(signals.dtype)
                 self.parts.append(Part(signals, names, dtype, rate, choice.axis))
                 self.chosen.append(alike)
+        self.notes += keep_marks(self.parts)
         others = [c.label for c in columns if c.number not in numbers and "@" not in c.name]
         self.notes += [f"left alone: {listed(others)}"] if others else []
         for name in dict.fromkeys(self.owners[number][0] for number in sorted(numbers)):

@@ -1,7 +1,8 @@
 """Axes: times, dates, indices, wavelengths and the like, and whether their steps are even."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime
 
 import numpy as np
@@ -15,155 +16,169 @@ _CLOCK = re.compile(
     r"(\s*[(\[/_].{0,12})?"
 )
 _MENTIONS_TIME = re.compile(
-    r"time|date|sample|second|frame|epoch|millis|micros|tick|^(t|x|n|s|ms|sec)\b|^t_"
+    r"time|date|sample|second|frame|epoch|millis|micros|tick|stamp|clock|elapsed|"
+    r"^(t|ts|utc|s|ms|sec)\b|^t_"
 )
-_MENTIONS_AXIS = re.compile(
-    r"wave|freq|m/z|^mz\b|energy|angle|theta|shift|ppm|depth|position|distance|"
-    r"channel|pixel|\bbin\b|lambda|\bnm\b|cm-1|^q\b"
+_MENTIONS_SPECTRUM = re.compile(
+    r"wave|freq|m/z|^mz\b|energy|shift|ppm|channel|pixel|\bbin\b|lambda|\bnm\b|cm-1|^q\b"
 )
-CALENDAR = re.compile(
-    r"(year|yr|yy|yyyy|quarter|qtr|month|mon|mo|mm|week|weekday|day|dd|dy|doy|hour|hh|hr|minute|min|"
-    r"mn|second|season)s?\b"
+_MENTIONS_PLACE = re.compile(r"angle|theta|depth|position|distance|^(x|n)\b")
+_CALENDAR = re.compile(
+    r"(year|yr|yy|yyyy|quarter|qtr|month|mon|mo|mm|week|weekday|day|dd|dy|doy|hour|hh|hr|minute|"
+    r"min|mn|second|season)s?( of \w+)?( ?[(\[].*)?"
+)
+_DATE = re.compile(
+    r"\d:\d\d|^\d{1,4}([-/.])\d\d?\1\d{1,4}\b(?!\.\d)|^(\d{4}\W?)?q0?[1-4]$|^\d{4}[-m]\d\d?$|"
+    r"(\b|\d)(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(\w*(ary|ch|il|ust|ber)|[ety])?"
+    r"(\b|\d)|^(mon|tue|wed|thu|fri|sat|sun)(\w*day)?$"
 )
 _SECONDS = {
-    word: seconds
-    for seconds, words in {
-        1e-12: "ps picoseconds",
-        1e-9: "ns nanoseconds",
-        1e-6: "us usec micros microseconds",
-        1e-3: "ms msec millis milliseconds",
-        1: "s sec secs second seconds",
-        60: "min minutes",
-        3600: "h hr hrs hours",
-        86400: "d days",
-    }.items()
-    for word in words.split()
+    1e-12: "ps picoseconds",
+    1e-9: "ns nanoseconds",
+    1e-6: "us usec micros microseconds",
+    1e-3: "ms msec millis milliseconds",
+    1: "s sec secs second seconds",
+    60: "min minutes",
+    3600: "h hr hrs hours",
+    86400: "d days",
 }
 _DAYS = ("%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m/%d/%y", "")
 _HOURS = ("%H:%M:%S", "%H:%M:%S.%f", "%H:%M", "%I:%M:%S %p", "%I:%M %p", "")
 
 
 def is_named_as_axis(name: str) -> bool:
-    name = name.casefold()
-    return bool(
-        _CLOCK.fullmatch(name) or _MENTIONS_TIME.search(name) or _MENTIONS_AXIS.search(name)
-    )
+    patterns = _MENTIONS_TIME, _MENTIONS_SPECTRUM, _MENTIONS_PLACE
+    return bool(_CLOCK.fullmatch(name := name.casefold()) or any(p.search(name) for p in patterns))
+
+
+def is_dated(column: Column) -> bool:
+    """Whether it has dates or times as text, in any form."""
+    if column.texts is None:
+        return False
+    some = [text.casefold() for text in column.texts[:: len(column.texts) // 199 + 1] if text]
+    named = _CLOCK.fullmatch(column.words) or column.words == "period"
+    return bool(named or sum(bool(_DATE.search(text)) for text in some) > 0.9 * len(some))
+
+
+def is_calendar(column: Column) -> bool:
+    """A part of a date counts up, and seldom starts again. ``hr`` may also be a heart rate."""
+    named = len(column.cells) > 0 and bool(_CALENDAR.fullmatch(column.words))
+    return named and (column.values is None or not column.turns_back > 1 / 3)
+
+
+def is_row_number(column: Column) -> bool:
+    """A mere count of the rows says nothing about time."""
+    if column.values is None or _MENTIONS_TIME.search(column.words) or is_calendar(column):
+        return False
+    return bool(np.all(column.steps > 0) and 2 * np.sum(column.steps == 1) > len(column.steps))
 
 
 def split_clocks(columns: Sequence[Column]) -> tuple[list[Column], list[Column]]:
-    """The numeric columns as signals, and as axes."""
+    """The numeric columns as signals, and as axes. Beside a time, a growing place is a signal."""
     numeric = [column for column in columns if column.values is not None]
-    signals: list[Column] = []
-    clocks: list[Column] = []
-    for column in numeric:
-        assert column.values is not None
-        steps = np.diff(column.values[np.isfinite(column.values)].astype(float))
-        clock = bool(_CLOCK.fullmatch(column.name.casefold()))
-        # The last candidate is a signal, however steadily it rises.
-        if len(steps) and (signals or column is not numeric[-1]):
-            usual = np.median(np.abs(steps))
-            # An axis may also sweep to and fro. A signal that jumps by one step turns far oftener.
-            regular = np.mean(np.abs(np.abs(steps) - usual) < 1e-3 * usual) > 0.9
-            regular &= len(steps) > 3 and np.mean(np.diff(np.sign(steps)) == 0) > 0.7
-            one_way = bool(np.all(steps >= 0) != np.all(steps <= 0))
-            leading = column.number == 0 and np.mean(steps != 0) > 0.9
-            strict = len(steps) > 16 and np.all(steps)
-            told = leading or strict or is_named_as_axis(column.name)
-            clock = clock or bool(regular or (one_way and told))
-        (clocks if clock else signals).append(column)
-    return signals, clocks
+    clocks = [column for column in numeric if _is_plainly_axis(column)]
+    times = [*clocks, *filter(is_dated, columns)]
+    for column in (one for one in numeric if one not in clocks and one.turns_back == 0):
+        strict = len(column.steps) > 16 and np.all(column.steps)
+        timed = any(_moves_on(one) and not is_row_number(one) for one in times)
+        free = not timed and (strict or _MENTIONS_PLACE.search(column.words))
+        # A second clock without a name keeps to a line, and a computed axis has no noise.
+        twin = strict and not column.name and even_rate(column.cells)
+        if free or twin or (strict and _is_smooth(column.steps)):
+            clocks.append(column)
+            times.append(column)
+    # The last candidate is a signal, however steadily it rises.
+    if numeric and len(clocks) == len(numeric) and not _CLOCK.fullmatch(numeric[-1].name.lower()):
+        clocks.remove(numeric[-1])
+    return [c for c in numeric if c not in clocks], [c for c in numeric if c in clocks]
 
 
-def _jumps(steps: np.ndarray) -> int:
-    """How many steps are unlike those around them. A quarter allows for months and rounding."""
-    around = np.lib.stride_tricks.sliding_window_view(
-        np.pad(steps, 2, "reflect" if len(steps) > 2 else "edge"), 5
-    )
-    usual = np.median(around, 1)
-    return int(np.sum(np.abs(steps - usual) > np.abs(usual) / 4))
+def _is_plainly_axis(column: Column) -> bool:
+    name, steps = column.name.casefold(), column.steps
+    named = _MENTIONS_TIME.search(name) or _MENTIONS_SPECTRUM.search(name)
+    leading = column.number == 0 and _moves_on(column)
+    if _CLOCK.fullmatch(name) or (column.turns_back == 0 and (named or leading)):
+        return True
+    # An axis may also sweep to and fro. A signal that jumps by one step turns far oftener.
+    if len(steps) < 4 or np.mean(np.diff(np.sign(steps)) == 0) <= 0.7:
+        return False
+    usual = np.median(np.abs(steps))
+    return bool(np.mean(np.abs(np.abs(steps) - usual) < 1e-3 * usual) > 0.9)
 
 
-def readings_of(column: Column) -> list[np.ndarray]:
-    """Each way to read a column as places along an axis; dates and times as seconds."""
-    if column.values is not None:
-        return [_as_days(column.values)]
-    return [] if column.texts is None else read_times(column.texts[:TIMES_CHECKED].tolist())
+def _moves_on(column: Column) -> bool:
+    return bool(np.count_nonzero(column.cells[1:] != column.cells[:-1]) > 0.9 * len(column.cells))
+
+
+def _is_smooth(steps: np.ndarray) -> bool:
+    """Whether third differences are tiny, or no more than rounding makes them."""
+    bends = np.abs(np.diff(steps))
+    rounding = bends[bends > 1e-6 * np.abs(steps[1:])].min(initial=np.inf)
+    return bool(np.abs(np.diff(steps, 2)).max() < max(4.5 * rounding, 1e-3 * np.abs(steps).mean()))
 
 
 def describe_axis(
-    clocks: Sequence[Column], dated: Sequence[Column]
+    columns: Sequence[Column], clocks: Sequence[Column]
 ) -> tuple[float | None, tuple[str, np.ndarray] | None, list[str]]:
     """The rate, the axis to draw against, and a warning if its steps are uneven."""
     rate, warnings = _sampling_rate(clocks), []
-    steady = [one for one in clocks if not CALENDAR.match(one.words)]
-    for column in (*steady, *dated):
-        readings = readings_of(column)
-        warnings += _uneven(column, readings)
-        if column.values is None:
+    for column in [c for c in clocks if not is_calendar(c)] + list(filter(is_dated, columns))[:2]:
+        if column.texts is None:
+            readings = [_as_days(column.cells)]
+        else:
+            readings = read_times(column.texts[:TIMES_CHECKED].tolist())
             rate = rate or next(filter(None, map(even_rate, readings)), None)
-    # A mere count of the samples is the last choice.
-    axes = [(one.label, one.values) for one in clocks if one.values is not None]
-    axes = [(name, places) for name, places in axes if _can_be_drawn(places)]
-    axes.sort(key=lambda axis: bool(np.all(np.diff(axis[1]) == 1)))
-    return rate, axes[0] if axes else None, warnings[:1]
+        if count := min(map(_jumps, readings), default=0):  # one even reading of dates is enough
+            what = "steps" if _MENTIONS_SPECTRUM.search(column.words) else "time steps"
+            warnings.append(f"uneven {what} in {column.label}, {count} of them")
+    axes = [c for c in clocks if c.turns_back == 0 and np.mean(c.steps != 0) > 0.5]
+    axes.sort(key=lambda axis: bool(np.all(axis.steps == 1)))  # a mere count comes last
+    drawn = ((c.label, c.cells) for c in axes if _as_days(c.cells) is c.cells)
+    return rate, next(drawn, None), [f"{one}; they are treated as even" for one in warnings[:1]]
 
 
-def _can_be_drawn(places: np.ndarray) -> bool:
-    steps = np.diff(places[np.isfinite(places)].astype(float))
-    one_way = np.all(steps >= 0) != np.all(steps <= 0)
-    return bool(one_way and np.mean(steps != 0) > 0.5 and _as_days(places) is places)
-
-
-def _uneven(column: Column, readings: Sequence[np.ndarray]) -> list[str]:
-    """A warning, unless one way of reading the axis has steps that are even, or change smoothly."""
-    counts = []
-    for places in readings:
-        steps = np.diff(places.astype(float))
-        steps = steps[np.isfinite(steps)]
-        counts.append(_jumps(steps) if len(steps) and np.median(steps) else 0)
-    if not counts or min(counts) == 0:
-        return []
-    what = "steps" if _MENTIONS_AXIS.search(column.name.casefold()) else "time steps"
-    return [f"uneven {what} in {column.label}, {min(counts)} of them; they are treated as even"]
+def _jumps(places: np.ndarray) -> int:
+    """How many steps are unlike those around them. A quarter allows for months and rounding."""
+    steps = np.diff(places := places[np.isfinite(places)].astype(float))
+    if not len(steps) or not np.median(steps):
+        return 0
+    steps = steps % (np.ptp(places) + 1) if np.median(steps) == 1 else steps  # a counter wraps
+    padded = np.pad(steps, 2, "reflect" if len(steps) > 2 else "edge")
+    usual = np.median(np.lib.stride_tricks.sliding_window_view(padded, 5), 1)
+    return int(np.sum(np.abs(steps - usual) > np.abs(usual) / 4))
 
 
 def _as_days(values: np.ndarray) -> np.ndarray:
     """Numbers such as 19580329 as days; others as they are."""
     if np.all((values > 1e7) & (values < 3e7) & (values == values.round())):
-        dates = read_times([f"{value:.0f}" for value in values], ["%Y%m%d"])
-        if dates:
-            return dates[0]
+        return [*read_times([f"{value:.0f}" for value in values]), values][0]
     return values
 
 
-def read_times(texts: Sequence[str], formats: Sequence[str] | None = None) -> list[np.ndarray]:
+def read_times(texts: Sequence[str]) -> list[np.ndarray]:
     """The texts as seconds, once for each format that fits them all."""
-    parsers: list[Callable[[str], datetime]] = [] if formats else [datetime.fromisoformat]
-    for form in formats or [f"{day} {hour}".strip() for day in _DAYS for hour in _HOURS][:-1]:
-        parsers.append(lambda text, form=form: datetime.strptime(text, form))  # type: ignore[misc]
-    readings = []
-    for parse in parsers:
-        try:
-            times = [parse(text.strip()) for text in texts]
+    readings, from_iso = [], datetime.fromisoformat
+    for form in ["", *[f"{day} {hour}".strip() for day in _DAYS for hour in _HOURS][:-1]]:
+        with suppress(ValueError, TypeError):
+            times = [datetime.strptime(t, form) if form else from_iso(t) for t in texts]
             readings.append(np.array([(time - times[0]).total_seconds() for time in times]))
-        except (ValueError, TypeError):
-            continue
-        if parse == datetime.fromisoformat:
-            break
+            if not form:
+                break
     return readings
 
 
 def _sampling_rate(clocks: Sequence[Column]) -> float | None:
     """Samples a second, from the first column that holds evenly spaced times in a known unit."""
     for clock in clocks:
-        assert clock.values is not None
         text = " ".join([clock.name, *clock.aliases]).casefold().replace("μ", "u")
         words = re.findall("[a-z]+", text)
-        units = [_SECONDS[word] for word in words if word in _SECONDS]
+        units = [
+            unit for word in words for unit, names in _SECONDS.items() if word in names.split()
+        ]
         # Times without a unit are seconds, unless they may be counted samples or milliseconds.
         timelike = not words or words[0] in ("t", "time", "timestamp", "zeit") or "x_value" in text
-        rate = even_rate(clock.values * (units[0] if units else 1))
-        timed = _MENTIONS_TIME.search(text) or timelike or all(word in _SECONDS for word in words)
+        rate = even_rate(clock.cells * (units[0] if units else 1))
+        timed = _MENTIONS_TIME.search(text) or timelike or len(units) >= len({*words} - {"x"})
         unknown_unit = not units and re.search(r"[(\[/]", text)
         if rate and timed and not unknown_unit and (units or (timelike and rate > 1)):
             return rate

@@ -3,11 +3,12 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 
-@dataclass
+@dataclass(eq=False)
 class Column:
     """A column, channel or variable. ``values`` is ``None`` if it does not hold numbers.
 
@@ -25,6 +26,21 @@ class Column:
         return replace(self, values=values, texts=texts)
 
     @property
+    def cells(self) -> np.ndarray:
+        return next(part for part in (self.values, self.texts, np.empty(0)) if part is not None)
+
+    @cached_property
+    def steps(self) -> np.ndarray:
+        """From each number to the next, over any gaps."""
+        return np.diff(self.cells[np.isfinite(self.cells)].astype(float))
+
+    @property
+    def turns_back(self) -> float:
+        """The share of its moves that go against the others; 0 if it runs one way, NaN if still."""
+        back, on = sorted((np.sum(self.steps < 0), np.sum(self.steps > 0)))
+        return float(back / (back + on)) if on else np.nan
+
+    @property
     def words(self) -> str:
         """The name in lower case, with ``sensorId`` and ``sensor_id`` as two words."""
         return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", self.name).casefold()
@@ -38,8 +54,7 @@ def find(
     columns: Sequence[Column], wanted: Sequence[str], option: str = "--column"
 ) -> list[Column]:
     """The columns that an option names: by number, by name, or by the start of a name."""
-    found = [_find_one(columns, str(item).strip(), option) for item in wanted]
-    return list({column.number: column for column in found}.values())
+    return list(dict.fromkeys(_find_one(columns, str(item).strip(), option) for item in wanted))
 
 
 def _find_one(columns: Sequence[Column], wanted: str, option: str) -> Column:

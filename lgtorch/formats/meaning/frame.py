@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...support.samples import Samples, float_dtype
-from ..recording import Options, Part, listed, whole
+from ..recording import NoSignalError, Options, Part, listed, whole
 from .columns import Column
-from .roles import Choice, choose, without_markers
+from .marks import keep_marks, without_markers
+from .roles import choose
 from .series import SHORTEST, find_series
 
 LONGEST_TAIL = 16  # rows
@@ -39,12 +40,12 @@ class Frame:
 
 
 def arrange(
-    columns: Sequence[Column], options: Options, breaks: Sequence[int] = (), unfinished: int = 0
+    columns: Sequence[Column], options: Options, breaks: Sequence[int] = (), cut: bool = False
 ) -> Frame:
-    """The last row lacks ``unfinished`` cells. ``breaks`` are as for ``find_series``."""
+    """The last row may be ``cut`` short. ``breaks`` are as for ``find_series``."""
     columns, marked = without_markers(columns)
-    numeric = [column.values for column in columns if column.values is not None]
-    length = len(numeric[0]) if numeric else 0
+    numeric = [column for column in columns if column.values is not None]
+    length = len(numeric[0].cells) if numeric else 0
     wide = len(numeric) > max(16, 4 * length) and not (options.columns or options.wrapped)
     if options.axis not in (None, 0) or wide:
         raise ValueError(
@@ -53,89 +54,55 @@ def arrange(
         )
     if options.wrapped and options.groups:
         raise ValueError("--wrapped reads one signal, so it cannot go with --group")
-    if not options.groups:
-        choice = choose(columns, options.columns)
-        settled = options.axis == 0 or options.columns
-        if options.wrapped or (not settled and _is_wrapped(choice.columns, unfinished)):
-            return _unwrapped(choice, columns, options)
+    if not length:
+        raise NoSignalError("it holds no series of numbers")
+    if options.wrapped:
+        return _unwrapped(numeric, choose(columns, options.columns).columns, options)
 
-    series, labels, notes = find_series(columns, length, options.groups, breaks)
-    longest = max(series, key=lambda one: len(one.rows)).rows
-    blind = {label.number: replace(label, values=None, texts=None) for label in labels}
-    choice = choose([blind.get(c.number, c).at(longest) for c in columns], options.columns)
-    numbers = {column.number for column in choice.columns}
-    chosen = {c.number: c.values for c in columns if c.number in numbers and c.values is not None}
+    series, labels, notes = find_series(columns, options.groups, options.columns, breaks)
+    blind = [replace(c, values=None, texts=None) if c in labels else c for c in columns]
+    longest = max((rows for _, rows in series), key=len)
+    choice = choose([c.at(longest) for c in blind] if len(series) > 1 else blind, options.columns)
+    chosen = {column.number: columns[column.number].cells for column in choice.columns}
     alike = defaultdict(list)
     for name, rows in series:
         own = choice
         if rows is not longest and len(rows) > 2:
-            wanted = [str(number) for number in numbers]
-            own = choose([blind.get(c.number, c).at(rows) for c in columns], wanted)
+            own = choose([column.at(rows) for column in blind], list(map(str, chosen)))
             choice.warnings = choice.warnings or own.warnings
-        for column in choice.columns:
-            values = chosen[column.number]
+        for number, values in chosen.items():
             # Neither a line that was broken off nor a column that ends early is filled in.
             lacking = int(np.isfinite(values[rows[::-1]]).argmax())
-            ends = lacking > LONGEST_TAIL or (unfinished and rows[-1] == length - 1)
+            ends = lacking > LONGEST_TAIL or (cut and rows[-1] == length - 1)
             kept = rows[: len(rows) - lacking] if ends else rows
             if len(series) == 1 or np.isfinite(values[kept]).any():
-                label = f"{column.label} of {name}" if name else column.label
-                alike[len(kept), own.rate].append((label, column.number, kept, own.axis))
-    if len(series) > 1 and (few := [one.name for one in series if len(one.rows) < SHORTEST]):
+                label = columns[number].label + f" of {name}" * bool(name)
+                alike[len(kept), own.rate].append((label, number, kept, own.axis))
+    if len(series) > 1 and (few := [name for name, rows in series if len(rows) < SHORTEST]):
         choice.warnings.append(f"too few rows to denoise well, or a misspelt label: {listed(few)}")
-    frame = Frame(chosen, [], [], notes + marked + choice.notes, choice.warnings)
+    parts, places = [], []
     for (size, rate), signals in alike.items():
         values = np.stack([chosen[number][rows] for _, number, rows, _ in signals])
         axes = [axis and (axis[0], axis[1][:size]) for *_, axis in signals[:4]]
         same = all(one and axes[0] and np.array_equal(one[1], axes[0][1], True) for one in axes)
         axis = axes[0] if same and axes[0] and len(axes[0][1]) == size else None
         names = [signal[0] for signal in signals]
-        order = [number * length + int(rows[0]) for _, number, rows, _ in signals]
-        frame.parts.append(Part(values, names, float_dtype(values.dtype), rate, axis, (), order))
-        frame.places.append([([number], rows) for _, number, rows, _ in signals])
-    return frame
+        order = [list(chosen).index(number) * length + rows[0] for _, number, rows, _ in signals]
+        parts.append(Part(values, names, float_dtype(values.dtype), rate, axis, order=order))
+        places.append([([number], rows) for _, number, rows, _ in signals])
+    notes += marked + keep_marks(parts) + choice.notes
+    return Frame(chosen, parts, places, notes, choice.warnings)
 
 
-def _is_wrapped(columns: Sequence[Column], unfinished: int) -> bool:
-    """Whether each line goes on where the one before ended. If that is unsure, it asks."""
-    names = [column.name for column in columns]
-    # A line of settings may happen to have a word for each column.
-    named = len(set(filter(None, names))) == len(names) and "=" not in "".join(names)
-    if len(columns) < 2 + named:
-        return False
-    rows = np.stack([column.values for column in columns if column.values is not None], 1)
-    rows = rows[np.isfinite(rows).all(1)].astype(float)
-    if len(rows) < 4:
-        return False
-    across = np.abs(np.diff(rows, axis=1)).mean(0)
-    down, onward = np.abs(np.diff(rows, axis=0)).mean(), np.abs(rows[1:, 0] - rows[:-1, -1]).mean()
-    # Along one trace all neighbours are equally far apart, also from one line to the next.
-    steps, luck = np.r_[across, onward], 1 + 4 / len(rows) ** 0.5
-    if steps.max() > 1.15 * luck * steps.min() or down == 0:
-        return False
-    closer = down > 1.05 * luck * onward
-    if closer and not named and (unfinished or len(columns) > 2):
-        return True
-    if closer or (unfinished and not named):
-        raise ValueError(
-            f"its {len(columns)} columns may be one signal that runs on from line to line; "
-            "give --wrapped if so, or --axis 0 if each column is a signal"
-        )
-    return False
-
-
-def _unwrapped(choice: Choice, columns: Sequence[Column], options: Options) -> Frame:
-    numeric = [column for column in columns if column.values is not None]
-    chosen = choice.columns
+def _unwrapped(numeric: list[Column], chosen: list[Column], options: Options) -> Frame:
     if not options.columns:  # only a first column can be an axis, which numbers the lines
         chosen = numeric if numeric[0] is chosen[0] else numeric[1:]
-    values = {column.number: column.values for column in chosen if column.values is not None}
+    values = {column.number: column.cells for column in chosen}
     signal = np.stack(list(values.values()), 1).ravel()
-    known = np.flatnonzero(np.isfinite(signal))
-    signal = signal[: known[-1] + 1] if len(known) else signal
+    signal = signal[: len(signal) - np.isfinite(signal[::-1]).argmax()]
     part = Part(signal[None], ["signal"], float_dtype(signal.dtype))
-    note = f"read as one signal, {len(chosen)} values a line"
-    others = [column.label for column in numeric if column.number not in values]
-    notes = [note] + [f"left alone: {listed(others)}"] * bool(others)
+    others = [column.label for column in numeric if column not in chosen]
+    notes = [f"read as one signal, {len(chosen)} values a line"]
+    notes += [f"left alone: {listed(others)}"] * bool(others)
     rows = np.arange(-(-len(signal) // len(chosen)))
     return Frame(values, [part], [[(list(values), rows)]], notes, [])

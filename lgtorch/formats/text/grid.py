@@ -4,7 +4,7 @@ import math
 import re
 from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ..recording import NoSignalError, Options
 from .cells import to_number
 from .dialect import WHITESPACE, Dialect
 from .layout import NUMBER, TEXT, Layout, find_layout
+from .wrapped import is_wrapped
 
 _SUMMARY = re.compile(r"(grand )?(total|sum|mean|average|min|max|std|count)s?:?", re.IGNORECASE)
 LONGEST_LABEL = 64
@@ -27,7 +28,7 @@ class _Cells:
     values: dict[int, np.ndarray]
     texts: dict[int, np.ndarray]
     words: dict[int, tuple[int, str]]
-    unfinished: int
+    unfinished: bool
 
 
 def read_grid(lines: list[str], dialect: Dialect, options: Options) -> tuple[Frame, list[int]]:
@@ -44,23 +45,43 @@ def read_grid(lines: list[str], dialect: Dialect, options: Options) -> tuple[Fra
     if len(words) > len(starts) * len(cells.values):
         raise NoSignalError("it is mostly words, and has no series of numbers")
     breaks = (np.flatnonzero(np.diff(starts) > 1) + 1).tolist()
+    if not (options.wrapped or options.groups or options.columns) and options.axis is None:
+        above, spaced = "".join(lines[: starts[0]]), dialect.separator == WHITESPACE
+        options = replace(options, wrapped=is_wrapped(columns, above, cells.unfinished, spaced))
     frame = arrange(columns, options, breaks, cells.unfinished)
     for number in sorted(frame.columns.keys() & cells.words.keys()):
         line, cell = cells.words[number]
+        advice = _skip_advice(lines, dialect, line) or "see --column, --skip and --decimal"
         raise ValueError(
             f"line {line + 1} has {cell.strip()[:40]!r} in {columns[number].label}, which is not a "
-            "number; empty the cell to have it filled, or see --column, --skip and --decimal"
+            f"number; empty the cell to have it filled, or {advice}"
         )
     if layout.width == 1 and (blank := starts[-1] + 1 - starts[0] - len(starts)):
         frame.notes.append(
             f"skipped {blank} blank or comment lines; write NaN for a missing sample"
         )
-    above = dialect.split(lines[layout.first - 1]) if layout.first > options.skip else []
-    if any(map(dialect.is_number, above)) and (
-        not layout.headers or all(map(dialect.is_number, above))
-    ):
+    before = dialect.split(lines[layout.first - 1]) if layout.first > options.skip else []
+    numbers = list(map(dialect.is_number, before))
+    if any(numbers) and (not layout.headers or all(numbers)):
         frame.notes.append(f"the data start on line {starts[0] + 1}")
+    below = (row for *_, row in dialect.rows(lines, starts[-1] + 1))
+    if any(dialect.is_number(cell) for row in below for cell in row):
+        frame.notes.append(f"the data end on line {starts[-1] + 1}")
+    for line in layout.strays[:1]:
+        frame.warnings.append(
+            f"line {line + 1} has words in place of numbers, and was left as it is: "
+            f"{lines[line].strip()[:60]!r}"
+        )
     return frame, starts
+
+
+def _skip_advice(lines: list[str], dialect: Dialect, fault: int) -> str:
+    """If most lines stand under a heading below the ``fault``, they are a table of their own."""
+    for start in range(len(lines) // 2, fault - 1, -1):
+        cells = [cell for cell in dialect.split(lines[start]) if cell.strip()]
+        if cells and all(to_number(cell, dialect.decimal) is None for cell in cells):
+            return f"give --skip {start} for the table that starts on line {start + 1}"
+    return ""
 
 
 def _plain_cells(lines: list[str], dialect: Dialect, layout: Layout) -> _Cells | None:
@@ -77,7 +98,7 @@ def _plain_cells(lines: list[str], dialect: Dialect, layout: Layout) -> _Cells |
         return None
     if table.shape != (layout.width, len(rows)) or not np.isfinite(table).all():
         return None
-    return _Cells(list(range(layout.first, len(lines))), dict(enumerate(table)), {}, {}, 0)
+    return _Cells(list(range(layout.first, len(lines))), dict(enumerate(table)), {}, {}, False)
 
 
 def _data(lines: list[str], dialect: Dialect, layout: Layout) -> Iterator[tuple[int, list[str]]]:
@@ -94,7 +115,7 @@ def _read_cells(lines: list[str], dialect: Dialect, layout: Layout) -> _Cells:
     texts: dict[int, list[str]] = {c: [] for c, kind in enumerate(layout.kinds) if kind == TEXT}
     starts: list[int] = []
     words: dict[int, tuple[int, str]] = {}
-    misfit, end, unfinished = None, 0, 0
+    misfit, end, unfinished, headed = None, 0, False, False
     for start, cells in _data(lines, dialect, layout):
         extra, lacking = (
             any(map(dialect.is_number, cells[layout.width :])),
@@ -102,10 +123,13 @@ def _read_cells(lines: list[str], dialect: Dialect, layout: Layout) -> _Cells:
         )
         if misfit is None and (extra or (dialect.separator == WHITESPACE and lacking > 0)):
             misfit = start, len(cells)
+        # Under a heading, rows of another width are another table.
+        headed = headed or all(to_number(cell, dialect.decimal) is None for cell in cells if cell)
+        foreign = headed and (extra or lacking > 0)
         filled = lacking <= 0 or layout.kinds[0] == NUMBER
         lacking = layout.numeric[-1] + 1 - len(cells) + (lacking > 0 and not cells[-1].strip())
         cells += [""] * (layout.width - len(cells))
-        sound = not _SUMMARY.fullmatch(cells[0].strip())
+        sound = not foreign and not _SUMMARY.fullmatch(cells[0].strip())
         for column, series in values.items():
             value = to_number(cells[column], dialect.decimal)
             if value is None:
@@ -117,7 +141,7 @@ def _read_cells(lines: list[str], dialect: Dialect, layout: Layout) -> _Cells:
             own.append(cells[column].strip()[:LONGEST_LABEL])
         starts.append(start)
         if sound and filled:  # whatever follows the last sound row is a footer
-            end, unfinished = len(starts), max(lacking, 0)
+            end, unfinished, headed = len(starts), lacking > 0, False
 
     if end == 0:
         raise NoSignalError(
@@ -130,7 +154,7 @@ def _read_cells(lines: list[str], dialect: Dialect, layout: Layout) -> _Cells:
     if misfit and misfit[0] <= last - (misfit[1] < layout.width):
         raise ValueError(
             f"line {misfit[0] + 1} has {misfit[1]} cells where most have {layout.width}; "
-            "mend it, or see --separator and --skip"
+            f"mend it, or {_skip_advice(lines, dialect, misfit[0]) or 'see --separator and --skip'}"
         )
     named = max(map(len, layout.headers), default=layout.width)
     if dialect.separator == "," and layout.numeric[-1] >= named:

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
+import numpy as np
+
 from ..meaning.axes import is_named_as_axis
 from ..recording import NoSignalError
 from .cells import to_number
@@ -28,11 +30,13 @@ class Layout:
     """``first`` is the first line of data, and ``headers`` the rows above it that name columns.
 
     The row of names comes first among them, and then those of units and the like.
+    ``strays`` are lines above the first that look like data, but have words for numbers.
     """
 
     first: int
     kinds: list[str]
     headers: list[list[str]]
+    strays: Sequence[int] = ()
 
     @property
     def width(self) -> int:
@@ -50,6 +54,7 @@ def find_layout(lines: Sequence[str], dialect: Dialect, skip: int) -> Layout:
     width, numeric = len(kinds), Layout(0, kinds, []).numeric
     first, after_header, commented = skip, False, -2
     headers: list[list[str]] = []
+    strays = []
     for start, stop, cells in islice(dialect.rows(lines, skip), LONGEST_PREAMBLE):
         if comment := COMMENT.match(lines[start]):
             cells = dialect.split(lines[start][comment.end() :].lstrip(" "))
@@ -69,7 +74,12 @@ def find_layout(lines: Sequence[str], dialect: Dialect, skip: int) -> Layout:
         labelled = own[0] == TEXT or (found[0] == TEXT and TEXT in own)
         if after_header and kinds[0] == TEXT and own[0] == NUMBER:
             break  # a row of data with a stray word
-        if labelled and set(own[1:]) == {NUMBER} and not is_named_as_axis(cells_or_empty[0]):
+        if any(map(dialect.is_number, cells[width:])) and TEXT not in own:
+            after_header = False  # a row of a wider table, such as one of peaks
+        elif TEXT in own and _is_like_data(cells_or_empty, below, kinds, dialect):
+            first = stop
+            strays.append(start)
+        elif labelled and set(own[1:]) == {NUMBER} and not is_named_as_axis(cells_or_empty[0]):
             # A word and then numbers: the first row of data, numbered columns, or a setting.
             if (after_header or start == skip) and _fits_below(
                 cells_or_empty, below, numeric[1:], dialect
@@ -97,12 +107,23 @@ def find_layout(lines: Sequence[str], dialect: Dialect, skip: int) -> Layout:
             break
         else:
             after_header = False
-    return Layout(first, kinds, _names_first(_names(headers, width, dialect), numeric))
+    return Layout(first, kinds, _names_first(_names(headers, width, dialect), numeric), strays)
 
 
 def _kind(cell: str, dialect: Dialect) -> str:
     value = to_number(cell, dialect.decimal)
     return TEXT if value is None else EMPTY if math.isnan(value) else NUMBER
+
+
+def _is_like_data(cells: list[str], below: Sequence[str], kinds: list[str], d: Dialect) -> bool:
+    """Whether a row's cells of text are those of a row of data below it, but for their digits."""
+    texts = [column for column, kind in enumerate(kinds) if kind == TEXT]
+    for row in map(d.split, below if texts else []):
+        if [_kind(cell, d) for cell in row] == kinds:
+            own, other = ([re.sub(r"\d+", "0", r[c].strip()) for c in texts] for r in (cells, row))
+            if own == other or ("0" in own[0] and own[0] == other[0] and not own[0][0].isalpha()):
+                return True
+    return False
 
 
 def _usual_kinds(lines: Sequence[str], dialect: Dialect) -> list[str]:
@@ -158,7 +179,7 @@ def _numbers_the_columns(
     if counts and all(d.decimal in line for line in below):
         return True
     rising = len(values) > 3 and values[1:] == sorted(set(values[1:]))
-    if rising and not cells[0]:
+    if rising and (not cells[0] or (whole and columns[0] > 0 and len(set(np.diff(values))) == 1)):
         return True
     judged = columns[1:] or columns
     return (

@@ -1,0 +1,194 @@
+"""Tables that invite a wrong guess: counters, stacks, tracks, wrapped traces and second tables."""
+
+import re
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import lfilter
+
+from lgtorch import formats
+
+from .helpers import close, mse, normal, signals_of, status, wave, written
+
+N = np.arange(4800)
+TRACE = (512 + 100 * np.sin(N / 30) + 10 * normal(4800).numpy()).round()
+TRACK = np.c_[200 + 50 * np.sin(N / 30), 300 + 50 * np.cos(N / 40)]
+X, Y = (TRACK + normal(4800, 2).numpy()).T
+LIKELIHOOD = 1 - np.abs(normal(4800, seed=1).numpy()) / 100
+
+
+@pytest.fixture(autouse=True)
+def _in_a_new_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def read(table, header=True, index=False, **options):
+    if isinstance(table, str):
+        Path("a.txt").write_text(table)
+    else:
+        pd.DataFrame(table).to_csv("a.txt", header=header, index=index)
+    return formats.read("a.txt", formats.Options(**options))
+
+
+@pytest.mark.parametrize("name", ["", "seq", "packet_id", "Sample Index"])
+@pytest.mark.parametrize("period", [8, 16, 256])
+def test_a_packet_counter_splits_nothing(period, name):
+    idle = np.random.default_rng(period).poisson(np.where(N % period < 2, 9, 0.5))
+    recording = read({name: N % period, "idle": idle, "v": TRACE}, header=bool(name))
+    close(signals_of(recording), np.stack([idle, TRACE]))
+    assert recording.warnings == []
+
+
+def test_a_multiplexer_does_split():
+    values = N % 16 * 37 % 11 + wave(4800, 0.05)
+    close(signals_of(read({"k": N % 16, "v": values}, header=False)), values.reshape(-1, 16).T)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_prices_with_dates_in_any_words_and_order(seed):
+    rng = np.random.default_rng(seed)
+    form = ["%b 1 %Y", "%d %B %Y", "%Y-%m", "%Y%m%d", "le %d du %m, %Y"][seed % 5]
+    dates = pd.date_range("2000-01-01", periods=120, freq="MS").strftime(form)
+    shares = {
+        f"S{k}": pd.Series(50 * np.exp(rng.normal(0, 0.1, 120).cumsum()))[rng.integers(40) :]
+        for k in range(rng.integers(2, 20))
+    }
+    table = pd.concat(
+        pd.DataFrame({"symbol": symbol, "when": dates[own.index], "price": own})
+        for symbol, own in shares.items()
+    )
+    table = table.sort_index(kind="stable") if seed > 4 else table
+    parts = read(table.reset_index(drop=True), index=seed % 2 == 0).parts
+    found = {name: row for p in parts for name, row in zip(p.names, p.signals, strict=True)}
+    assert len(found) == len(shares)
+    for symbol, own in shares.items():
+        close(found[f"price of {symbol}"], own)
+
+
+def test_a_date_and_an_hour_are_one_time():
+    times = pd.date_range("1999-01-01", periods=4800, freq="h")
+    clouds = (N // 7 * 3 + N % 2) % 11
+    table = {"Date": times.strftime("%m/%d/%Y"), "Time": times.strftime("%H:%M")}
+    table |= {"source": np.where(N % 24 < 9, "A", "E"), "clouds": clouds, "v": X}
+    close(signals_of(read(table)), np.stack([clouds, X]))
+
+
+@pytest.mark.parametrize("name", ["X1", "x", "position"])
+def test_a_place_that_only_grows_is_a_signal_beside_a_time_and_an_axis_without(name):
+    forward = 9 * N + normal(4800).numpy()
+    assert read({"Time": N / 100, name: forward, "y": Y}).names == [name, "y"]
+    assert read({"n": N, name: forward, "y": Y}).names == ["y"]
+
+
+def test_a_second_clock_and_a_computed_axis_stay_axes():
+    stamps = 1.7e9 + N / 100 + normal(4800).numpy() / 1000
+    assert read({"a": N / 100, "b": stamps, "y": Y}, header=False).names == ["column 2"]
+    assert read({"sample": N, "nu": (1e7 / (400 + N / 30)).round(2), "y": Y}).names == ["y"]
+
+
+def test_a_lost_track_and_its_likelihoods_stay(capsys):
+    lost = (N[:600] % 150 > 127) | (N[:600] % 97 == 5)
+    x, y = np.where(lost, 0, [X[:600], Y[:600]])
+    read({"frame": N[:600], "x": x, "y": y, "likelihood": LIKELIHOOD[:600]})
+    assert status("denoise a.txt -o b.txt") == 0
+    before, after = pd.read_csv("a.txt"), pd.read_csv("b.txt")
+    assert after["likelihood"].equals(before["likelihood"])
+    assert after[lost].equals(before[lost])
+    assert mse(after[["x", "y"]].to_numpy()[~lost], TRACK[:600][~lost]) < 0.5**2
+    assert "kept, as lost or saturated: 0 in x, 0 in y" in "".join(capsys.readouterr())
+
+
+def test_zeros_among_small_counts_are_measurements():
+    counts = np.random.default_rng(0).poisson(3, 4800)
+    assert np.isnan(read({"counts": counts, "v": TRACE - 512}).parts[0].marks).all()
+
+
+def test_a_table_that_pandas_saved_as_hdf5():
+    table = np.zeros(4800, [("index", "i8"), ("values_block_0", "f8", (3,))])
+    table["index"], table["values_block_0"] = N, np.c_[X, Y, LIKELIHOOD]
+    with h5py.File("a.h5", "w") as file:
+        file["df/table"], file["df/_i_table/index/sortedLR"] = table, np.r_[N, N]
+    written(formats.read("a.h5"), lambda y: y / 2, Path("b.h5"))
+    with h5py.File("b.h5") as file:
+        close(file["df/table"]["values_block_0"], np.c_[X / 2, Y / 2, LIKELIHOOD])
+        close(np.r_[file["df/table"]["index"], file["df/_i_table/index/sortedLR"]], np.r_[N, N, N])
+
+
+@pytest.mark.parametrize(("place", "name"), [("run/h", "run({}).h"), ("runs", "runs{{{}}}")])
+def test_struct_arrays_and_cells_in_mat_7_3(place, name):
+    with h5py.File("a.mat", "w", userblock_size=512) as file:
+        own = [file.create_dataset(f"#refs#/{k}", data=y[None]) for k, y in enumerate((X, Y))]
+        references = file.create_dataset(place, data=[[y.ref] for y in own], dtype=h5py.ref_dtype)
+        for dataset, kind in [(y, "double") for y in own] + [(references, "cell")] * ("{{" in name):
+            dataset.attrs["MATLAB_class"] = np.bytes_(kind)
+    with Path("a.mat").open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+    recording = formats.read("a.mat")
+    assert recording.names == [name.format(1), name.format(2)]
+    written(recording, lambda y: y / 2, Path("b.mat"))
+    with h5py.File("b.mat") as file:
+        close([file[reference][0] for reference in file[place][:, 0]], [X / 2, Y / 2])
+
+
+@pytest.mark.parametrize(
+    ("title", "length", "pole"),
+    [
+        ("acceleration in cm/s2", 3004, 0),
+        ("Station 4 vertical acceleration in cm/s2", 3001, 0),
+        ("Vertical ground acceleration in gal units", 3005, 0),
+        ("NPTS= 3000, DT= .005", 3000, 0),
+        ("", 18000, 0.5),
+        ("", 18000, -0.5),
+    ],
+)
+def test_a_broadband_trace_is_never_taken_for_six_signals(title, length, pole):
+    envelope = 1 + 100 * np.exp(-(((np.arange(length) - 1500) / 60) ** 2))
+    trace = (lfilter([1], [1, -pole], normal(length).numpy()) * envelope).round(4)
+    lines = [" ".join(map(str, trace[start : start + 6])) for start in range(0, length, 6)]
+    text = "\n".join([title, *lines, ""])
+    if pole > 0:
+        close(signals_of(read(text)), trace[None])
+    else:
+        with pytest.raises(ValueError, match="give --wrapped"):
+            read(text)
+        close(signals_of(read(text, wrapped=True)), trace[None])
+
+
+@pytest.mark.parametrize(("separator", "gravity"), [(",", 0), (" ", 9.8)])
+def test_named_channels_of_noise_with_a_broken_last_line_are_columns(separator, gravity):
+    rows = ["xyz", *(normal(999, 3).numpy() + np.array([0, 0, gravity])), [0.1, 0.2]]
+    assert read("\n".join(separator.join(map(str, row)) for row in rows)).names == [*"xyz"]
+
+
+@pytest.mark.parametrize("layout", ["above", "below", "vast", "as wide"])
+def test_a_table_of_peaks_beside_a_trace_is_kept(layout):
+    width, count = 2 if layout == "as wide" else 4, 1200 if layout == "vast" else 83
+    rows = [["No", "Area", "Height", "Width"], *([k, k / 7, 9 * k, k] for k in range(count))]
+    peaks = "[Peaks]\n" + "".join("\t".join(map(str, row[:width])) + "\n" for row in rows)
+    trace = "[Trace]\nPoints\t4800\nTime (min)\tIntensity\n"
+    trace += "".join(f"{k / 100}\t{value}\n" for k, value in enumerate(TRACE))
+    text, skip = f"{trace}\n{peaks}" if layout == "below" else f"{peaks}\n{trace}", 0
+    if layout in ("vast", "as wide"):
+        with pytest.raises(ValueError, match=r"give --skip \d+") as error:
+            read(text)
+        skip = int(re.search(r"--skip (\d+)", str(error.value))[1])
+    recording = read(text, skip=skip)
+    close(signals_of(recording), TRACE[None])
+    written(recording, lambda y: y / 2, Path("b.txt"))
+    assert peaks in Path("b.txt").read_text()
+
+
+def test_a_first_row_with_a_stray_word_is_named():
+    dates, cells = pd.date_range("2024-01-01", periods=64), ["about 20", *X[1:64]]
+    recording = read({"date": dates, "site": "North", "temperature": cells})
+    assert recording.names == ["temperature"]
+    assert re.match("line 2 .*about 20", recording.warnings[0])
+
+
+def test_years_may_name_the_columns():
+    table = {"place": [f"P{k}x" for k in range(99)]}
+    table |= {1990 + k: X[99 * k :][:99] for k in range(5)}
+    assert read(table).names == ["1990", "1991", "1992", "1993", "1994"]
