@@ -114,11 +114,11 @@ def _axis_of_tall_table(table: Any, y: np.ndarray, sigma: Any) -> tuple[int, str
     for axis, labels in enumerate(table.axes):
         if labels.dtype.kind in "mM":
             return axis, ""
-    axis = likelier_time(y, 0)
-    if axis == 0 or (axis is None and y.shape[1] <= MOST_COLUMNS):
+    likelier = likelier_time(y, 0)
+    if likelier == 0 or (likelier is None and y.shape[1] <= MOST_COLUMNS):
         return 0, ""
-    signals = "rows" if axis else "columns"
-    return axis or 0, (
+    signals = "rows" if likelier else "columns"
+    return likelier or 0, (
         f"y is {y.shape}, and its {signals} were taken for the signals; give axis=0 if time runs "
         "down the columns, and axis=1 if it runs along the rows"
     )
