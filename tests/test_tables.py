@@ -43,6 +43,8 @@ FORMS = {
     "separator hint": table("{t}|{v}", "sep=|\ntime|volts\n"),
     "pandas index": table("{i},{v}", ",0\n"),
     "dates": table("2024-01-01 00:00:{i:02},{v}", "when,volts\n"),
+    "dates in words": table("Jan 1 20{i:02}, {v}", "when, volts\n"),
+    "dates in words and tabs": table("1 May 20{i:02}\t{v}", "when\tvolts\n"),
     "remarks": table('{t},{v},"ok, fine"', "time,volts,remark\n"),
     "scope": table(",,,{t},{v},", ""),
     "labview": table(
@@ -67,6 +69,7 @@ def test_the_form_changes_nothing_and_comes_back(tmp_path, form):
     recording = read(tmp_path, FORMS[form])
     close(signals_of(recording), VALUES[None])
     assert recording.warnings == []
+    assert "in words" not in form or recording.names == ["volts"]
     written(recording, np.copy, tmp_path / "out.csv")
     assert (tmp_path / "out.csv").read_bytes() == (tmp_path / "in.csv").read_bytes()
     written(recording, lambda y: y / 3, tmp_path / "out.csv")

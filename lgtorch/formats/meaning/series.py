@@ -106,7 +106,9 @@ class _Table:
         for column, places in self._places(keys):
             starts = _restarts(places[order], keys[order])
             # Whole numbers that start again and again may be a counter or a clock that wraps.
-            plain = all(stalls.values()) and (starts.sum() <= SHORTEST or np.any(places % 1 > 0))
+            plain = all(stalls.values()) and (
+                starts.sum() <= SHORTEST or np.any(places > places.round())
+            )
             cuts.insert(-1, (starts, bool(plain), f"where {column.label} starts again"))
         for starts, plain, reason in cuts:
             runs = np.r_[0, np.cumsum(starts := starts & (np.diff(keys[order]) == 0))]
@@ -186,7 +188,8 @@ def _may_be_label(column: Column) -> bool:
         return bool(1 < count <= len(keys) / FEWEST_ROWS)
     cycles = changes > len(keys) / 2 and np.mean(keys[count:] == keys[:-count]) > 0.9
     # The channel of an oscilloscope may have few levels too, but its outer ones are rare.
-    turns = np.all(column.values % 1 == 0) and np.bincount(keys).min() > len(keys) / count / 4
+    even = np.bincount(keys).min() > len(keys) / count / 4
+    turns = even and np.all(column.values == column.values.round())
     return bool(count <= len(keys) / SHORTEST and (cycles or turns))
 
 

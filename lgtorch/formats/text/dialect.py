@@ -14,6 +14,10 @@ ONE_COLUMN = "\x1f"  # a separator that never occurs
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": WHITESPACE}
 COMMENT = re.compile(r"\s*(#(?!n/a|nv|div/0|num!|value!)|%|//)", re.IGNORECASE)
 _WORD = re.compile(r'"[^"]*"|[^ \t\r\n]+')
+_DATE_IN_WORDS = re.compile(
+    r"\b(\d\d?\.? )?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.? (\d\d?,? )?\d{4}\b",
+    re.IGNORECASE,
+)
 SAMPLE = 600
 
 
@@ -86,7 +90,8 @@ def sample(lines: Sequence[str]) -> list[str]:
 
 def detect(lines: Sequence[str], options: Options) -> Dialect:
     """The dialect in which the most digits belong to numbers."""
-    data = sample(lines)
+    # The day and the year in "Jan 1 2000" must not speak for splitting at spaces.
+    data = [_DATE_IN_WORDS.sub("date", line) for line in sample(lines)]
     if not data:
         raise NoSignalError("it holds no numbers")
     separator = SEPARATOR_NAMES.get(options.separator or "", options.separator)
