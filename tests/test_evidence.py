@@ -101,8 +101,14 @@ def test_a_lost_track_and_its_likelihoods_stay(capsys):
     assert "kept, as lost or saturated: 0 in x, 0 in y" in "".join(capsys.readouterr())
 
 
-def test_zeros_among_small_counts_are_measurements():
-    counts = np.random.default_rng(0).poisson(3, 4800)
+def test_whole_numbers_that_fall_are_no_counter():
+    falling = 9000 - np.cumsum(np.random.default_rng(0).integers(-1, 9, 4800))
+    assert read({"time": N, "v": X, "a": falling, "b": np.sort(falling)[::-1]}).names == [*"vab"]
+
+
+@pytest.mark.parametrize("mean", [0.1, 3])
+def test_zeros_among_small_counts_are_measurements(mean):
+    counts = np.random.default_rng(0).poisson(mean, 4800)
     assert np.isnan(read({"counts": counts, "v": TRACE - 512}).parts[0].marks).all()
 
 

@@ -46,6 +46,7 @@ def _mark(signal: np.ndarray) -> float:
         marked, steps = values == mark, np.abs(np.diff(values))
         edges, free = marked[1:] != marked[:-1], ~marked[1:] & ~marked[:-1]
         near = steps[free & (np.roll(edges, 1) | np.roll(edges, -1))]
-        if len(near) and np.median(steps[edges]) > 6 * max(np.median(near), steps[free].mean()):
+        usual = len(near) and max(np.median(near), steps[free].mean(), steps[steps > 0].min())
+        if usual and np.median(steps[edges]) > 6 * usual:
             return float(mark)
     return np.nan

@@ -63,7 +63,7 @@ def is_label(column: Column) -> bool:
     few = len(np.unique(known[:100_000])) <= min(64, len(known) / 4)
     flag = _FLAG.search(column.words) and (few or np.mean(steps == 0) > 0.5)
     on = steps[steps > 0]
-    counts = len(on) == len(steps) > 16 or (column.turns_back <= 1 / 4 and np.ptp(on) == 0)
+    counts = len(on) == len(steps) > 16 or (len(on) > 3 * np.sum(steps < 0) and np.ptp(on) == 0)
     sparse = few and len(known) < len(column.cells) / 2
     return bool(flag or counts or sparse or (len(known) > 16 and np.ptp(known.astype(float)) == 1))
 

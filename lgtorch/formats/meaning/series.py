@@ -40,6 +40,7 @@ class _Split(NamedTuple):
         return str(cell) if self.column.values is None else f"{self.column.label} {cell:g}"
 
 
+@np.errstate(invalid="ignore", over="ignore")  # infinity is refused later, by name
 def find_series(
     columns: Sequence[Column], groups: Sequence[str], wanted: Sequence[str], breaks: Sequence[int]
 ) -> tuple[list[tuple[str, np.ndarray]], list[Column], list[str]]:

@@ -90,7 +90,7 @@ def _plain_cells(lines: list[str], dialect: Dialect, layout: Layout) -> _Cells |
     if odd or dialect.decimal != "." or len(layout.numeric) != layout.width:
         return None
     rows, separator = lines[layout.first :], dialect.separator
-    if re.search(r"[^-+.\deE \t,;|\r\n]", "".join(rows), re.ASCII):
+    if not rows or re.search(r"[^-+.\deE \t,;|\r\n]", "".join(rows), re.ASCII):
         return None
     try:
         table = np.loadtxt(rows, delimiter=separator.strip(WHITESPACE) or None, ndmin=2).T.copy()
