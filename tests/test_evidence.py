@@ -101,6 +101,15 @@ def test_a_lost_track_and_its_likelihoods_stay(capsys):
     assert "kept, as lost or saturated: 0 in x, 0 in y" in "".join(capsys.readouterr())
 
 
+@pytest.mark.parametrize("name", ["a.npy", "a.npz"])
+def test_a_lost_track_in_an_array_stays(name):
+    track = np.where(N[:, None] % 150 > 127, -1, np.c_[X, Y])
+    (np.save if name == "a.npy" else np.savez)(name, track)
+    result = np.zeros((2, 4800))
+    formats.read(name).parts[0].restore_marks(result)
+    close(result.T, np.minimum(track, 0))
+
+
 def test_whole_numbers_that_fall_are_no_counter():
     falling = 9000 - np.cumsum(np.random.default_rng(0).integers(-1, 9, 4800))
     assert read({"time": N, "v": X, "a": falling, "b": np.sort(falling)[::-1]}).names == [*"vab"]

@@ -17,6 +17,7 @@ from ..support.samples import Samples, float_dtype
 from .archive import archive_contents, write_archive
 from .arrays import Arrays
 from .meaning.columns import Column
+from .meaning.marks import keep_marks
 from .meaning.roles import Choice, choose
 from .output import Contents, Output
 from .recording import Options, Part, Recording, as_stored, blocks, check_size, damage, finer_dtype
@@ -110,6 +111,7 @@ def read_npy(path: Path, options: Options) -> Recording:
     names = [f"{noun} {row}" for row in rows] if count > 1 else ["signal"]
     drawn = choice.axis if choice.axis and len(choice.axis[1]) == length else None
     part = Part(OnDisk(path, everything.axis, rows), names, float_dtype(dtype), axis=drawn)
+    choice.notes += keep_marks([part]) if as_columns and count <= MOST_COLUMNS else []
     recording = Recording(path, [part], write, choice.notes, choice.warnings, losses)
     return replace(recording, contents=partial(npy_contents, axis=axis))
 

@@ -35,7 +35,7 @@ def keep_marks(parts: Sequence[Part]) -> list[str]:
     """Gives each signal the value, if any, to which it leaps and that must stay. Returns a note."""
     names = []
     for part in parts:
-        part.marks = [_mark(signal) for signal in np.asarray(part.signals)]
+        part.marks = [_mark(signal) for signal in part.signals[0 : len(part.names), 0 : 1 << 20]]
         names += [f"{m:g} in {n}" for m, n in zip(part.marks, part.names, strict=True) if m == m]
     return [f"kept, as lost or saturated: {listed(names)}"] if names else []
 
