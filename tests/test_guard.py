@@ -11,8 +11,7 @@ from lgtorch.formats import archive
 from .helpers import status
 from .whole_files import WHOLE
 
-SIGMAS = {"csv": 0.05, "gz": 0.05, "mat": 0.05, "parquet": 0.05, "xlsx": 0.05, "hea": 0.05}
-SIGMAS |= dict.fromkeys(["wav", "aiff", "flac", "ogg", "mp3", "edf", "bdf"], 0.05)
+WITHIN_ONE = "csv mat parquet xlsx hea wav aiff flac ogg mp3 edf bdf"  # and else in whole numbers
 
 
 @pytest.fixture(autouse=True)
@@ -23,7 +22,9 @@ def _in_a_new_folder(tmp_path, monkeypatch):
 
 def made(name, seed=0):
     WHOLE[name][0](Path(name), np.random.default_rng([seed, *name.encode()]))
-    return f"denoise {name} --sigma {SIGMAS.get(name.split('.')[-1], 9)}"
+    if name.startswith("images"):
+        return f"denoise {name} --image --sigma 9"
+    return f"denoise {name} --sigma {0.05 if name.split('.')[1] in WITHIN_ONE.split() else 9}"
 
 
 def everything():
@@ -35,7 +36,7 @@ def everything():
 def test_all_but_the_denoised_values_is_as_it_was(capsys, name, seed):
     command, read = made(name, seed), WHOLE[name][1]
     values, rest = read(Path(name))
-    assert status(f"denoise {name} -o out/ --sigma 0") == 0
+    assert status(f"{command} -o out/ --sigma 0") == 0
     same, kept = read(Path("out", name))
     np.testing.assert_array_equal(same, values)
     np.testing.assert_equal(kept, rest)

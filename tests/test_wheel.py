@@ -41,7 +41,8 @@ def test_the_wheel_is_complete_and_works_away_from_the_checkout(tmp_path):
     )
     use = f"""
 import sys  # as if no extra were installed:
-for name in "edfio h5py onnx openpyxl pandas pyarrow tensorboard wfdb".split():
+for name in '''astropy edfio h5py mrcfile nibabel onnx openpyxl pandas pillow_heif pyarrow
+    tensorboard wfdb'''.split():
     sys.modules[name] = None
 import lgtorch.cli, lgtorch_training.cli
 assert lgtorch.__file__.startswith({str(site)!r})

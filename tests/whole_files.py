@@ -4,17 +4,22 @@ Each entry of ``WHOLE`` writes such a file from a generator, and reads it as two
 that are to be denoised, and all else.
 """
 
+import io
 import re
 import zipfile
 
 import edfio
 import h5py
+import mrcfile
+import nibabel
 import numpy as np
 import openpyxl
 import pandas as pd
+import pillow_heif
 import soundfile
 import tifffile
 import wfdb
+from astropy.io import fits
 from PIL import Image, PngImagePlugin
 from scipy.io import loadmat, savemat
 
@@ -226,3 +231,83 @@ class Tiff:
         with tifffile.TiffFile(path) as file:
             page = file.pages[0]
             return file.asarray(), (file.imagej_metadata, page.resolution, page.tags[65000].value)
+
+
+@entry("a.webp", "lossy.webp", "a.bmp", "a.heic")
+class Everyday:
+    def write(path, rng):
+        pillow_heif.register_heif_opener()
+        (exif := Image.Exif())[271] = "a maker"
+        image = Image.fromarray(shades(rng, samples=[3]))
+        image.save(
+            path, exif=exif.tobytes(), lossless=path.name == "a.webp", quality=90, dpi=(72, 72)
+        )
+
+    def read(path):
+        with Image.open(path) as image:
+            return np.asarray(image), (image.format, dict(image.getexif()), image.info.get("dpi"))
+
+
+@entry("a.nii", "a.nii.gz")
+class Nifti:
+    def write(path, rng):
+        kind = nibabel.Nifti1Image if path.suffix == ".gz" else nibabel.Nifti2Image
+        image = kind(shades(rng, 2, 2).T.astype("i2"), np.diag([2, 3, 4, 1]))
+        image.header.set_slope_inter(0.5, 10)
+        image.header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", b"left"))
+        image.to_filename(path)
+
+    def read(path):
+        image = nibabel.load(path, mmap=False)
+        scale = image.dataobj.slope, image.dataobj.inter
+        return image.get_fdata(), (
+            image.header.binaryblock,
+            image.header.extensions[0].content,
+            scale,
+        )
+
+
+@entry("a.mrc")
+class Mrc:
+    def write(path, rng):
+        with mrcfile.new(path, shades(rng, 2).astype("f4")) as file:
+            file.voxel_size = 1.5
+            file.add_label("left")
+
+    def read(path):
+        assert mrcfile.validate(path, io.StringIO())  # which checks the header's statistics
+        with mrcfile.open(path) as file:
+            return file.data.copy(), (file.voxel_size.item(), file.get_labels())
+
+
+@entry("a.fits")
+class Fits:
+    def write(path, rng):
+        units = [fits.PrimaryHDU(header=fits.Header({"OBJECT": "M 31"}))]
+        units += [fits.ImageHDU(shades(rng).astype("u2"), name=name) for name in ("SCI", "ERR")]
+        fits.HDUList(units).writeto(path, checksum=True)
+
+    def read(path):
+        with fits.open(path, memmap=False) as file:
+            sums = file["SCI"].verify_checksum(), file["SCI"].verify_datasum()
+            return file["SCI"].data, (sums, file[0].header["OBJECT"], file["ERR"].data)
+
+
+@entry("images.npy", "images.npz", "images.mat", "images.h5")
+class Arrays:
+    def write(path, rng):
+        arrays = {"stack": shades(rng, 2), "affine": rng.normal(size=(4, 4))}
+        if path.suffix == ".npy":
+            np.save(path, np.asfortranarray(arrays["stack"]))
+        elif path.suffix == ".h5":
+            with h5py.File(path, "w") as file:
+                for name, values in arrays.items():
+                    file.create_dataset(name, data=values, compression="gzip")
+        else:
+            savemat(path, arrays) if path.suffix == ".mat" else np.savez(path, **arrays)
+
+    def read(path):
+        if path.suffix == ".npy":
+            return np.load(path), str(np.load(path).dtype)
+        file = {".h5": h5py.File, ".npz": np.load, ".mat": loadmat}[path.suffix](path)
+        return file["stack"][:], (str(file["stack"].dtype), file["affine"][:])

@@ -1,5 +1,6 @@
 """``lgtorch-train predict``: a folder of recordings, shared among the devices."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from lightning import LightningDataModule
@@ -23,10 +24,10 @@ class Job:
         source: Path,
         target: Path,
         settings: Settings,
-        columns: Columns,
+        options: formats.Options,
         folder: formats.Folder,
     ) -> None:
-        self.source, self.target, self.settings, self.columns = source, target, settings, columns
+        self.source, self.target, self.settings, self.options = source, target, settings, options
         self.folder = folder
 
 
@@ -44,6 +45,7 @@ class PredictionData(LightningDataModule):
         rate: samples a second; by default each file's own.
         spikes: replace outliers of up to three samples.
         joint: let the channels of each file help each other.
+        image: the arrays of NPY, NPZ, MAT and HDF5 files are images.
 
     Examples:
         >>> from lgtorch_training import PredictionData
@@ -63,14 +65,16 @@ class PredictionData(LightningDataModule):
         rate: float | None = None,
         spikes: bool = False,
         joint: bool = False,
+        image: bool = False,
     ) -> None:
         super().__init__()
         self.folder, self.output = formats.Folder(Path(folder)), Path(output)
         if self.output.exists() and self.output.samefile(folder):
             raise ValueError("the results would replace the recordings; choose another output")
         settings = Settings(sigma, noise, strength, hum, rate, spikes, joint=joint, flags="--data.")
+        options = replace(reading(columns), image=image)
         self.jobs = [
-            Job(path, self.output / path.name, settings, columns, self.folder)
+            Job(path, self.output / path.name, settings, options, self.folder)
             for path in self.folder.files
         ]
         sample = noise_file(noise)
@@ -87,7 +91,9 @@ class PredictionData(LightningDataModule):
 def denoise_file(job: Job, net: UnrolledADMM) -> bool:
     """Whether it worked. A bad file is reported, and does not stop the rest."""
     try:
-        options = reading(None if formats.images.is_image(job.source) else job.columns)
+        options = (
+            replace(job.options, columns=()) if formats.images.named(job.source) else job.options
+        )
         work = denoised_file(job.source, job.target, net, job.settings, options)
         with without_library_logs(), work as done:
             remarks = [*done.lines, *done.warnings]

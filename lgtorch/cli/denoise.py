@@ -46,6 +46,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a column, channel or variable, by name or counted from 0; repeat it for more "
         "(default: all that are numeric, but for times, dates and indices)",
     )
+    add(
+        "--image",
+        action="store_true",
+        help="the arrays of an NPY, NPZ, MAT or HDF5 file are images",
+    )
     add("--plot", type=Path, metavar="PNG", help="draw the input, the result and the residual")
     add("--overwrite", action="store_true", help="allow the output to replace the input")
 
@@ -96,7 +101,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a column whose values tell several series apart; or none, for one series",
     )
     add("--wrapped", action="store_true", help="the table is one signal, several values a line")
-    add("--axis", type=int, help="the axis of an array along which time runs")
+    add("--axis", type=int, help="the axis of an array along which time runs, or the frames")
 
 
 def _level(text: str) -> float:
@@ -214,6 +219,7 @@ def _denoise_file(
         options.axis,
         tuple(options.group),
         options.wrapped,
+        image=options.image,
     )
     work = denoised_file(
         source,

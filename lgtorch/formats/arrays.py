@@ -1,5 +1,7 @@
 """Files of named arrays that are read whole, as NPZ and MAT are."""
 
+import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..support.samples import Samples
+from .layout import image_doubts
 from .output import Contents, Output
-from .recording import Options, Recording, as_stored, finer_dtype, listed
-from .variables import Variables
+from .recording import Options, Recording, as_stored, check_size, finer_dtype, listed
+from .variables import Variables, is_real
 
 
 @dataclass
@@ -23,7 +26,11 @@ class Arrays:
     contents: Callable[[Path], Contents]
 
     def recording(self, options: Options, most_columns: float, nested: bool = False) -> Recording:
+        sizes = (one.size for one in self.values.values() if is_real(one))
+        check_size(4 * sum(sizes), "NPZ and MAT")  # as floats
         found = Variables(self.values, options, most_columns, nested)
+        if options.axis is None:
+            found.warnings += image_doubts(taken_from(found), most_columns == math.inf)
 
         def write(results: list[Samples], output: Output) -> list[str]:
             changed, retyped = found.results(results), []
@@ -39,3 +46,9 @@ class Arrays:
         return Recording(
             self.path, found.parts, write, found.notes, found.warnings, contents=self.contents
         )
+
+
+def taken_from(found: Variables) -> dict[str, np.ndarray]:
+    """The arrays in which there are signals."""
+    names = (re.sub(r"\[\d+]$", "", name) for part in found.parts for name in part.names)
+    return {name: found.values[name] for name in names if is_real(found.values.get(name))}

@@ -27,6 +27,11 @@ class Folder:
         self.files = [path for path in present if kinds.named(path) and not _PROSE.match(path.name)]
         self.files = self.files or [path for path in present if images.named(path)]
         if not self.files:
+            for path in present[:1]:
+                try:
+                    images.is_image(path)
+                except ValueError as error:
+                    raise ValueError(f"{path}: {error}") from None
             known = dict.fromkeys(kind.suffixes[0] for kind in kinds.KINDS)
             raise ValueError(
                 f"{folder} holds no recordings (.csv, .txt, {', '.join(known)}) or images"

@@ -15,6 +15,8 @@ import numpy as np
 
 from ..support.atomic import DeferringFile
 from ..support.samples import Samples, float_dtype
+from .arrays import taken_from
+from .layout import image_doubts
 from .output import Contents, Output
 from .recording import (
     MOST_BYTES,
@@ -60,15 +62,17 @@ def read_hdf5(path: Path, options: Options) -> Recording:
     touched: list[str] = []
     found = Variables(values, options, most_columns)
     # An axis may tell the rate, but is no signal unless it is asked for.
-    while not asked and (taken := axes & {_owner(n) for part in found.parts for n in part.names}):
+    while not asked and (taken := axes & taken_from(found).keys()):
         values, axes = values | dict.fromkeys(taken), axes - taken
         found = Variables(values, options, most_columns)
+    if options.axis is None:
+        found.warnings += image_doubts(taken_from(found), matlab)
     if outside:
         found.notes.append(f"not followed, as they lead to other files: {listed(outside)}")
 
     def write(results: list[Samples], output: Output) -> list[str]:
         changed, clipped = found.results(results), 0
-        with copied(path, output) as copy:
+        with copied(path, output) as (copy, _):
             for name, new in changed.items():
                 (inner, field), old, new = places[name], stored[name], new.T if matlab else new
                 new, count = as_stored(np.where(np.isnan(new), old, new), old)
@@ -102,11 +106,11 @@ def opened(path: Path) -> tuple[h5py.File, bool, str]:
 
 
 @contextmanager
-def copied(path: Path, output: Output) -> Iterator[h5py.File]:
-    """The output as a copy of the file, to write to."""
+def copied(path: Path, output: Output) -> Iterator[tuple[h5py.File, DeferringFile]]:
+    """The output as a copy of the file, to write to; and what lies beneath it."""
     shutil.copyfile(path, output.path)
     with DeferringFile(output.path, "r+") as raw, h5py.File(raw, "r+", **CHUNK_CACHE) as copy:
-        yield copy
+        yield copy, raw
 
 
 def structure(file: h5py.File) -> Contents:
@@ -138,10 +142,6 @@ def coordinates(datasets: dict[str, tuple[h5py.Dataset, Any]]) -> set[str]:
     return {name for name, (one, _) in datasets.items() if one.is_scale or one.name in named}
 
 
-def _owner(signal: str) -> str:
-    return re.sub(r"\[\d+]$", "", signal)
-
-
 def _read(dataset: h5py.Dataset, field: str | None) -> np.ndarray:
     return np.asarray(dataset[field] if field else dataset[()])
 
@@ -154,7 +154,11 @@ def _gaps(dataset: h5py.Dataset, array: np.ndarray) -> np.ndarray | None:
 def _size(dataset: h5py.Dataset, field: str | None) -> int:
     """In memory, where a value becomes a float."""
     each = max(4, (dataset.dtype[field] if field else dataset.dtype).itemsize)
-    return max(each * dataset.size, math.prod(dataset.chunks or [0]) * dataset.dtype.itemsize)
+    return max(each * dataset.size, chunk_bytes(dataset))
+
+
+def chunk_bytes(dataset: h5py.Dataset) -> int:
+    return math.prod(dataset.chunks or [0]) * dataset.dtype.itemsize
 
 
 def _items(file: h5py.File) -> list[tuple[str, Any]]:

@@ -16,6 +16,7 @@ from numpy.lib.format import open_memmap
 from ..support.samples import Samples, float_dtype
 from .archive import archive_contents, write_archive
 from .arrays import Arrays
+from .layout import image_doubts
 from .meaning.columns import Column
 from .meaning.marks import keep_marks
 from .meaning.roles import Choice, choose
@@ -86,6 +87,8 @@ def read_npy(path: Path, options: Options) -> Recording:
         rows = [column.number for column in choice.columns]
     if count > 1:
         choice.notes.insert(0, f"shape {shape}: time runs along axis {axis} (--axis changes that)")
+    if options.axis is None:
+        choice.warnings += image_doubts({"it": array})
     losses = []
     if options.columns and len(rows) < count:  # those that are asked for are taken out
         shape = (length,) if len(rows) == 1 else (len(rows), length)[:: -1 if as_columns else 1]

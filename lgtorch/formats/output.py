@@ -74,11 +74,13 @@ class Output(ExitStack):
             shutil.move(self.path.with_name(name), place)
 
 
-def open_unpacked(path: Path) -> IO[bytes]:
-    """A file that may be gzipped."""
+def is_gzipped(path: Path) -> bool:
     with path.open("rb") as file:
-        packed = file.read(2) == GZIP
-    return gzip.open(path) if packed else path.open("rb")  # type: ignore[return-value]
+        return file.read(2) == GZIP
+
+
+def open_unpacked(path: Path) -> IO[bytes]:
+    return gzip.open(path) if is_gzipped(path) else path.open("rb")  # type: ignore[return-value]
 
 
 def file_bytes(path: Path, without: Sequence[tuple[int, int]] = ()) -> Contents:

@@ -12,6 +12,7 @@ from PIL import Image
 from PIL.JpegImagePlugin import JpegImageFile
 
 from ..output import Contents, Output
+from ..recording import Options
 from .frames import LONE, PIXELS, Frame, Picture, about_image, as_frame, with_pillow
 
 QUALITY = 95
@@ -21,7 +22,7 @@ _MARKER = re.compile(b"\xff[^\0\1\xd0-\xd8\xff]")  # the others have no length, 
 INDEX = b"MPF\0"  # a segment with the places of the further images, such as a gain map
 
 
-def read_jpeg(path: Path) -> Picture:
+def read_jpeg(path: Path, options: Options) -> Picture:
     with with_pillow(path, JpegImageFile) as image:
         if image.mode not in ("L", "RGB"):
             raise ValueError(f"its colours are {image.mode}; convert it to RGB")

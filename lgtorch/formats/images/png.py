@@ -12,6 +12,7 @@ from PIL import Image
 from PIL.PngImagePlugin import PngImageFile
 
 from ..output import Contents, Output
+from ..recording import Options
 from .frames import LONE, PIXELS, Frame, Picture, about_image, as_frame, with_pillow
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -22,7 +23,7 @@ OF_FEW_SHADES = (b"PLTE", b"tRNS", b"sBIT", b"hIST")
 BACKGROUND, TRAILER = b"bKGD", b""
 
 
-def read_png(path: Path) -> Picture:
+def read_png(path: Path, options: Options) -> Picture:
     frame, chunks, about, expanded = _decoded(path)
 
     def write(frames: Iterator[Frame], output: Output) -> list[str]:

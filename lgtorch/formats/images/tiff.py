@@ -15,7 +15,7 @@ from PIL import Image
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from ..output import Contents, Output, file_bytes
-from ..recording import damage
+from ..recording import Options, damage
 from .frames import ORIENTATION, PIXELS, Frame, Picture, check_pixels, orientation
 from .tiff_pages import POINTERS, RGB, about_page, options_like, other_tags, stacks, unexplained
 
@@ -28,7 +28,7 @@ FOURTH_PLANE = (
 )
 
 
-def read_tiff(path: Path) -> Picture:
+def read_tiff(path: Path, options: Options) -> Picture:
     with ExitStack() as stack:
         with damage("TIFF"):
             file = stack.enter_context(_opened(path))
@@ -121,7 +121,7 @@ def new_tiff(frame: Frame, about: dict[str, Any], output: Output) -> list[str]:
 
 
 def tiff_contents(path: Path) -> Contents:
-    with closing(read_tiff(path)) as picture:
+    with closing(read_tiff(path, Options())) as picture:
         yield from ((PIXELS, frame.pixels) for frame in picture.frames())
 
 

@@ -2,6 +2,8 @@
 
 import codecs
 import gzip
+import io
+import itertools
 import math
 import re
 import unicodedata
@@ -14,6 +16,7 @@ from ..output import Output
 from ..recording import check_size, damage
 
 MOST_BYTES = 512 << 20
+MOST_LINES, MOST_IN_A_LINE = 50_000_000, 100_000  # each line and each column costs memory and time
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -103,6 +106,20 @@ def decode(data: bytes, declared: str | None) -> tuple[str, Encoding]:
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:4096])) > len(text[:4096]) / 100:
         raise ValueError(_BINARY)
     return text, Encoding(name or "utf-8", mark)
+
+
+def split_lines(text: str) -> list[str]:
+    if (count := max(text.count("\n"), text.count("\r"))) > MOST_LINES:
+        raise ValueError(f"it has {count:,} lines, and the limit is {MOST_LINES:,}; save it as NPY")
+    lines = io.StringIO(text, newline="").readlines()
+    for line in (line for line in lines if len(line) > MOST_IN_A_LINE):
+        cells = re.finditer(r"[\t;|,]|[^\s;|,] +(?=[^\s;|,])", line)
+        if next(itertools.islice(cells, MOST_IN_A_LINE, None), None):
+            raise ValueError(
+                f"a line has more cells than the limit, {MOST_IN_A_LINE:,}; save a signal with one "
+                "value a line, or as NPY"
+            )
+    return lines
 
 
 def to_number(cell: str, decimal: str) -> float | None:

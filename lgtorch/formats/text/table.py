@@ -15,7 +15,7 @@ from ..folders import signal_files
 from ..kinds import suffix_of
 from ..output import BYTES, Output
 from ..recording import Options, Recording
-from .cells import decode, is_formula, opened, unpacked
+from .cells import decode, is_formula, opened, split_lines, unpacked
 from .dialect import COMMENT, ONE_COLUMN, WHITESPACE, Dialect, detect
 from .grid import read_grid
 
@@ -24,7 +24,7 @@ def read_table(path: Path, options: Options) -> Recording:
     if (header := path.with_suffix(".hea")).is_file() and path.name in signal_files(header):
         raise ValueError(f"it holds the samples of a WFDB record; give {header.name} instead")
     text, encoding = decode(unpacked(path), options.encoding)
-    lines = io.StringIO(text, newline="").readlines()
+    lines = split_lines(text)
     dialect = detect(lines[options.skip :], options)
     frame, starts = read_grid(lines, dialect, options)
     if rate := _stated_rate(lines[: starts[0]]):
