@@ -34,7 +34,7 @@ KINDS = (
     Kind("NPY", (".npy",), b"\x93NUMPY", "npy", "read_npy"),
     Kind("NPZ", (".npz",), b"PK[\x03\x05]", "npy", "read_npz"),
     Kind("Excel", (".xlsx", ".xlsm"), b"PK\x03", "excel", "read_excel", "openpyxl"),
-    Kind("MAT v7.3", (".mat",), rb"MATLAB 7\.3", "hdf5", "read_hdf5", "h5py"),
+    Kind("MAT v7.3", (".mat",), rb"MATLAB( 7\.3|.{118}\0\x02IM)", "hdf5", "read_hdf5", "h5py"),
     Kind("MAT", (".mat",), b"MATLAB|.{124}(\0\x01IM|\x01\0MI)", "mat", "read_mat"),
     HDF5,
     Kind("WAV", (".wav",), b"(RIFF|RIFX|RF64)....WAVE", "pcm", "read_pcm"),

@@ -55,7 +55,7 @@ def read_parquet(path: Path, options: Options) -> Recording:
             output.expected.add(_name(new, number), _encoded(new, number))
         if retyped and (about := table.schema.pandas_metadata):
             for column in about["columns"]:
-                if kind := retyped.get(column["field_name"]):
+                if kind := retyped.get(column.get("field_name", column["name"])):
                     column.update(pandas_type=kind, numpy_type=kind)
             new = new.replace_schema_metadata(new.schema.metadata | {b"pandas": json.dumps(about)})
             output.expected.add(METADATA, sorted(new.schema.metadata.items()))

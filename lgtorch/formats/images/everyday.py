@@ -84,7 +84,7 @@ def _read(path: Path, reader: Any, saving: dict[str, Any]) -> Picture:
             pixels = _frame(image).pixels
             yield PIXELS, listed_as(pixels)
             if (alpha := pixels[..., frame.channels :]).min(initial=255) < 255:
-                yield "its exact alpha", alpha
+                yield "its exact alpha" if lossy else "its alpha", alpha
             for key, name in REPORTED.items():
                 if value := image.info.get(key):
                     yield name, len(value) if key == "depth_images" else value
