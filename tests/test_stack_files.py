@@ -88,6 +88,16 @@ def test_arrays_are_denoised_as_images_whichever_way_they_lie():
     close(loadmat("out/a.mat")["stack"][..., 4], lg.denoise_image(NOISY[1, 1], 5), 1e-5)
 
 
+def test_chunks_that_span_more_frames_than_the_cache_holds(monkeypatch):
+    with h5py.File("a.h5", "w") as file:
+        for name in "ab":
+            file.create_dataset(name, data=NOISY, chunks=(2, 2, 10, 10), compression="gzip")
+    monkeypatch.setattr("lgtorch.formats.hdf5.CHUNK_CACHE", {"rdcc_nbytes": 999})
+    assert status("denoise a.h5 -o b.h5 --image --sigma 5") == 0
+    with h5py.File("b.h5") as file:
+        close(np.array([file["a"], file["b"]]), np.array([lg.denoise_image(NOISY, 5)] * 2), 1e-5)
+
+
 def test_an_array_that_looks_like_an_image_is_said_to():
     np.savez("image.npz", y=NOISY[0, 0])
     np.save("image.npy", NOISY)

@@ -35,7 +35,7 @@ def suited(net: UnrolledADMM, images: bool) -> UnrolledADMM:
     if images and not net.patch:
         raise ValueError("that model is for signals; an image needs none to be named")
     if net.patch and not images:
-        raise ValueError("that model is for images: lg.denoise_image, or PNG, JPEG and TIFF files")
+        raise ValueError("that model is for images: lg.denoise_image, an image file, or --image")
     return net
 
 

@@ -62,7 +62,7 @@ def read(path: Path, options: Options | None = None) -> Picture:
         kind, own = kinds.identify(path), replace(own, columns=(), axis=None)
         if not options.image or kind.module not in ("npy", "mat", "hdf5"):
             raise ValueError(f"it is {kind.name}; --image is for NPY, NPZ, MAT and HDF5 files")
-        kind = kind._replace(module="images.arrays")
+        kind = kind._replace(module="images.datasets" if kind.module == "hdf5" else "images.arrays")
     if own != Options():
         raise ValueError("the options for tables and arrays do not apply to an image")
     return replace(kind.function(kind.reader)(path, options), kind=kind.name)

@@ -1,8 +1,6 @@
-"""The arrays of NPY, NPZ, MAT and HDF5 files as images. They keep their types."""
+"""The arrays of NPY, NPZ and MAT files as images. They keep their types."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +11,9 @@ from ..layout import Layout
 from ..mat import open_mat, open_mat_4
 from ..meaning.columns import Column, find
 from ..npy import open_npz
-from ..output import Contents, Output
-from ..recording import NoSignalError, Options, check_size, damage, listed
-from .frames import PIXELS, Frame, Picture
+from ..output import Output
+from ..recording import NoSignalError, Options, damage, listed
+from .frames import Frame, Picture
 from .stored import Frames, Header, ImageArray, read_stored
 
 SMALLEST = 16  # pixels a side; a smaller array beside a larger one holds settings or a table
@@ -49,7 +47,7 @@ def read_mat_4(path: Path, options: Options) -> Picture:
 def _in_memory(file: Arrays, options: Options, matlab: bool) -> Picture:
     real = {name: one for name, one in file.values.items() if isinstance(one, np.ndarray)}
     forms = {name: (one.shape, one.dtype) for name, one in real.items()}
-    frames, notes = _chosen(forms, options, matlab)
+    frames, notes = chosen(forms, options, matlab)
 
     def frame(index: int) -> Frame:
         array, number = frames[index]
@@ -66,61 +64,7 @@ def _in_memory(file: Arrays, options: Options, matlab: bool) -> Picture:
     return Picture(file.path, frames.stacks, frame, write, file.contents, notes=notes)
 
 
-def read_hdf5(path: Path, options: Options) -> Picture:
-    from .. import hdf5
-
-    file, matlab, kind = hdf5.opened(path)
-    with ExitStack() as stack:
-        stack.enter_context(file)
-        with damage(kind):
-            found = hdf5.survey(file, matlab)[0]
-            passed_over = set() if options.columns else hdf5.coordinates(found)
-            datasets = {
-                name: one
-                for name, (one, field) in found.items()
-                if not field and name not in passed_over and one.id.get_storage_size()
-            }
-            marks = {name: hdf5.marks_of(one) for name, one in datasets.items()}
-        step = -1 if matlab else 1
-        forms = {name: (one.shape[::step], one.dtype) for name, one in datasets.items()}
-        frames, notes = _chosen(forms, options, matlab)
-        for place, array in enumerate(frames.arrays):
-            check_size(hdf5.chunk_bytes(datasets[array.name]), f"a chunk of {kind}")
-            blank = next(iter(marks[array.name]), None)
-            frames.arrays[place] = replace(array, transposed=matlab, blank=blank)
-        close = stack.pop_all().close
-    paths = {array.name: datasets[array.name].name for array in frames.arrays}
-
-    def frame(index: int) -> Frame:
-        array, number = frames[index]
-        with damage(kind):
-            return array.get(datasets[array.name], number)
-
-    def write(new: Iterator[Frame], output: Output) -> list[str]:
-        with hdf5.copied(path, output) as (copy, raw):
-            own = {name: copy[inner] for name, inner in paths.items()}  # each has its own cache
-            for index, one in enumerate(new):
-                array, number = frames[index]
-                array.put(own[array.name], number, one)
-                if not hdf5.is_lossy(own[array.name]):
-                    output.expected.add(PIXELS, one.pixels)
-                if raw.error:
-                    break
-        return []
-
-    def contents(other: Path) -> Contents:
-        with hdf5.opened(other)[0] as again:
-            yield from hdf5.structure(again)
-            own = {name: again[inner] for name, inner in paths.items()}
-            for index in range(frames.count if other != path else 0):
-                array, number = frames[index]
-                if not hdf5.is_lossy(own[array.name]):
-                    yield PIXELS, array.get(own[array.name], number).pixels
-
-    return Picture(path, frames.stacks, frame, write, contents, notes=notes, close=close)
-
-
-def _chosen(forms: Mapping[str, Any], options: Options, matlab: bool) -> tuple[Frames, list[str]]:
+def chosen(forms: Mapping[str, Any], options: Options, matlab: bool) -> tuple[Frames, list[str]]:
     """Of arrays, each a shape and a type: those that are asked for, or all that can be images."""
     layouts = {
         name: Layout.of(shape, matlab, options.axis if len(shape) > 2 else None)
