@@ -1,12 +1,17 @@
 """Tables that invite a wrong guess: counters, stacks, tracks, wrapped traces and second tables."""
 
 import re
+import zipfile
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
+import soundfile
+from scipy.io import savemat
 from scipy.signal import lfilter
 
 from lgtorch import formats
@@ -106,7 +111,7 @@ def test_a_lost_track_in_an_array_stays(name):
     track = np.where(N[:, None] % 150 > 127, -1, np.c_[X, Y])
     (np.save if name == "a.npy" else np.savez)(name, track)
     result = np.zeros((2, 4800))
-    formats.read(name).parts[0].restore_marks(result)
+    formats.read(name).parts[0].restore_marks(result, result)
     close(result.T, np.minimum(track, 0))
 
 
@@ -207,3 +212,156 @@ def test_years_may_name_the_columns():
     table = {"place": [f"P{k}x" for k in range(99)]}
     table |= {1990 + k: X[99 * k :][:99] for k in range(5)}
     assert read(table).names == ["1990", "1991", "1992", "1993", "1994"]
+
+
+@pytest.mark.parametrize("form", ["{:11.4E}", "{:9.6f}"])
+def test_numbers_of_fixed_width_that_touch_at_a_minus(form):
+    cells = [form.format(value) for value in wave(603, 0.01)]
+    trace = np.array(cells, float)[None]
+    recording = read("".join("".join(cells[k : k + 8]) + "\n" for k in range(0, 603, 8)))
+    close(signals_of(recording), trace)
+    written(recording, lambda y: -y / 2, Path("b.txt"))
+    close(signals_of(formats.read("b.txt")), -trace / 2, 1e-7)
+
+
+def test_a_short_last_line_that_a_spreadsheet_padded_is_evidence_too():
+    with pytest.raises(ValueError, match="give --wrapped"):
+        read(np.r_[normal(3004).numpy(), np.nan, np.nan].reshape(-1, 6), header=False)
+
+
+@pytest.mark.parametrize(
+    ("times", "names"),
+    [
+        (pd.date_range("2024-01-01", periods=99).strftime("%F"), ["Median", "St. dev.", "25%"]),
+        (N[:99] / 10, ["", ""]),
+    ],
+)
+def test_rows_below_the_last_time_are_results(times, names):
+    recording = read({"when": [*times, *names], "v": X[: 99 + len(names)]})
+    close(signals_of(recording), X[None, :99])
+    assert "the data end on line 100" in recording.notes
+
+
+def test_a_second_pair_of_columns_may_go_on_below_the_first():
+    pairs = [pd.DataFrame({f"t{k}": N[:k], f"v{k}": X[:k]}) for k in (90, 99)]
+    assert signals_of(read(pd.concat(pairs, axis=1))).shape == (2, 99)
+
+
+EXACT = {
+    "sync": 3.3 * (N // 3 % 2),
+    "setpoint": 20 + 2.5 * (N // 20 % 5),
+    "turn": N % 3,
+    "pkt": np.cumsum(1 + (N % 11 == 0)) % 16,
+    "record_id": N**2 % 4801,
+    "likelihood1": LIKELIHOOD,
+    "confidence": 100 * LIKELIHOOD,
+    "p": LIKELIHOOD,
+    "unused": N * np.nan,
+}
+
+
+@pytest.mark.parametrize("name", EXACT)
+def test_what_is_no_measurement_is_left_alone(name):
+    pd.DataFrame({"time": N, "x": X, "y": Y, name: EXACT[name]}).to_parquet("a.parquet")
+    assert formats.read("a.parquet").names == ["x", "y"]
+
+
+def test_a_coarse_or_sawing_measurement_is_no_label():
+    coarse, saw = (X / 20).round(), (9 * (N % 50) + normal(4800).numpy()).round()
+    table = {"time": N, "v": X, "coarse": coarse, "saw": saw, "transmitted": LIKELIHOOD}
+    assert read(table).names == [*table][1:]
+
+
+@pytest.mark.parametrize("name", ["", "X1", "x_pixel", "channel1"])
+def test_a_walker_in_other_units_is_a_signal(name):
+    forward = 9 * N + normal(4800).numpy()
+    table = {"Time": N / 100, name: forward.round() if "x" in name.lower() else forward, "v": Y}
+    assert len(read(table, header=bool(name)).names) == 2
+
+
+def test_a_long_counter_that_wraps_is_no_axis_of_stacked_scans():
+    assert read({"k": N % 1024, "v": TRACE}).names == ["v"]
+    assert len(read({"k": N[:4096] % 1024, "v": TRACE[:4096]}).names) == 4
+
+
+@pytest.mark.parametrize("header", [True, False])
+def test_labels_may_be_numbers_and_words(header):
+    table = {"chromosome": np.repeat([*"1234XY"], 800), "position": N % 800 * 7, "v": X}
+    close(signals_of(read(table, header)), X.reshape(6, -1))
+
+
+@pytest.mark.parametrize("name", ["particle", "patient"])
+def test_numbered_tracks_that_follow_each_other(name):
+    values = X + 100 * (N // 1200)
+    close(signals_of(read({name: N // 1200, "frame": N, "v": values})), values.reshape(4, -1))
+
+
+@pytest.mark.parametrize("kind", ["string_view", "binary", "duration[ms]"])
+def test_any_type_in_parquet_may_tell_series_apart(kind):
+    keys = N % 2400 if "duration" in kind else np.repeat(["a", "b"], 2400).tolist()
+    pq.write_table(pa.table({"k": pa.array(keys, pa.type_for_alias(kind)), "v": X}), "a.parquet")
+    close(signals_of(formats.read("a.parquet")), X.reshape(2, -1))
+
+
+@pytest.mark.parametrize("form", ["{:.2f}%", "({:.2f})", "{:.2f} mV"])
+@pytest.mark.parametrize("axis", ["t", "time"])
+def test_numbers_with_units_are_named_and_their_axis_is_no_signal(axis, form):
+    with pytest.raises(ValueError, match=r"level has cells such as .*not plain numbers"):
+        read({axis: N / 100, "level": list(map(form.format, X))})
+
+
+def test_text_with_decimal_commas_in_a_sheet():
+    cells = [f"{value:.2f}".replace(".", ",") for value in X[:99]]
+    pd.DataFrame({"time": N[:99] / 100, "a": cells, "b": Y[:99]}).to_excel("a.xlsx", index=False)
+    written(formats.read("a.xlsx"), lambda y: y / 2, Path("b.xlsx"))
+    result = pd.read_excel("b.xlsx", dtype=object)
+    assert not any("." in cell for cell in result["a"])
+    close(signals_of(formats.read("b.xlsx")), np.stack([X[:99].round(2), Y[:99]]) / 2)
+
+
+def test_a_class_for_each_of_many_short_signals_is_no_signal():
+    np.savez(
+        "a.npz",
+        X=(rows := wave(4800, 0.1).reshape(120, 40) + N[:120, None] % 2),
+        y=N[:120] ** 2 % 7,
+    )
+    close(signals_of(formats.read("a.npz")), rows)
+
+
+@pytest.mark.parametrize("name", ["a.npy", "a.mat"])
+def test_a_tall_matrix_whose_rows_seem_to_be_the_signals_gets_a_warning(name):
+    def warnings(matrix, axis=None):
+        np.save(name, matrix) if name == "a.npy" else savemat(name, {"y": matrix})
+        return "".join(formats.read(name, formats.Options(axis=axis)).warnings)
+
+    rows = np.sin(N[:16] / 5 + 2 * N[:99, None])
+    assert "--axis 1" in warnings(rows)
+    assert warnings(rows, 0) == warnings(X.reshape(16, -1).T) == ""
+
+
+@pytest.mark.parametrize("stated", [1202, 1 << 30])
+def test_a_wav_is_whole_if_its_outer_size_is_right(stated):
+    soundfile.write("a.wav", wave(600, 0.01) / 2, 8000)
+    data = Path("a.wav").read_bytes()
+    Path("a.wav").write_bytes(data := data[:40] + stated.to_bytes(4, "little") + data[44:])
+    assert formats.read("a.wav").parts[0].signals.shape == (1, 600)
+    Path("a.wav").write_bytes(data[:-100])
+    with pytest.raises(ValueError, match="cut short"):
+        formats.read("a.wav")
+
+
+def test_damage_in_a_part_of_a_workbook_that_is_only_copied_is_named():
+    pd.DataFrame({"v": X[:99]}).to_excel("a.xlsx", index=False)
+    with zipfile.ZipFile("a.xlsx", "a") as archive:
+        archive.writestr("notes.txt", "as it was")
+    Path("a.xlsx").write_bytes(Path("a.xlsx").read_bytes().replace(b"as it was", b"as it is."))
+    with pytest.raises(ValueError, match="cannot read it as a ZIP archive"):
+        written(formats.read("a.xlsx"), lambda y: y / 2, Path("b.xlsx"))
+
+
+def test_spikes_replace_lone_zeros_and_keep_a_lost_track(tmp_path):
+    y = 20 + wave(600, 0.1)
+    y[[50, 150, 250]] = y[400:430] = 0
+    np.savetxt(tmp_path / "a.csv", y)
+    assert status(f"denoise {tmp_path}/a.csv -o {tmp_path}/b.csv --spikes --sigma 0.1") == 0
+    assert np.flatnonzero(np.loadtxt(tmp_path / "b.csv") < 15).tolist() == [*range(400, 430)]

@@ -50,3 +50,24 @@ def test_a_model_of_format_2_that_scales_itself():
     net, recorded = lg.load(folder / "scaled.safetensors"), np.load(folder / "outputs.npz")
     assert net.usage == lg.layers.Usage("a fixture", 100, 0.1, 50)
     close(net(torch.tensor(recorded["y"])), recorded["scaled"], 1e-4)
+
+
+def test_a_network_for_images_of_format_2_as_a_file_and_pickled():
+    folder = FORMAT_1.with_name("format2")
+    recorded, pickled = (
+        np.load(folder / "image_outputs.npz"),
+        torch.load(folder / "image.pt", weights_only=False),
+    )
+    for net in (lg.load(folder / "image.safetensors"), pickled):
+        close(net(torch.tensor(recorded["y"]), 0.3), recorded["result"], 1e-5)
+        net.learn(dictionary=False)
+        assert not net.layers[0].step.analysis_atoms.requires_grad
+        assert lg.denoise_image(recorded["y"][0], 0.3, 0, model=net).shape == (3, 7, 9)
+
+
+def test_a_guided_model_for_volumes_of_format_3():
+    folder = FORMAT_1.with_name("format3")
+    net, recorded = lg.load(folder / "volume.safetensors"), np.load(folder / "outputs.npz")
+    y = torch.tensor(recorded["y"])
+    assert net.usage.guided
+    close(net(y, 0.3, guide=y / 2), recorded["volume"], 1e-5)

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from .output import BLOCK, Contents, Output
+from .recording import damage
 
 
 def archive_contents(path: Path) -> Contents:
@@ -27,7 +28,8 @@ def write_archive(source: Path | None, members: Mapping[str, bytes], output: Out
             with zipfile.ZipFile(source) as old:
                 new.comment = old.comment
                 for member in old.infolist():
-                    data = members.get(member.filename) or old.read(member)
+                    with damage("a ZIP archive"):
+                        data = members.get(member.filename) or old.read(member)
                     new.writestr(copy.copy(member), data)
     for name, data in members.items():
         output.expected.add(name, data)

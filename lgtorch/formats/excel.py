@@ -17,7 +17,7 @@ from .meaning.frame import Frame
 from .output import Output
 from .recording import NoSignalError, Options, Recording, check_size, damage
 from .sheets import Place, Sheet
-from .text.dialect import Dialect
+from .text.dialect import SAMPLE, Dialect
 from .text.grid import read_grid
 
 MOST_BYTES = 256 << 20  # of XML, which takes some ten times as much memory; and at 8 a cell
@@ -33,6 +33,7 @@ class _Tab:
     member: str
     sheet: Sheet
     values: list[tuple[Any, ...]]
+    decimal: str = "."
 
 
 def read_excel(path: Path, options: Options) -> Recording:
@@ -116,8 +117,12 @@ def _trimmed(items: Any) -> tuple[Any, ...]:
 def _read_sheet(tab: _Tab, options: Options) -> tuple[Frame, list[int]]:
     """A column that formulas compute is left to them."""
     width = max(map(len, tab.values), default=0)
-    lines = ["\t".join([*map(_text, row), *[""] * (width - len(row))]) + "\n" for row in tab.values]
-    dialect = Dialect("\t", options.decimal or ".")
+    texts = [cell for row in tab.values[:SAMPLE] for cell in row if isinstance(cell, str)]
+    points, commas = (sum(map(Dialect("\t", mark).is_number, texts)) for mark in ".,")
+    tab.decimal = options.decimal or ("," if commas > points else ".")
+    cells = ([_text(cell, tab.decimal) for cell in row] for row in tab.values)
+    lines = ["\t".join(row + [""] * (width - len(row))) + "\n" for row in cells]
+    dialect = Dialect("\t", tab.decimal)
     frame, rows = read_grid(lines or ["\n"], dialect, options)
     data = set(rows)
     computed = {column - 1 for row, column in tab.sheet.formulas if row - 1 in data}
@@ -139,7 +144,10 @@ def _changes(
         for row, new, old in zip(rows, values.tolist(), frame.columns[number], strict=True):
             if new != old and new == new and row + 1 not in hidden:
                 was_text = old == old and isinstance(tab.values[row][number], str)
-                yield (row + 1, number + 1), repr(new) if was_text else new
+                yield (
+                    (row + 1, number + 1),
+                    repr(new).replace(".", tab.decimal) if was_text else new,
+                )
 
 
 def _recomputed(path: Path) -> dict[str, bytes]:
@@ -151,7 +159,9 @@ def _recomputed(path: Path) -> dict[str, bytes]:
         return dict(zip(names, asking, strict=True))
 
 
-def _text(value: object) -> str:
+def _text(value: object, decimal: str) -> str:
+    if isinstance(value, float):
+        return str(value).replace(".", decimal)
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
     return "" if value is None else re.sub(r'[\s"]+', " ", str(value))

@@ -22,7 +22,7 @@ from .meaning.marks import keep_marks
 from .meaning.roles import Choice, choose
 from .output import Contents, Output
 from .recording import Options, Part, Recording, as_stored, blocks, check_size, damage, finer_dtype
-from .variables import MOST_COLUMNS, time_axis
+from .variables import MOST_COLUMNS, axis_doubts, time_axis
 
 VALUES = "its values"
 
@@ -88,7 +88,7 @@ def read_npy(path: Path, options: Options) -> Recording:
     if count > 1:
         choice.notes.insert(0, f"shape {shape}: time runs along axis {axis} (--axis changes that)")
     if options.axis is None:
-        choice.warnings += image_doubts({"it": array})
+        choice.warnings += image_doubts({"it": array}) or axis_doubts("the array", array, axis)
     losses = []
     if options.columns and len(rows) < count:  # those that are asked for are taken out
         shape = (length,) if len(rows) == 1 else (len(rows), length)[:: -1 if as_columns else 1]

@@ -1,6 +1,7 @@
 """Parquet tables. Other columns, the schema's metadata and the compression stay as they were."""
 
 import json
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -115,8 +116,10 @@ def _column(number: int, field: pa.Field, data: pa.ChunkedArray) -> Column:
         return Column(number, field.name, data.to_numpy())
     if pa.types.is_timestamp(kind):
         return Column(number, field.name, texts=np.datetime_as_string(data.to_numpy(), "us"))
-    tests = pa.types.is_string, pa.types.is_large_string, pa.types.is_boolean, pa.types.is_date
-    if any(test(kind) for test in tests):
+    if pa.types.is_duration(kind):  # as times of day, since these are no signals either
+        data = data.cast(pa.int64()).cast(pa.timestamp(kind.unit))
+        return _column(number, field.with_type(data.type), data)
+    with suppress(pa.ArrowException):  # lists, and bytes that are no text
         texts = pa.compute.utf8_slice_codeunits(data.cast(pa.string()).fill_null(""), 0, 64)
         return Column(number, field.name, texts=np.array(texts.to_pylist(), str))
     return Column(number, field.name)

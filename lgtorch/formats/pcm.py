@@ -86,8 +86,9 @@ def _samples(path: Path) -> tuple[int, int, str, int]:
     """Where they start, their size in bytes, their byte order, and the bits that count."""
     end, long_size, bits = path.stat().st_size, None, 0
     with path.open("rb") as file:
-        little = file.read(12)[:4] in (b"RIFF", b"RF64")
+        little = (outer := file.read(12))[:4] in (b"RIFF", b"RF64")
         endian = "LITTLE" if little else "BIG"
+        whole = int.from_bytes(outer[4:8], "little" if little else "big") == end - 8
         while len(head := file.read(8)) == 8:
             name, size = struct.unpack("<4sI" if little else ">4sI", head)
             start, body = file.tell(), file.read(min(size, 24))
@@ -103,7 +104,7 @@ def _samples(path: Path) -> tuple[int, int, str, int]:
                 break
             elif name in (b"data", b"SSND"):
                 skipped = 8 + struct.unpack_from(">I", body)[0] if name == b"SSND" else 0
-                size = _true_size(size, long_size, start, end)
+                size = _true_size(size, long_size, start, end, whole)
                 return start + skipped, size - skipped, endian, bits
             file.seek(start + size + size % 2)
     raise ValueError("it has no samples")
@@ -114,12 +115,15 @@ def _is_chunk(head: bytes, there: int, little: bool) -> bool:
     return bool(re.match(rb"[ -~]{4}", head)) and 8 + size <= there
 
 
-def _true_size(stated: int, long_size: int | None, start: int, end: int) -> int:
-    """The 32 bits of a plain WAV file wrap around at 4 GiB, and many programs write on."""
+def _true_size(stated: int, long_size: int | None, start: int, end: int, whole: bool) -> int:
+    """The 32 bits of a plain WAV file wrap around at 4 GiB, and many programs write on.
+
+    A file is ``whole`` if it has the size that its first bytes state.
+    """
     there = end - start
     # Some programs state about the most that fits in 31 or 32 bits, and some the whole file's size.
     vast = any(abs(stated - most) <= 1 << 16 for most in (WRAP // 2, WRAP))
-    overstated = stated > there and (vast or stated in (end, end - 8))
+    overstated = stated > there and (whole or vast or stated in (end, end - 8))
     if long_size is None and (overstated or stated in UNKNOWN):
         return there
     size = stated if long_size is None else long_size

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.geometry import pieces
+from ..core.tiles import pieces
 from ..support.samples import Samples, float_dtype
 from .output import Contents, Output, file_bytes
 
@@ -52,11 +52,13 @@ class Part:
     marks: Sequence[float] = ()
     order: Sequence[int] = ()
 
-    def restore_marks(self, result: Any) -> None:
+    def restore_marks(self, result: Any, seen: Any) -> None:
+        """Not in the gaps of the samples that were ``seen``, as there a spike was replaced."""
         for row, mark in enumerate(self.marks):
             for start, stop in pieces(self.signals.shape[1], 1 << 21) if mark == mark else ():
                 where = slice(row, row + 1), slice(start, stop)
-                result[where] = np.where(self.signals[where] == mark, mark, result[where])
+                kept = (self.signals[where] == mark) & ~np.isnan(seen[where])
+                result[where] = np.where(kept, mark, result[where])
 
 
 @dataclass

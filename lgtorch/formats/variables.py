@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -45,6 +45,13 @@ def time_axis(array: np.ndarray, chosen: int | None, most_columns: float) -> int
     return longest if turned and likelier_time(array, longest) != last else last
 
 
+def axis_doubts(name: str, array: np.ndarray, axis: int) -> list[str]:
+    """A warning, if the shape alone made columns of what the values show to be rows."""
+    if array.ndim != 2 or axis != 0 or likelier_time(array, 0) != 1:
+        return []
+    return [f"the columns of {name} were taken for signals; if its rows are, give --axis 1"]
+
+
 def is_real(value: Any) -> bool:
     return isinstance(value, np.ndarray) and value.dtype.kind in "fiu"
 
@@ -80,6 +87,9 @@ class Variables:
         self.chosen: list[list[Column]] = []
         self.warnings: list[str] = []
         self._choose(columns, self._asked(columns, options))
+        taken = dict.fromkeys(self.owners[one.number][0] for own in self.chosen for one in own)
+        for name in list(taken)[:4] if options.axis is None else ():
+            self.warnings += axis_doubts(name, values[name], self.axes[name])
 
     def _asked(self, columns: list[Column], options: Options) -> list[Column]:
         asked = []
@@ -121,6 +131,12 @@ class Variables:
         return self._among(alike, []).columns if alike else []
 
     def _default(self, columns: list[Column]) -> list[Column]:
+        # Beside a matrix, a few whole numbers, one for each of its signals, are their classes.
+        counts = Counter(name for name, _ in self.owners)
+        sizes = {count for count in counts.values() if count > 1}
+        lone = (one for one in columns if counts[self.owners[one.number][0]] == 1)
+        classes = {one for one in lone if len(one.cells) in sizes and _has_few_levels(one.cells)}
+        columns = [one for one in columns if one not in classes]
         longest = self._longest(columns)
         like = {_pattern(one.name) for one in longest}
         chosen = [one for one in columns if _pattern(one.name) in like and one.values is not None]
@@ -205,6 +221,10 @@ def _is_signal(column: Column) -> bool:
         return False
     steps = np.diff(column.values.astype(float))
     return bool(np.any(steps > 0) and np.any(steps < 0))
+
+
+def _has_few_levels(values: np.ndarray) -> bool:
+    return np.array_equal(values, values.round()) and 4 * len(np.unique(values)) <= len(values)
 
 
 def _leaf(name: str) -> str:

@@ -20,9 +20,9 @@ _MENTIONS_TIME = re.compile(
     r"^(t|ts|utc|s|ms|sec)\b|^t_"
 )
 _MENTIONS_SPECTRUM = re.compile(
-    r"wave|freq|m/z|^mz\b|energy|shift|ppm|channel|pixel|\bbin\b|lambda|\bnm\b|cm-1|^q\b"
+    r"wave|freq|m/z|^mz\b|energy|shift|ppm|\bbin\b|lambda|\bnm\b|cm-1|^q\b"
 )
-_MENTIONS_PLACE = re.compile(r"angle|theta|depth|position|distance|^(x|n)\b")
+_MENTIONS_PLACE = re.compile(r"angle|theta|depth|position|distance|channel|pixel|^(x|n)\b")
 _CALENDAR = re.compile(
     r"(year|yr|yy|yyyy|quarter|qtr|month|mon|mo|mm|week|weekday|day|dd|dy|doy|hour|hh|hr|minute|"
     r"min|mn|second|season)s?( of \w+)?( ?[(\[].*)?"
@@ -51,13 +51,17 @@ def is_named_as_axis(name: str) -> bool:
     return bool(_CLOCK.fullmatch(name := name.casefold()) or any(p.search(name) for p in patterns))
 
 
+def is_date(text: str) -> bool:
+    return bool(_DATE.search(text.casefold()))
+
+
 def is_dated(column: Column) -> bool:
     """Whether it has dates or times as text, in any form."""
     if column.texts is None:
         return False
-    some = [text.casefold() for text in column.texts[:: len(column.texts) // 199 + 1] if text]
+    some = [text for text in column.texts[:: len(column.texts) // 199 + 1] if text]
     named = _CLOCK.fullmatch(column.words) or column.words == "period"
-    return bool(named or sum(bool(_DATE.search(text)) for text in some) > 0.9 * len(some))
+    return bool(named or sum(map(is_date, some)) > 0.9 * len(some))
 
 
 def is_calendar(column: Column) -> bool:
@@ -82,8 +86,8 @@ def split_clocks(columns: Sequence[Column]) -> tuple[list[Column], list[Column]]
         strict = len(column.steps) > 16 and np.all(column.steps)
         timed = any(_moves_on(one) and not is_row_number(one) for one in times)
         free = not timed and (strict or _MENTIONS_PLACE.search(column.words))
-        # A second clock without a name keeps to a line, and a computed axis has no noise.
-        twin = strict and not column.name and even_rate(column.cells)
+        # A second clock without a name keeps pace with the first; a computed axis has no noise.
+        twin = strict and not column.name and _keeps_pace(column, clocks)
         if free or twin or (strict and _is_smooth(column.steps)):
             clocks.append(column)
             times.append(column)
@@ -91,6 +95,15 @@ def split_clocks(columns: Sequence[Column]) -> tuple[list[Column], list[Column]]
     if numeric and len(clocks) == len(numeric) and not _CLOCK.fullmatch(numeric[-1].name.lower()):
         clocks.remove(numeric[-1])
     return [c for c in numeric if c not in clocks], [c for c in numeric if c in clocks]
+
+
+def _keeps_pace(column: Column, clocks: list[Column]) -> bool:
+    """Whether it keeps to a line, and to any of the ``clocks`` but for a power of ten."""
+    if not (rate := even_rate(column.cells)):
+        return False
+    others = (even_rate(one.cells) for one in clocks if not is_row_number(one))
+    powers = [np.log10(other / rate) for other in others if other]
+    return not powers or any(abs(power - round(power)) < 0.01 for power in powers)
 
 
 def _is_plainly_axis(column: Column) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..recording import NoSignalError, listed
-from .axes import describe_axis, is_calendar, split_clocks
+from .axes import describe_axis, is_calendar, is_dated, split_clocks
 from .columns import Column, find
 
 _ERROR = re.compile(
@@ -18,9 +18,14 @@ _MAY_BE_ERROR = re.compile(r"\b(e|sig(ma)?|se|ci|sy|ey)\b")
 _BOUND = re.compile(r"\b(lower|upper|lo|hi|ci(95)?)\b")
 _FLAG = re.compile(
     r"\b(flags?|qc|quality|events?|trig\w*|stim?|stimulus|markers?|status|state|label|class|code|ttl|"
-    r"digital|mode|id|row|annotation)\d*\b"
+    r"digital|mode|row|annotation|stage)\d*\b"
 )
-_CERTAINTY = re.compile(r"\b(likelihood|conf(idence)?|prob(ability)?|score|visibility|certainty)\b")
+_IDENTIFIER = re.compile(r"\b(u?id|checksum|crc)\d*\b")
+_COORDINATE = re.compile(r"\b([xyz]|pos(ition)?)\d*\b")
+_CERTAINTY = re.compile(r"\b(likelihood|conf(idence)?|certainty)\d*\b")
+_MAY_BE_CERTAINTY = re.compile(r"\b(prob(ability)?|score|visibility)\d*\b")
+_ADORNED_NUMBER = re.compile(r"\W*\d[\d.,]*\D{0,8}")
+SHORTEST_HOLD = 8  # rows
 
 
 @dataclass
@@ -43,6 +48,12 @@ def choose(columns: Sequence[Column], wanted: Sequence[str]) -> Choice:
     for column in chosen:
         if column.values is None:
             raise ValueError(f"{column.label} does not hold a series of real numbers")
+    if not wanted and all(column.turns_back == 0 for column in chosen):
+        for column in filter(_has_adorned_numbers, columns):
+            raise NoSignalError(
+                f"{column.label} has cells such as {str(max(column.cells[:99]))!r}, which are not "
+                "plain numbers; remove any units or brackets, or see --decimal and --column"
+            )
     if not chosen:
         what = "only times or indices; choose one with --column"
         raise NoSignalError(f"it holds {what if clocks else 'no series of numbers'}")
@@ -53,19 +64,34 @@ def choose(columns: Sequence[Column], wanted: Sequence[str]) -> Choice:
     return Choice(chosen, rate, axis, notes, warnings)
 
 
+def _has_adorned_numbers(column: Column) -> bool:
+    if column.texts is None or is_dated(column):
+        return False
+    some = set(column.texts[:: len(column.texts) // 199 + 1].tolist())
+    return sum(bool(_ADORNED_NUMBER.fullmatch(text)) for text in some) > max(8, 0.9 * len(some))
+
+
 def is_label(column: Column) -> bool:
     """An identifier, a setting, a flag, a counter or a part of a date: exact, so free of noise."""
     known, steps = column.cells[np.isfinite(column.cells)], column.steps
-    if np.count_nonzero(steps) < 0.02 * len(known) or is_calendar(column):
+    if np.count_nonzero(steps) <= 0.02 * len(known) or is_calendar(column):
         return True
-    if len(known) < 2 or np.any(known % 1):
-        return False
     few = len(np.unique(known[:100_000])) <= min(64, len(known) / 4)
+    # A measurement flickers between its levels, and a setting is held.
+    held = few and np.diff(np.flatnonzero(steps)).min(initial=len(known)) >= SHORTEST_HOLD
+    if held or (len(known) > 16 and np.all((known == known.min()) | (known == known.max()))):
+        return True
+    if np.any(known % 1):
+        return False
     flag = _FLAG.search(column.words) and (few or np.mean(steps == 0) > 0.5)
-    on = steps[steps > 0]
-    counts = len(on) == len(steps) > 16 or (len(on) > 3 * np.sum(steps < 0) and np.ptp(on) == 0)
+    on, back = steps[steps > 0], steps[steps < 0]
+    rises = len(on) == len(steps) > 16 and not _COORDINATE.search(column.words)
+    # A counter may miss a count, and goes back only to start again.
+    wraps = len(back) and -back.max() > np.ptp(known.astype(float)) / 2
+    exact = np.mean(on == on.min()) if len(on) > len(back) else 0
+    counts = exact > 3 / 4 if wraps else exact == 1 and len(on) > 3 * len(back)
     sparse = few and len(known) < len(column.cells) / 2
-    return bool(flag or counts or sparse or (len(known) > 16 and np.ptp(known.astype(float)) == 1))
+    return bool(flag or rises or counts or sparse or _IDENTIFIER.search(column.words))
 
 
 def _describes_another(column: Column, signals: list[Column]) -> bool:
@@ -76,7 +102,8 @@ def _describes_another(column: Column, signals: list[Column]) -> bool:
         return True
     if not len(own) or own.min() < 0:
         return False
-    certainty = own.max() <= 1 and _CERTAINTY.search(" ".join([column.words, *column.aliases]))
+    names = " ".join([column.words, *column.aliases])
+    certainty = _CERTAINTY.search(names) or (own.max() <= 1 and _MAY_BE_CERTAINTY.search(names))
     if certainty or _ERROR.search(column.name.casefold().replace("_", " ")):
         return True
     # As in flux_sigma, or dI.
@@ -86,11 +113,14 @@ def _describes_another(column: Column, signals: list[Column]) -> bool:
         return True
     if owner or _MAY_BE_ERROR.search(column.words):
         return 1 / 3 < _scatter(owner or signals[place - 1], column) < 3
-    if place == 0 or len(own) <= 16 or (column.name and not column.name.endswith("]")):
+    if place == 0 or len(own) <= 16:
         return False
     # Trackers give a point's coordinates, and then a likelihood that is mostly near 0 or 1.
     if place > 1 and 0.99 < own.max() <= 1 and np.median(abs(own - 0.5)) > 0.4:
-        return all(np.nanmax(one.cells) > 1 for one in signals[place - 2 : place])
+        point, unnamed = signals[place - 2 : place], column.name[-1:] in ("", "]")
+        placed = [bool(_COORDINATE.search(one.words)) for one in (*point, column)]
+        vast = all(np.nanmax(one.cells) > 1 for one in point)
+        return vast and (unnamed or placed == [True, True, False])
     return not column.name and own.min() > 0 and 0.5 < _scatter(signals[place - 1], column) < 1.6
 
 

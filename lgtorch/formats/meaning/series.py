@@ -22,6 +22,7 @@ _NAMES_A_SERIES = re.compile(
     r"^(?!.*(packet|seq|frame|message|msg|record|row|count\b)).*"
     r"\b(sensor|chan(nel)?|ch|id|site|station|series|device|variable|tag|subject|scan|run|"
     r"sweep|trial|probe|node|parameter|name|location|band|filter|well|spectrum|detector|address|"
+    r"track|trajectory|particle|patient|participant|animal|replicate|"
     r"[a-z]+[^aeiou ]id|\w*eid)(\b|\d)"
 )
 
@@ -108,7 +109,8 @@ class _Table:
             starts = _restarts(places[order], keys[order])
             # Whole numbers that start again and again may be a counter or a clock that wraps.
             plain = all(stalls.values()) and (
-                starts.sum() <= SHORTEST or np.any(places > places.round())
+                (starts.sum() <= SHORTEST and not _overflows(places))
+                or np.any(places > places.round())
             )
             cuts.insert(-1, (starts, bool(plain), f"where {column.label} starts again"))
         for starts, plain, reason in cuts:
@@ -216,6 +218,12 @@ def _restarts(places: np.ndarray, keys: np.ndarray) -> np.ndarray:
         return steps < -np.inf
     span = float(np.nanmax(places)) - float(np.nanmin(places))
     return -steps > max(3 * np.median(steps[steps > 0]), span / 20)
+
+
+def _overflows(places: np.ndarray) -> bool:
+    """Whether they fill so many bits, and begin or end midway, as whole scans would not."""
+    top = float(np.nanmax(places))
+    return np.frexp(top + 1)[0] == 0.5 and {places[0], places[-1]} != {np.nanmin(places), top}
 
 
 def _turns(places: np.ndarray) -> np.ndarray | None:

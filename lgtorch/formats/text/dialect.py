@@ -13,7 +13,9 @@ WHITESPACE = " "
 ONE_COLUMN = "\x1f"  # a separator that never occurs
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": WHITESPACE}
 COMMENT = re.compile(r"\s*(#(?!n/a|nv|div/0|num!|value!)|%|//)", re.IGNORECASE)
-_WORD = re.compile(r'"[^"]*"|[^ \t\r\n]+')
+# Numbers of a fixed width may touch at a sign. With few decimals, that would be a range.
+_FIXED = r"\d*\.(?:\d+[EeD][-+]\d+|\d{4,})"
+_WORD = re.compile(rf'"[^"]*"|[-+]?{_FIXED}(?=[-+]{_FIXED})|[^ \t\r\n]+')
 _DATE_IN_WORDS = re.compile(
     r"\b(\d\d?\.? )?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.? (\d\d?,? )?\d{4}\b",
     re.IGNORECASE,
@@ -64,6 +66,7 @@ class Dialect:
         if self.separator == WHITESPACE:
             raw, joint = re.findall(rf"[ \t]*(?:{_WORD.pattern})", body), ""
             body = "".join(raw)
+            raw[1:] = [" " * (word[0] in "+-") + word for word in raw[1:]]
         else:
             raw, joint = body.split(self.separator), self.separator
             if len(raw) > len(cells):  # separators inside quotes

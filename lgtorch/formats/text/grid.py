@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..meaning.axes import is_date
 from ..meaning.columns import Column
-from ..meaning.frame import Frame, arrange
+from ..meaning.frame import LONGEST_TAIL, Frame, arrange
 from ..recording import NoSignalError, Options
 from .cells import to_number
 from .dialect import WHITESPACE, Dialect
-from .layout import NUMBER, TEXT, Layout, find_layout
+from .layout import EMPTY, NUMBER, TEXT, Layout, find_layout
 from .wrapped import is_wrapped
 
 _SUMMARY = re.compile(r"(grand )?(total|sum|mean|average|min|max|std|count)s?:?", re.IGNORECASE)
@@ -54,7 +55,7 @@ def read_grid(lines: list[str], dialect: Dialect, options: Options) -> tuple[Fra
         advice = _skip_advice(lines, dialect, line) or "see --column, --skip and --decimal"
         raise ValueError(
             f"line {line + 1} has {cell.strip()[:40]!r} in {columns[number].label}, which is not a "
-            f"number; empty the cell to have it filled, or {advice}"
+            f"number; write it plainly, empty the cell to have it filled, or {advice}"
         )
     if layout.width == 1 and (blank := starts[-1] + 1 - starts[0] - len(starts)):
         frame.notes.append(
@@ -110,6 +111,24 @@ def _data(lines: list[str], dialect: Dialect, layout: Layout) -> Iterator[tuple[
             yield start, cells
 
 
+def _rows_of_results(numbers: list[np.ndarray], labels: list[str]) -> int:
+    """How many rows, such as totals, follow the last time or date of the first column.
+
+    Where the next column ends with it, other columns merely go on for longer.
+    """
+    if labels:
+        timed = np.array(list(map(is_date, labels[-2 * LONGEST_TAIL :])))
+    else:
+        timed = np.isfinite(numbers[0])
+    count = int(timed[::-1].argmax())
+    if not 0 < count <= min(LONGEST_TAIL, len(timed) - 8) or not timed[:-count].all():
+        return 0
+    if labels:
+        return count
+    rising = len(numbers) > 1 and np.all(np.diff(numbers[0][:-count]) > 0)
+    return count if rising and (count == 1 or np.isfinite(numbers[1][-count:]).any()) else 0
+
+
 def _read_cells(lines: list[str], dialect: Dialect, layout: Layout) -> _Cells:
     values = {column: array("d") for column in layout.numeric}
     texts: dict[int, list[str]] = {c: [] for c, kind in enumerate(layout.kinds) if kind == TEXT}
@@ -147,9 +166,9 @@ def _read_cells(lines: list[str], dialect: Dialect, layout: Layout) -> _Cells:
         raise NoSignalError(
             "no row holds numbers in every numeric column; see --skip and --separator"
         )
-    axis = np.array(values.get(0, [0.0]))[:end]
-    if len(values) > 1 and np.isnan(axis[-1]) and len(axis) > 8 and np.all(np.diff(axis[:-1]) > 0):
-        end -= 1  # a row of totals
+    if layout.kinds[0] != EMPTY:
+        numbers = [np.array(own[:end]) for own in list(values.values())[:2]]
+        end -= _rows_of_results(numbers, texts.get(0, [])[:end])
     last = starts[end - 1]
     if misfit and misfit[0] <= last - (misfit[1] < layout.width):
         raise ValueError(

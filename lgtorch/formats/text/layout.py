@@ -5,11 +5,12 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import groupby, islice
 
 import numpy as np
 
 from ..meaning.axes import is_named_as_axis
+from ..meaning.series import FEWEST_ROWS
 from ..recording import NoSignalError
 from .cells import to_number
 from .dialect import COMMENT, WHITESPACE, Dialect, sample
@@ -132,7 +133,10 @@ def _usual_kinds(lines: Sequence[str], dialect: Dialect) -> list[str]:
         rows = rows[len(rows) // 3 :]
     kinds = []
     for column in range(Counter(map(len, rows)).most_common(1)[0][0] if rows else 0):
-        seen = Counter(_kind(row[column], dialect) for row in rows if column < len(row))
+        cells = [row[column] for row in rows if column < len(row)]
+        seen = Counter(_kind(cell, dialect) for cell in cells)
+        if seen[TEXT] >= FEWEST_ROWS and _has_blocks(cells):  # labels, such as 1, 2 and X
+            seen[TEXT] += seen.pop(NUMBER, 0)
         kind = NUMBER if seen[NUMBER] >= seen[TEXT] else TEXT
         kinds.append(kind if seen[kind] >= LEAST_FILLED * len(rows) else EMPTY)
     if NUMBER not in kinds:
@@ -140,6 +144,11 @@ def _usual_kinds(lines: Sequence[str], dialect: Dialect) -> list[str]:
             "no column holds plain numbers; remove any units, or give --separator and --decimal"
         )
     return kinds
+
+
+def _has_blocks(cells: list[str]) -> bool:
+    """Whether each value comes once, for a block of rows."""
+    return len(set(cells)) == len(list(groupby(cells))) <= len(cells) / FEWEST_ROWS
 
 
 def _names(headers: list[list[str]], width: int, dialect: Dialect) -> list[list[str]]:

@@ -19,6 +19,16 @@ from .cells import decode, is_formula, opened, split_lines, unpacked
 from .dialect import COMMENT, ONE_COLUMN, WHITESPACE, Dialect, detect
 from .grid import read_grid
 
+PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6}
+# A comma before three digits may part thousands or decimals, so such a number is not taken.
+RATE = re.compile(
+    r"""\b(sampl(e|ing)[ _]?(rate|freq(uency)?)|fs)\b["']?
+    [ \t]*([(\[](?P<before>[km]?)hz[)\]])?["']?
+    [ \t:=,;]+["']?(?P<number>\d+(\.\d+|,(?!\d{3}\b)\d+)?(e[-+]?\d+)?)
+    ([ \t]*(?P<after>[km]?)(hz|sps|sa?/s)\b|(?=["']|[,;]\D|[ \t,;]*$))""",
+    re.IGNORECASE | re.MULTILINE | re.VERBOSE,
+)
+
 
 def read_table(path: Path, options: Options) -> Recording:
     if (header := path.with_suffix(".hea")).is_file() and path.name in signal_files(header):
@@ -47,8 +57,15 @@ def read_table(path: Path, options: Options) -> Recording:
 
 
 def _stated_rate(preamble: list[str]) -> float | None:
-    """From the step of time in a LabVIEW header."""
+    """From words such as "Sampling rate (Hz): 1000", or the step of time in a LabVIEW header."""
     head = "\n".join(preamble)
+    rates = {
+        float(found["number"].replace(",", "."))
+        * PREFIXES[(found["before"] or found["after"] or "").lower()]
+        for found in RATE.finditer(head)
+    }
+    if rates:
+        return rates.pop() or None if len(rates) == 1 else None
     step = re.search(r"^Delta_X[\t,](\d+[.,]\d+(E[-+]\d+)?)", head, re.MULTILINE)
     if not (step and re.search(r"^X_Dimension[\t,]Time", head, re.MULTILINE)):
         return None

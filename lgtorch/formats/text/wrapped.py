@@ -29,7 +29,8 @@ def is_wrapped(columns: Sequence[Column], above: str, unfinished: bool, spaced: 
     if len(rows := rows[np.isfinite(rows).all(1)]) < 4:
         return False
     count = sum(np.isfinite(column.cells).sum() for column in numeric)
-    plain = unfinished or bool(re.search(rf"(?<![\w.]){count}(?![\w.])", above))
+    padded = np.isnan(numeric[-1].cells[-1]) and np.isfinite(numeric[-1].cells[:-1]).all()
+    plain = unfinished or padded or bool(re.search(rf"(?<![\w.]){count}(?![\w.])", above))
 
     # Ranks, so that a few loud lines do not decide.
     ordered = np.sort(rows, None)
