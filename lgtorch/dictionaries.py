@@ -51,15 +51,18 @@ def heaviside(patch_size: int) -> Tensor:
     return torch.ones(size, size, dtype=torch.float64).triu()
 
 
-def dct(patch_size: int | Sequence[int], atoms: int | None = None) -> Tensor:
+def dct(
+    patch_size: int | Sequence[int], atoms: int | None = None, *, channels: int | None = None
+) -> Tensor:
     """Unit-norm cosines of rising frequency: the DCT-II basis, or with more atoms a frame.
 
-    For images, ``patch_size`` is ``(rows, columns)`` or ``(channels, rows, columns)``, and there
+    For images and volumes, ``patch_size`` is a ``patch`` as ``UnrolledADMM`` takes it, and there
     are at most as many atoms as values. The first ones are flat in each channel.
 
     Args:
         patch_size: ``n``, or the sides of a patch.
         atoms: ``m``; by default ``n``.
+        channels: how many a patch spans. With it, three sides are those of a volume.
 
     Returns:
         The dictionary, ``(n, m)``, in float64.
@@ -68,15 +71,16 @@ def dct(patch_size: int | Sequence[int], atoms: int | None = None) -> Tensor:
         >>> dct((3, 4, 4)).shape
         torch.Size([48, 48])
     """
-    if isinstance(patch_size, Sequence):
+    if isinstance(patch_size, Sequence) or channels not in (None, 1):
+        sides = list(patch_size) if isinstance(patch_size, Sequence) else [patch_size]
+        spans = max(len(sides) - 2, 0) if channels is None else 1  # the axes of channels
+        sides = sides if channels is None else [check_count(channels, "channels"), *sides]
         basis, pitch = torch.ones(1, 1, dtype=torch.float64), torch.zeros(1)
-        for axis, side in enumerate(patch_size):
-            own = (torch.arange(side) / side).square() * (
-                1 if axis >= len(patch_size) - 2 else 1e-3
-            )
+        for axis, side in enumerate(sides):
+            own = (torch.arange(side) / side).square() * (1e-3 if axis < spans else 1)
             basis, pitch = torch.kron(basis, dct(side)), (pitch[:, None] + own).flatten()
         if atoms is not None and check_count(atoms, "atoms") > len(basis):
-            raise ValueError(f"a patch of {tuple(patch_size)} has at most {len(basis)} such atoms")
+            raise ValueError(f"a patch of {tuple(sides)} has at most {len(basis)} such atoms")
         return basis[:, pitch.argsort(stable=True)[:atoms]]
     size = check_count(patch_size, "patch_size")
     count = size if atoms is None else check_count(atoms, "atoms")

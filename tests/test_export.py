@@ -50,7 +50,7 @@ def test_a_program_for_grey_images_takes_just_one(tmp_path):
     )
 
 
-@pytest.mark.parametrize("kind", ["images", "repeats"])
+@pytest.mark.parametrize("kind", ["images", "volumes", "repeats"])
 def test_exports_of_other_networks(tmp_path, monkeypatch, kind):
     monkeypatch.setattr(units, "WIDTH", 4)  # which is fewer operations to trace
     onnxruntime = pytest.importorskip("onnxruntime")
@@ -60,6 +60,9 @@ def test_exports_of_other_networks(tmp_path, monkeypatch, kind):
             {"y": normal(*shape), "sigma": torch.ones(shape[0])}
             for shape in [(1, 2, 4, 6), (3, 2, 10, 8)]
         ]
+    elif kind == "volumes":
+        net = lg.UnrolledADMM(unit(8, 5).float(), 1, patch=(2, 2, 2), channels=1, features=2)
+        inputs = [{"y": normal(1, 1, 4, 6, 5), "sigma": torch.ones(1)}]
     else:
         net = lg.UnrolledADMM(unit(4, 5).float(), 1, repeats=24)
         net.usage = lg.layers.Usage(scale=0.1, drift=2)

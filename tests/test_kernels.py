@@ -228,7 +228,7 @@ def test_each_way_to_fetch_gram_columns_in_float32(twins, atoms):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_images_of_random_networks(twins, threads, monkeypatch, seed):
-    monkeypatch.setattr("lgtorch.kernels.image.TILE", 70)
+    monkeypatch.setattr("lgtorch.kernels.image.TILES", {2: 70, 3: 40})
     rng = np.random.default_rng(seed)
     channels, stride, tall, wide, layers = rng.integers(1, 4, 5).tolist()
     patch, (atoms, features) = (
@@ -241,6 +241,26 @@ def test_images_of_random_networks(twins, threads, monkeypatch, seed):
     )
     y = normal(1 + seed % 2, channels, *rng.integers(1, 20 + 30 * seed, 2)).float()
     close(*twins(lambda: net(y, [0.3, 0.1][: len(y)]), "_through"), 5e-4)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_volumes_of_random_networks(twins, threads, monkeypatch, seed):
+    monkeypatch.setattr("lgtorch.kernels.image.TILES", {3: 24})
+    rng = np.random.default_rng(seed)
+    channels, stride, *sides = rng.integers(1, 3, 5).tolist()
+    patch = [stride * side for side in sides]
+    options = {
+        "patch": patch,
+        "channels": channels,
+        "stride": stride,
+        "features": 5,
+        "hops": [1, 2],
+    }
+    net = shaken(
+        lg.UnrolledADMM(normal(channels * np.prod(patch), 7).float(), 2, boundary="open", **options)
+    )
+    y = normal(1, channels, *rng.integers(1, 10 + 12 * seed, 3)).float()
+    close(*twins(lambda: net(y, 0.3, guide=y / 2 if seed % 2 else None), "_through"), 5e-4)
 
 
 @pytest.mark.parametrize("name", ["image", "image-colour"])

@@ -34,6 +34,7 @@ class State:
         rho: the ``ρ`` that ``u`` is scaled by.
         spectrum: the noise's power from 0 to half the rate, ``(B, F)``; ``None`` for 1 throughout.
         sigma: the noise's deviation before ``y`` was divided by it, ``(B, 1)``, if that is known.
+        guide: an earlier estimate, ``(B, N)``, which has a say in each average; or ``None``.
 
     Examples:
         >>> import torch
@@ -58,12 +59,13 @@ class State:
     rho: Tensor | None = None
     spectrum: Tensor | None = None
     sigma: Tensor | None = None
+    guide: Tensor | None = None
 
     def estimate(self) -> Tensor:
         """The average of the patches, ``(B, N)``: the paper's ``D_G Γ``."""
         if self.patches is None:
             return self.y
-        return self.geometry.average(self.patches, self.confidence)
+        return self.geometry.average(self.patches, self.confidence, self.guide)
 
 
 # (state, dictionary, targets) -> the state with new codes and patches
@@ -74,7 +76,14 @@ DataTerm = Callable[[State, Tensor, Tensor], Tensor]
 
 @runtime_checkable
 class Agreement(Protocol):
-    """A way to write "the patches agree" as a constraint ``held = agreed``."""
+    """A way to write "the patches agree" as a constraint ``held = agreed``.
+
+    Any object with these three methods is one, and ``ADMMLayer`` takes it as ``agreement``.
+
+    Examples:
+        >>> isinstance(Consensus(), Agreement)
+        True
+    """
 
     def subproblem(self, state: State, rho: Tensor) -> tuple[State, Tensor, Tensor]:
         """The dictionary and the targets that the code step has to fit."""
@@ -197,7 +206,7 @@ class Consensus:
         return state.patches
 
     def agree(self, state: State, proposals: Tensor, rho: Tensor) -> State:
-        average = state.geometry.average(proposals, state.confidence)
+        average = state.geometry.average(proposals, state.confidence, state.guide)
         x = self.data_term(state, average, rho)
         return replace(state, x=x, agreed=state.geometry.extract(x))
 

@@ -8,7 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..core.geometry import Geometry, apply, pieces
+from ..core.geometry import Geometry, apply
+from ..core.tiles import pieces
 from .blocks import ROWS, Matrix, as_weights, four, four_zeros, less, multiply, store_four, times
 from .omp import Workspace, four_of, pursue
 from .runtime import inline, kernel, padded, row_length, zeros

@@ -1,9 +1,11 @@
 """The twin of ``ADMMLayer`` with a ``ContextStep``, for open ends and without a gradient.
 
-As in ``Grid.extract``, pixels are sorted into planes by their place between strides, so that the
-lanes run along a row of patches. Thresholds lag ``hop`` rows behind the features.
+As in ``Geometry.extract``, pixels are sorted into planes by their place between strides, so that
+the lanes run along a row of patches. A volume's slices lie below one another, and an image is one
+slice. Thresholds lag behind the features by the rows to the furthest neighbour.
 """
 
+import math
 from itertools import product
 from typing import NamedTuple
 
@@ -11,8 +13,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..core.geometry import pieces
-from ..core.grid import Grid
+from ..core.geometry import Geometry
+from ..core.tiles import tiles
 from .blocks import (
     ROWS,
     Matrix,
@@ -30,7 +32,7 @@ from .runtime import inline, kernel, round_up, row_length, zeros
 from .threads import share
 from .vector import LANES, at, load, maximum, prefetch, store
 
-TILE = 1100  # pixels a side
+TILES = {2: 1100, 3: 300}  # pixels a side, by the number of axes
 
 
 class Weights(NamedTuple):
@@ -72,72 +74,100 @@ class Workspace(NamedTuple):
     other: Matrix
     places: Matrix  # (2, n): each value's row and column in x, for the first patch
     halo: int
+    rows: int  # of x in a slice
+    counts: tuple[int, int, int]  # of patches: deep, down and across
+    neighbours: int
 
 
 def estimate(
-    y: Tensor, grid: Grid, layers: list[tuple[dict[str, Tensor], Options, float]], reach: int
+    y: Tensor,
+    guide: Tensor | None,
+    geometry: Geometry,
+    layers: list[tuple[dict[str, Tensor], Options, float]],
+    reach: int,
 ) -> Tensor:
-    """``y`` is ``(B, N)``. A layer is its matrices, its options and its ρ."""
-    stride, packed = (
-        grid.stride,
-        [Weights(**{n: as_weights(m) for n, m in own.items()}) for own, _, _ in layers],
-    )
-    pixels = y.detach().reshape(len(y), grid.channels, -1, stride, grid.shape[1] // stride, stride)
-    planes = pixels.permute(0, 1, 3, 5, 2, 4).contiguous().numpy()
-    result, margin = np.empty_like(planes), -(-reach // stride)
-    down, across = (pieces(side, TILE // stride) for side in planes.shape[-2:])
-    if len(y) * len(across) * len(down) < torch.get_num_threads():
-        down = pieces(planes.shape[-2], max(-(-down[0][1] // torch.get_num_threads()), margin))
-    jobs = list(product(range(len(y)), down, across))
+    """``y`` and ``guide`` are ``(B, N)``. A layer is its matrices, its options and its ρ."""
+    stride, axes = geometry.stride, len(geometry.patch)
+    packed = [Weights(**{n: as_weights(m) for n, m in own.items()}) for own, _, _ in layers]
+    shape, margin = [side // stride for side in geometry.shape], -(-reach // stride)
+    split = [part for side in shape for part in (side, stride)]
+    order = [0, 1, *range(3, 2 * axes + 2, 2), *range(2, 2 * axes + 2, 2)]
+    planes = [
+        one.detach().reshape(len(y), geometry.channels, *split).permute(order).contiguous().numpy()
+        for one in (y, guide)
+        if one is not None
+    ]
+    result, most = np.empty_like(planes[0]), [TILES[axes] // stride] * axes
+    if len(y) * len(tiles(shape, most, margin)) < (threads := torch.get_num_threads()):
+        axis = int(np.argmax(shape[:-1]))
+        most[axis] = max(-(-min(shape[axis], most[axis]) // threads), margin)
+    jobs = list(product(range(len(y)), tiles(shape, most, margin)))
 
     def work(first: int, last: int) -> None:
-        for image, (top, bottom), (left, right) in jobs[first:last]:
-            above, before = min(top, margin), min(left, margin)
-            tile = planes[image, ..., top - above : bottom + margin, left - before : right + margin]
-            x = _through(tile, grid, packed, [layer[1:] for layer in layers], image)
-            result[image, ..., top:bottom, left:right] = x[..., above:, before:][
-                ..., : bottom - top, : right - left
-            ]
+        for image, (own, seen, inner) in jobs[first:last]:
+            parts = [one[image, ..., *seen] for one in planes]
+            x = _through(parts, geometry, packed, [layer[1:] for layer in layers], image)
+            result[image, ..., *own] = x[..., *inner]
 
     share(len(jobs), work)
-    return torch.from_numpy(result).permute(0, 1, 4, 2, 5, 3).flatten(1)
+    return torch.from_numpy(result).permute(np.argsort(order).tolist()).flatten(1)
+
+
+def _workspace(shape: tuple[int, ...], geometry: Geometry, w: Weights, hop: int) -> Workspace:
+    """For a tile whose planes have that ``shape``."""
+    stride, size, axes = geometry.stride, geometry.size, len(shape)
+    counts = [side - own // stride + 1 for side, own in zip(shape, geometry.patch, strict=True)]
+    (deep, down, across), rows, lines = [1, *counts][-3:], shape[-2], math.prod(shape[:-1])
+    atoms, features, halo = w.analysis.shape[1], w.to_features.shape[1], round_up(hop, LANES)
+    width, lag = row_length(shape[-1] + 2 * halo + LANES), hop * (1 + rows * (axes == 3))
+    plane: tuple[int, ...] = geometry.channels * stride**axes * lines, width
+    shapes = [plane] * 3 + [(1, width)]
+    shapes += [(deep * rows, size, width), (deep * rows, features, width)]
+    shapes += [(2 * lag + 1, features, width), (lag + 1, atoms, width)]
+    shapes += [(max(size + 3, atoms, features), LANES)] * 2
+    channel, *within = np.indices((geometry.channels, *geometry.patch)).reshape(axes + 1, -1)
+    place = channel, *(one % stride for one in within), *(one // stride for one in within[:-1])
+    line = np.ravel_multi_index(place, (geometry.channels, *[stride] * axes, *shape[:-1]))
+    arrays = [*(zeros(own, np.float32) for own in shapes), np.stack([line, within[-1] // stride])]
+    s = Workspace._make([*arrays, halo, rows, (deep, down, across), 3**axes])
+    s.exists[0, halo : halo + across] = 1
+    return s
 
 
 def _through(
-    y: Matrix, grid: Grid, packed: list[Weights], layers: list[tuple[Options, float]], image: int
+    parts: list[Matrix],
+    geometry: Geometry,
+    packed: list[Weights],
+    layers: list[tuple[Options, float]],
+    image: int,
 ) -> Matrix:
-    (rows, columns), stride, w = y.shape[-2:], grid.stride, packed[0]
-    down, across = rows - grid.patch[1] // stride + 1, columns - grid.patch[2] // stride + 1
-    hop, size = max(o.hop for o, _ in layers), grid.size
-    atoms, features, halo = w.analysis.shape[1], w.to_features.shape[1], round_up(hop, LANES)
-    width = row_length(columns + 2 * halo + LANES)
-    shapes = [(y.size // columns, width)] * 3 + [(1, width), (down, size, width)]
-    shapes += [(down, features, width), (2 * hop + 1, features, width), (hop + 1, atoms, width)]
-    shapes += [(max(size + 3, atoms, features), LANES)] * 2
-    channel, row, column = np.indices(grid.patch).reshape(3, -1)
-    plane = (channel * stride + row % stride) * stride + column % stride
-    places = np.stack([plane * rows + row // stride, column // stride])
-    s = Workspace._make([*(zeros(shape, np.float32) for shape in shapes), places, halo])
-    x, changes, weights = (part[:, halo : halo + columns] for part in s[:3])
-    x[:] = noisy = y.reshape(x.shape)
-    s.exists[0, halo : halo + across] = 1
+    """``parts`` are a tile of ``y``, and one of the guide if there is one."""
+    shape = parts[0].shape[-len(geometry.patch) :]
+    s = _workspace(shape, geometry, packed[0], max(o.hop for o, _ in layers))
+    x, changes, weights = (part[:, s.halo : s.halo + shape[-1]] for part in s[:3])
+    noisy, *guide = (part.reshape(x.shape) for part in parts)
+    x[:] = guide[0] if guide else noisy
     for own, (o, rho) in zip(packed, layers, strict=True):
-        changes[:] = weights[:] = 0
-        image_layer(own, o, s, image, down, across)
+        changes[:], weights[:] = guide[0] - x if guide else 0, len(guide)
+        image_layer(own, o, s, image)
         x += np.divide(changes, weights, out=changes)
         if not o.last:
             x += (noisy - x) / np.float32(1 + rho)
-    return x.reshape(y.shape)
+    return x.reshape(parts[0].shape)
 
 
 @kernel
-def image_layer(w: Weights, o: Options, s: Workspace, image: int, down: int, across: int) -> None:
-    for row in range(down + o.hop):
-        for column in range(s.halo, s.halo + across * (row < down), LANES):
-            _describe(w, o, s, w.feature_bias[image:], row, column)
-        for column in range(s.halo, s.halo + across * (row >= o.hop), LANES):
-            _mix(w, o, s, row - o.hop, column, down)
-            _threshold(w, o, s, row - o.hop, column)
+def image_layer(w: Weights, o: Options, s: Workspace, image: int) -> None:
+    deep, down, across = s.counts
+    lag = o.hop * (1 + s.rows * (s.neighbours > 9))
+    for row in range(deep * s.rows + lag):
+        if row < deep * s.rows and row % s.rows < down:
+            for column in range(s.halo, s.halo + across, LANES):
+                _describe(w, o, s, w.feature_bias[image:], row, column)
+        if row >= lag and (row - lag) % s.rows < down:
+            for column in range(s.halo, s.halo + across, LANES):
+                _mix(w, o, s, row - lag, column)
+                _threshold(w, o, s, row - lag, column)
 
 
 @inline
@@ -163,15 +193,19 @@ def _describe(w: Weights, o: Options, s: Workspace, bias: Matrix, row: int, colu
 
 
 @inline
-def _mix(w: Weights, o: Options, s: Workspace, row: int, column: int, down: int) -> None:
+def _mix(w: Weights, o: Options, s: Workspace, row: int, column: int) -> None:
     features, depth = s.features[row], len(w.to_threshold)
+    own_slice, own_line = divmod(row, s.rows)
     for k in range(0, len(features), ROWS):
         sums = four_numbers(w.mixed_feature_bias, k)
-        for near in range(9):
-            other, shifted = row + (near // 3 - 1) * o.hop, column + (near % 3 - 1) * o.hop
-            if 0 <= other < down:
-                source = s.unmixed[other % len(s.unmixed)]
-                sums = add_product(sums, w.mix_features, k, near * depth, depth, source, shifted)
+        for near in range(s.neighbours // 3):
+            other_slice = own_slice + (near // 3 - s.neighbours // 27) * o.hop
+            line = own_line + (near % 3 - 1) * o.hop
+            if 0 <= other_slice < s.counts[0] and 0 <= line < s.counts[1]:
+                source = s.unmixed[(other_slice * s.rows + line) % len(s.unmixed)]
+                for side in range(3):
+                    first, shifted = (3 * near + side) * depth, column + (side - 1) * o.hop
+                    sums = add_product(sums, w.mix_features, k, first, depth, source, shifted)
         store_four(s.one, k, 0, sums)
     unmixed = s.unmixed[row % len(s.unmixed)]
     for k in range(len(features)):

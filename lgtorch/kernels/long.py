@@ -5,7 +5,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from ..core.geometry import Boundary, pieces
+from ..core.geometry import Boundary
+from ..core.tiles import pieces
 from . import suit
 from .network import WITH_NEIGHBOURS, Matrices, Stack, pack
 from .runtime import round_up, zeros

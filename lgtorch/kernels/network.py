@@ -8,7 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..core.geometry import Boundary, pieces, with_margins
+from ..core.geometry import Boundary
+from ..core.tiles import pieces, tiles
 from .blocks import ROWS, as_weights
 from .layer import TRUST, Weights, Workspace, X, Y
 from .runtime import round_up, row_length, zeros
@@ -53,19 +54,19 @@ class Stack:
             else precisions.permute(2, 0, 1).contiguous().numpy()
         )
         length, threads = y.shape[1], torch.get_num_threads()
-        self.stretches = pieces(length, max(PIECE_OVER_REACH * reach, 2048))
+        most = max(PIECE_OVER_REACH * reach, 2048)
         if len(y) == 1 and length > 4 * reach * threads:  # the same share for every thread
-            self.stretches = pieces(length, -(-length // round_up(len(self.stretches), threads)))
-        whole = len(self.stretches) == 1
-        self.boundary, self.periodic = boundary, whole and boundary == "periodic"
-        self.margin = 0 if whole else reach
+            most = -(-length // round_up(len(pieces(length, most)), threads))
+        self.periodic = length <= most and boundary == "periodic"
+        self.margin = 0 if length <= most else reach
+        self.stretches = tiles([length], most, self.margin, boundary)
         self.jobs = len(y) * len(self.stretches)
         self.kept: dict[int, Workspace] = {}
 
         w, (hop, dilation) = self.weights, plan.layers[:, [HOP, DILATION]].max(0).tolist()
         size, atoms, features = (m.shape[2] for m in (w.synthesis, w.from_targets, w.to_features))
         self.halo = round_up(hop, LANES)
-        covered = self.stretches[0][1] + 1 + 2 * self.margin + size * dilation
+        covered = self.stretches[0].own[0].stop + 1 + 2 * self.margin + size * dilation
         self.width = row_length(covered + 2 * self.halo + LANES)
         self.wide = 5, 2 * ROWS, size, atoms, features, atoms, atoms
         self.tiles = size, size, size, size, atoms, atoms, features, ROWS
@@ -133,9 +134,8 @@ class Stack:
     def _place(self, job: int) -> tuple[int, slice, slice, range]:
         """The row, the stretch's place in it and in the piece, and the samples of the piece."""
         row, number = divmod(job, len(self.stretches))
-        start, stop = self.stretches[number]
-        seen = with_margins(start, stop, self.rows.shape[1], self.margin, self.boundary)
-        return row, slice(start, stop), slice(start - seen.start, stop - seen.start), seen
+        (own,), (seen,), (inner,) = self.stretches[number]
+        return row, own, inner, range(seen.start, seen.stop)
 
     def _run(self, job: int, space: Workspace) -> tuple[int, slice, slice, range]:
         row, _, _, seen = place = self._place(job)

@@ -11,11 +11,27 @@
 torch.Size([2, 50])
 """
 
-from ..core.iteration import Consensus, State
+from ..core.geometry import Geometry
+from ..core.iteration import Agreement, Consensus, State
+from .context import ContextStep
 from .layer import ADMMLayer, start
 from .network import UnrolledADMM as UnrolledADMM
+from .proximal import ProximalStep
 from .steps import OMPStep, ThresholdStep
 from .trace import Trace
 from .usage import Usage
 
-__all__ = ["ADMMLayer", "Consensus", "OMPStep", "State", "ThresholdStep", "Trace", "Usage", "start"]
+__all__ = [
+    "ADMMLayer",
+    "Agreement",
+    "Consensus",
+    "ContextStep",
+    "Geometry",
+    "OMPStep",
+    "ProximalStep",
+    "State",
+    "ThresholdStep",
+    "Trace",
+    "Usage",
+    "start",
+]

@@ -1,6 +1,6 @@
-"""The learned code step for images."""
+"""The learned code step for images and volumes."""
 
-import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import torch
@@ -8,11 +8,12 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from ..core.geometry import apply
-from ..core.grid import Grid
 from ..core.iteration import State
+from ..core.layout import geometry_for
 from ..dictionaries import unit_atoms, without
 from ..support.checks import check_count
 from ..support.execution import full_precision
+from .roles import Role, behind
 from .steps import remembered, ridge_fit
 
 # The analysis changes with this factor, which keeps early training steps from upsetting it.
@@ -23,27 +24,49 @@ LEVELS = 2 / 255, 25 / 255, 100 / 255
 
 
 class ContextStep(nn.Module):
-    """A residual threshold, set by features that mix with those of eight neighbours.
+    """A residual threshold, set by features that mix with those of the neighbours.
 
     The layers share ``D``, and each learns how its own atoms differ: ``A`` and ``S`` start at 0::
 
         W = D + S, with atoms of norm 1
         v = (WᵀW + qI)⁻¹ Wᵀt + 0.3·Aᵀt
         e = e + relu(E log(1 + v²) + e₀ + e₁ log σ)
-        e = e + relu(K [e] + k₀)                [·] is a patch among its 3 × 3 neighbours
+        e = e + relu(K [e] + k₀)                [·] is a patch among its nearest neighbours
         log θ² = τ + F e
         p = t − W (v θ² / (1 + v² + θ²))
         confidence = sigmoid(G e) · a window
 
     Its large products only find what to remove, so autocast is left on for them.
+
+    Args:
+        patch: its sides, as for ``UnrolledADMM``.
+        atoms: ``m``.
+        channels: how many a patch spans. With it, three sides are those of a volume.
+        hop: the distance to the neighbours, in patches.
+        features: the size of ``e``.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> state = lg.layers.start(torch.randn(2, 9, 9), lg.dictionaries.dct((3, 3)), patch=(3, 3))
+        >>> lg.layers.ADMMLayer(lg.layers.ContextStep((3, 3), 9))(state).codes.shape
+        torch.Size([9, 2, 81])
     """
 
-    takes_autocast = True
+    takes_autocast = passes_through = True
 
-    def __init__(self, patch: tuple[int, ...], atoms: int, *, hop: int, features: int) -> None:
+    def __init__(
+        self,
+        patch: Sequence[int],
+        atoms: int,
+        *,
+        channels: int | None = None,
+        hop: int = 1,
+        features: int = 16,
+    ) -> None:
         super().__init__()
-        self.hop, size = check_count(hop, "hop"), math.prod(patch)
-        check_count(features, "features")
+        geometry, self.hop = geometry_for(None, "open", patch, 1, channels), check_count(hop, "hop")
+        size, mixed = geometry.size, 3 ** len(geometry.patch) * check_count(features, "features")
+        check_count(atoms, "atoms")
 
         def weights(*shape: int, size: float = 0) -> nn.Parameter:
             return nn.Parameter(size * torch.randn(shape))
@@ -52,10 +75,25 @@ class ContextStep(nn.Module):
         self.analysis_atoms, self.synthesis_atoms = weights(size, atoms), weights(size, atoms)
         self.to_features = weights(features, atoms, size=0.5 / atoms**0.5)
         self.feature_bias, self.level_features = weights(features), weights(features, size=0.1)
-        self.mix_features = weights(features, 9 * features, size=0.5 / (9 * features) ** 0.5)
+        self.mix_features = weights(features, mixed, size=0.5 / mixed**0.5)
         self.mixed_feature_bias = weights(features)
         self.to_threshold, self.log_threshold = weights(atoms, features, size=0.02), weights(atoms)
-        self.to_confidence, self.log_window = weights(features), weights(size // patch[0])
+        self.to_confidence, self.log_window = weights(features), weights(size // geometry.channels)
+
+    def parameters_for(self, role: Role) -> Iterator[nn.Parameter]:
+        """Those that ``UnrolledADMM.learn`` frees or freezes under that name."""
+        features = (
+            "to_features",
+            "feature_bias",
+            "level_features",
+            "mix_features",
+            "mixed_feature_bias",
+        )
+        roles = {
+            "dictionary": ("analysis_atoms", "synthesis_atoms"),
+            "thresholds": ("log_threshold", "to_threshold", *features),
+        }
+        return behind(self, *roles.get(role, ()))
 
     def _matrices(self, state: State) -> tuple[Tensor, Tensor]:
         with full_precision(state.y.device):
@@ -74,10 +112,13 @@ class ContextStep(nn.Module):
         return bias + self.level_features.to(bias.dtype) * level[..., None]
 
     def forward(self, state: State, dictionary: Tensor, targets: Tensor) -> State:
-        grid, dtype = state.geometry, targets.dtype
-        if not isinstance(grid, Grid) or dictionary.shape != self.analysis_atoms.shape:
-            shape = tuple(self.analysis_atoms.shape)
-            raise ValueError(f"the step was built for images, and a dictionary of {shape}")
+        geometry, dtype = state.geometry, targets.dtype
+        fits = self.mix_features.shape[1] == 3 ** len(geometry.patch) * self.mix_features.shape[0]
+        if not fits or dictionary.shape != self.analysis_atoms.shape:
+            raise ValueError(
+                f"the step was built for other patches than {geometry.patch}, or for another "
+                f"dictionary than this of {tuple(dictionary.shape)}"
+            )
         analysis, synthesis = remembered(self, dictionary, lambda: self._matrices(state))
         values = apply(analysis, targets)
         loudness = (values * values).log1p()
@@ -89,7 +130,7 @@ class ContextStep(nn.Module):
         features = (news + self._bias(state).to(news.dtype)).relu().permute(2, 0, 1)
         if state.features is not None:
             features = state.features + features
-        mixed = grid.convolve(
+        mixed = geometry.convolve(
             features, self.mix_features.to(dtype), self.mixed_feature_bias.to(dtype), self.hop
         )
         features = features + mixed.relu()

@@ -1,6 +1,6 @@
-"""The network that tells a signal's noise from its band features."""
+"""The networks that tell a signal's noise from its band features."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 import torch.nn.functional as F
@@ -12,13 +12,15 @@ from ..support.checks import check_count
 class NoiseEstimator(nn.Module):
     """Each band proposes the noise's power, and then takes a mean of the proposals that it trusts.
 
-    So a band that the signal fills can borrow from others. ``lg.estimate_noise`` runs it.
+    So a band that the signal fills can borrow from others. This is the ``noise`` model.
     """
+
+    kind = "noise"
 
     def __init__(self, bands: int, features: int, width: int = 48, layers: int = 5) -> None:
         super().__init__()
         sizes = {"bands": bands, "features": features, "width": width, "layers": layers}
-        self.config: dict[str, Any] = {"kind": "noise"} | {
+        self.config: dict[str, Any] = {"kind": self.kind} | {
             name: check_count(size, name) for name, size in sizes.items()
         }
         self.first = nn.Linear(features, width)
@@ -29,17 +31,51 @@ class NoiseEstimator(nn.Module):
         index = torch.arange(bands)
         self.nearness = nn.Parameter(-0.5 * (index - index[:, None]).abs())
 
-    def forward(self, features: Tensor, reference: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(self, features: Tensor, reference: Tensor) -> Any:
         """The noise's log power ``(B, bands)``, and the deviation of its log level over time."""
+        hidden = self._hidden(features)
+        return self._power(hidden, features, reference), self.spread(hidden.mean(1))[:, 0]
+
+    def _hidden(self, features: Tensor) -> Tensor:
         hidden = self.first(features) + self.place
         for block in self.blocks:
             hidden = hidden + block(hidden)
+        return hidden
+
+    def _power(self, hidden: Tensor, features: Tensor, reference: Tensor) -> Tensor:
         proposal, change, asks, offers = self.last(hidden).split([1, 1, 8, 8], -1)
         # The features are log powers over 3, and one of them is often the answer as it stands.
         proposal = proposal + 3 * (self.pick(hidden).softmax(-1) * features).sum(-1, keepdim=True)
         trust = (asks @ offers.mT + self.nearness).softmax(-1)
-        power = trust @ (reference[..., None] + proposal) + change
-        return power[..., 0], self.spread(hidden.mean(1))[:, 0]
+        return (trust @ (reference[..., None] + proposal) + change)[..., 0]
+
+
+class Evidence(NamedTuple):
+    """Log odds, ``(B, 1)`` each, or in training the chances that they should stand for."""
+
+    too_high: Tensor  # that the ``noise`` model's spectrum is far above the instrument's noise
+    too_low: Tensor  # or far below it
+    floor_too_high: Tensor  # that ``white_level`` is far above it
+    lookalike: Tensor  # that a part of the signal looks like noise
+    white: Tensor  # that the noise is white, and little else looks like noise
+
+
+class NoiseJudge(NoiseEstimator):
+    """The ``noise-judge`` model. Its spectrum is that of the instrument's noise alone."""
+
+    kind = "noise-judge"
+
+    def __init__(self, bands: int, features: int, width: int = 40, layers: int = 4) -> None:
+        super().__init__(bands, features, width, layers)
+        del self.spread
+        self.evidence = nn.Sequential(
+            nn.Linear(2 * width, 2 * width), nn.SiLU(), nn.Linear(2 * width, len(Evidence._fields))
+        )
+
+    def forward(self, features: Tensor, reference: Tensor) -> tuple[Tensor, Evidence]:
+        hidden = self._hidden(features)
+        odds = self.evidence(torch.cat([hidden.mean(1), hidden.amax(1)], -1))
+        return self._power(hidden, features, reference), Evidence(*odds.split(1, 1))
 
 
 class _Block(nn.Module):

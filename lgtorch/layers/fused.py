@@ -10,9 +10,9 @@ import torch
 from torch import Tensor, nn
 
 from .. import kernels
-from ..core.geometry import Geometry, pieces, with_margins
-from ..core.grid import Grid
+from ..core.geometry import Geometry
 from ..core.iteration import State
+from ..core.tiles import tiles
 from ..support.execution import can_inspect, full_precision, is_watched
 from .fused_images import image_saving, run_fused_image
 from .layer import layer_reach
@@ -28,9 +28,11 @@ def run_fused(layers: Sequence[nn.Module], state: State) -> Tensor | None:
     """The stack's estimate, or ``None`` if torch has to compute it."""
     if torch.compiler.is_compiling() or state.y.dtype != torch.float32:
         return None
-    if type(state.geometry) is Grid:
-        return run_fused_image(layers, state, state.geometry)
-    if type(state.geometry) is not Geometry or not are_stock(layers, ThresholdStep):
+    if type(state.geometry) is not Geometry:
+        return None
+    if len(state.geometry.patch) > 1:
+        return run_fused_image(layers, state)
+    if not state.geometry.plain or not are_stock(layers, ThresholdStep):
         return None
     inputs = [state.y, state.dictionary, *(own[name] for own, name in _slots(layers))]
     learning = torch.is_grad_enabled() and any(tensor.requires_grad for tensor in inputs)
@@ -56,7 +58,7 @@ def run_fused(layers: Sequence[nn.Module], state: State) -> Tensor | None:
     rows = [(one.step.hop * one.dilation, one.dilation, one.dual_step is not None) for one in stock]
     residual = stock[0].step.residual
     plan = Plan(np.array(rows), residual, LOUDEST if residual else 1e30, LEAST_CONFIDENCE)
-    reach = sum(layer_reach(layer, len(state.dictionary)) for layer in layers)
+    reach = sum(layer_reach(layer, state.geometry) for layer in layers)
     boundary = state.geometry.boundary
     arguments = state.y, state.observed, matrices, precisions, plan, boundary, reach
     if not learning:
@@ -69,7 +71,7 @@ def expect_calls(net: Any, samples: int, *, learning: bool = False) -> None:
     """Say how many samples a network is about to see, so that its kernel pays from the first."""
     if not (hasattr(net, "is_exact") and net.atoms.is_cpu):
         return
-    if not net.patch:
+    if net.geometry.plain:
         kernels.expect(*_saving(net.layers, samples, learning))
     elif not learning:
         kernels.expect("image_layer", image_saving(net.layers, samples))
@@ -89,18 +91,17 @@ def _in_pieces(layers: Sequence[nn.Module], state: State) -> Tensor | None:
     if not can_inspect(state.y) or is_watched():
         return None
     length, boundary = state.y.shape[1], state.geometry.boundary
-    reach = sum(layer_reach(layer, len(state.dictionary)) for layer in layers)
-    if len(stretches := pieces(length, max(PIECE, 16 * reach))) == 1:
+    reach = sum(layer_reach(layer, state.geometry) for layer in layers)
+    if len(stretches := tiles([length], max(PIECE, 16 * reach), reach, boundary)) == 1:
         return None
     parts, geometry = [], replace(state.geometry, boundary="open")
-    for start, stop in stretches:
-        seen = with_margins(start, stop, length, reach, boundary)
+    for _, (seen,), (inner,) in stretches:
         index = torch.arange(seen.start, seen.stop) % length
         observed = None if state.observed is None else state.observed[:, index]
         own = replace(state, y=state.y[:, index], observed=observed, geometry=geometry)
         for layer in layers:
             own = layer(own)
-        parts.append(own.estimate()[:, start - seen.start : stop - seen.start])
+        parts.append(own.estimate()[:, inner])
     return torch.cat(parts, 1)
 
 

@@ -1,4 +1,4 @@
-"""Handing the layers of a network for images to their CPU kernel, where it applies."""
+"""Handing the layers of a network for images or volumes to their CPU kernel, where it applies."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,6 @@ import torch
 from torch import Tensor
 
 from .. import kernels
-from ..core.grid import Grid
 from ..core.iteration import State
 from .context import LEAST_CONFIDENCE, ContextStep
 from .layer import layer_reach
@@ -22,17 +21,18 @@ def image_saving(layers: Sequence[Any], values: int) -> float:
     return 1.3e-7 * values * len(layers) * (values >= LARGE)
 
 
-def run_fused_image(layers: Sequence[Any], state: State, grid: Grid) -> Tensor | None:
+def run_fused_image(layers: Sequence[Any], state: State) -> Tensor | None:
     """The stack's estimate, or ``None`` if torch has to compute it."""
-    if grid.periodic or torch.is_autocast_enabled("cpu") or not are_stock(layers, ContextStep):
+    geometry = state.geometry
+    if geometry.periodic or torch.is_autocast_enabled("cpu") or not are_stock(layers, ContextStep):
         return None
     inputs = [state.y, state.dictionary, *(p for layer in layers for p in layer.parameters())]
-    inputs += [] if state.sigma is None else [state.sigma]
+    inputs += [one for one in (state.sigma, state.guide) if one is not None]
     if not kernels.suit("image_layer", *inputs, saving=image_saving(layers, state.y.numel())):
         return None
     from ..kernels.image import Options, estimate
 
-    if not all(_fits(layer, grid, state, len(layers[0].step.to_features)) for layer in layers):
+    if not all(_fits(layer, state, len(layers[0].step.to_features)) for layer in layers):
         return None
     folded, before = [], 0.0
     for layer in layers:
@@ -50,17 +50,17 @@ def run_fused_image(layers: Sequence[Any], state: State, grid: Grid) -> Tensor |
             "to_threshold": step.to_threshold,
             "log_threshold": step.log_threshold[:, None],
             "to_confidence": step.to_confidence[None],
-            "window": step.log_window.exp().repeat(grid.channels)[:, None],
+            "window": step.log_window.exp().repeat(geometry.channels)[:, None],
         }
         options = Options(step.hop, before, dual_step, keeps, last, LEAST_CONFIDENCE)
         rho = 0.0 if last else float(layer.rho())
         folded.append(({name: matrix.float() for name, matrix in matrices.items()}, options, rho))
         before = dual_step
-    reach = sum(layer_reach(layer, max(grid.patch[1:]), grid.stride) for layer in layers)
-    return estimate(state.y, grid, folded, reach)
+    reach = sum(layer_reach(layer, geometry) for layer in layers)
+    return estimate(state.y, state.guide, geometry, folded, reach)
 
 
-def _fits(layer: Any, grid: Grid, state: State, features: int) -> bool:
+def _fits(layer: Any, state: State, features: int) -> bool:
     """Whether each parameter has the shape that the kernel indexes it by, and is not NaN."""
     size, atoms = state.dictionary.shape
     shapes = {
@@ -70,10 +70,10 @@ def _fits(layer: Any, grid: Grid, state: State, features: int) -> bool:
         "step.analysis_atoms": (size, atoms),
         "step.synthesis_atoms": (size, atoms),
         "step.to_features": (features, atoms),
-        "step.mix_features": (features, 9 * features),
+        "step.mix_features": (features, 3 ** len(state.geometry.patch) * features),
         "step.to_threshold": (atoms, features),
         "step.log_threshold": (atoms,),
-        "step.log_window": (size // grid.channels,),
+        "step.log_window": (size // state.geometry.channels,),
     }
     return layer.dilation == 1 and all(
         value.shape == shapes.get(name, (features,)) and not math.isnan(value.detach().sum())

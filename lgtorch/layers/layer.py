@@ -1,7 +1,7 @@
 """One ADMM iteration as a module, and the state that a stack of them starts from."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Any, Literal, get_args
@@ -12,11 +12,13 @@ from torch import Tensor, nn
 
 from ..core.gaps import interpolate_gaps
 from ..core.geometry import Boundary, Geometry
-from ..core.grid import Grid, laid_out
 from ..core.iteration import Agreement, Consensus, DataTerm, Pairwise, State, iterate
+from ..core.layout import laid_out
 from ..dictionaries import unit_atoms, without
-from ..support.checks import as_dictionary, as_real, as_signals, check_choice, check_count
+from ..support.checks import as_dictionary, check_choice, check_count
 from ..support.execution import full_precision
+from .proximal import passed
+from .roles import Role, behind
 
 AgreementName = Literal["consensus", "pairwise"]
 
@@ -25,7 +27,8 @@ class ADMMLayer(nn.Module):
     """A code step, an agreement step and a dual update: ``State -> State``.
 
     Args:
-        step: a ``ThresholdStep``, an ``OMPStep``, or a module of your own with their signature.
+        step: one of the steps of ``lg.layers``, or a module of your own with their signature.
+            What passes through is put back into its patches, so it need not see to that.
         agreement: ``"consensus"`` ties each patch to one signal,
             ``x = (y + ρ·average(p + u)) / (1 + ρ)``. ``"pairwise"`` is the paper's form, and ties
             it to the next patch. Or an object of your own with the methods of ``Consensus``.
@@ -85,8 +88,8 @@ class ADMMLayer(nn.Module):
         return self.initial_rho * self.log_rho_factor.to(dtype).exp()
 
     def forward(self, state: State) -> State:
-        if isinstance(state.geometry, Grid) and (self.dilation > 1 or self.agreement == "pairwise"):
-            raise ValueError("images need consensus agreement, and a dilation of 1")
+        if not state.geometry.plain and (self.dilation > 1 or self.agreement == "pairwise"):
+            raise ValueError("images and volumes need consensus agreement, and a dilation of 1")
         if state.geometry.dilation != self.dilation:
             state = _dilate(state, self.dilation)
         if self.agreement == "pairwise" and state.passthrough is not None:
@@ -98,8 +101,16 @@ class ADMMLayer(nn.Module):
             agreement = Pairwise() if pairwise else Consensus(self.data_term)
         with precision_for([self], state.y.device):
             if rho is None:
-                return self.step(*agreement.subproblem(state, None))
-            return iterate(state, self.step, agreement, rho, self.dual_step)
+                return self._code(*agreement.subproblem(state, None))
+            return iterate(state, self._code, agreement, rho, self.dual_step)
+
+    def _code(self, state: State, dictionary: Tensor, targets: Tensor) -> State:
+        state = self.step(state, dictionary, targets)
+        return state if getattr(self.step, "passes_through", False) else passed(state, targets)
+
+    def parameters_for(self, role: Role) -> Iterator[nn.Parameter]:
+        """Those that ``UnrolledADMM.learn`` frees or freezes under that name."""
+        return behind(self, *("log_rho_factor", "dual_step") * (role == "rho"))
 
     def extra_repr(self) -> str:
         return f"agreement={self.agreement!r}, dilation={self.dilation}"
@@ -111,15 +122,16 @@ def precision_for(layers: Sequence[Any], device: torch.device) -> AbstractContex
     return nullcontext() if tolerant else full_precision(device)
 
 
-def layer_reach(layer: Any, size: int, stride: int | None = None) -> int:
-    """How far a layer with patches of ``size`` looks. Parts of your own may state a ``reach``."""
+def layer_reach(layer: Any, geometry: Geometry) -> int:
+    """How far a layer looks. Parts of your own may state a ``reach``."""
     steps = layer.step.modules() if isinstance(layer.step, nn.Module) else [layer.step]
     hop = max(getattr(part, "hop", 0) for part in steps)
     further = sum(
         getattr(part, "reach", 0) for part in (layer.step, layer.agreement, layer.data_term)
     )
     # In a signal, the transfer and the features each look a hop further; in an image, one does.
-    return (size - 1 + (stride or 2) * hop) * layer.dilation + further
+    hops = 2 * hop if geometry.plain else geometry.stride * hop
+    return (max(geometry.patch) - 1 + hops) * layer.dilation + further
 
 
 def start(
@@ -131,6 +143,7 @@ def start(
     mask: Tensor | None = None,
     patch: Sequence[int] | None = None,
     stride: int = 1,
+    channels: int | None = None,
 ) -> State:
     """The state before the first layer.
 
@@ -140,9 +153,11 @@ def start(
         boundary: ``"periodic"`` or ``"open"``.
         passthrough: 1 lets each patch's mean pass uncoded, 2 its slope too, 0 nothing.
         mask: ``(B, N)``, ``False`` where a sample is missing.
-        patch: for images, ``(rows, columns)`` with ``y`` of ``(B, H, W)``, or ``(channels, rows,
-            columns)`` with ``(B, C, H, W)``. The state holds them flat, and so does its estimate.
-        stride: the pixels from one patch of an image to the next.
+        patch: its sides, for images and volumes, as for ``UnrolledADMM``; ``y`` is then
+            ``(B, H, W)``, ``(B, C, H, W)`` or ``(B, D, H, W)``. The state holds them as flat rows,
+            and so does its estimate.
+        stride: the pixels from one patch to the next.
+        channels: how many a patch spans. With it, three sides are those of a volume.
 
     Returns:
         The state, for a first ``ADMMLayer``.
@@ -154,12 +169,13 @@ def start(
         >>> state.dictionary.shape
         torch.Size([8, 8])
     """
-    y, geometry = laid_out(as_real(y, "y"), len(as_dictionary(dictionary)), boundary, patch, stride)
-    if isinstance(geometry, Grid):
+    y, geometry = laid_out(y, len(as_dictionary(dictionary)), boundary, patch, stride, channels)
+    if not geometry.plain:
         geometry.count(y.shape[-1])
         if mask is not None or passthrough == 2:
             raise ValueError("images can have no mask, and only their means can pass through")
-    return start_in(geometry, y if patch else as_signals(y), dictionary, passthrough, mask)
+        y = y[:, 0] if y.ndim == 3 and y.shape[1] == 1 else y
+    return start_in(geometry, y, dictionary, passthrough, mask)
 
 
 def start_in(

@@ -1,15 +1,16 @@
 """The unrolled pursuit as a denoiser."""
 
+import copy
+import inspect
 import math
-import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, get_args
 
 import torch
 from torch import Tensor, nn
 
 from ..core.geometry import Boundary, Geometry, extend, to_rows
-from ..core.grid import check_patch
+from ..core.layout import geometry_for
 from ..dictionaries import unit_atoms, without
 from ..pursuits.omp import as_sparsity
 from ..pursuits.schedule import RISING, Schedule, expand_schedule
@@ -18,10 +19,13 @@ from .context import ContextStep
 from .entry import enter
 from .fused import run_fused
 from .layer import ADMMLayer, AgreementName, layer_reach, polynomials, precision_for
+from .roles import Role, behind, undeclared
 from .steps import OMPStep, Threshold, ThresholdStep
 from .trace import Trace
 from .units import own_reach
 from .usage import Usage
+
+STEP_OPTIONS = "threshold", "features", "transfer", "confidence", "residual", "gaps", "hops"
 
 
 class UnrolledADMM(nn.Module):
@@ -48,13 +52,21 @@ class UnrolledADMM(nn.Module):
         repeats: for signals that repeat themselves, such as heartbeats: about the samples in a
             period, as a multiple of 12. Each stretch is predicted from its likes within 21 periods,
             and the layers work on what differs from that.
-        patch: makes it a network for images: ``(rows, columns)`` for ``(..., H, W)``, or
-            ``(channels, rows, columns)`` for ``(..., C, H, W)``. Its steps are ``ContextStep``,
-            whose only options are ``features`` and ``hops``.
-        stride: the pixels from one patch of an image to the next.
+        patch: its sides make it a network for images, ``(..., H, W)``, or for volumes,
+            ``(..., D, H, W)``. Without ``channels``, three numbers mean ``(channels, rows,
+            columns)``. The steps are then ``ContextStep``, which takes ``features`` and ``hops``.
+            It has no ``transfer`` and always a ``confidence`` and a ``residual``, whatever those
+            three options say.
+        stride: the pixels from one patch to the next.
+        channels: how many a patch spans. More than 1 need an axis before the patch's own; with 1,
+            each channel is denoised alone.
+        step: your own code step, such as a ``ProximalStep``: a module, of which each layer gets a
+            copy, or a function from a layer's index to its step. The options of the built-in
+            steps, from ``threshold`` to ``gaps`` and ``hops``, are then refused.
         learn_dictionary: ``False`` freezes ``D``.
         learn_rho: ``False`` freezes ``ρ`` and the dual steps.
-        learn_thresholds: ``False`` freezes the thresholds and what moves them.
+        learn_thresholds: ``False`` freezes the thresholds and what moves them, and all of a
+            step of your own.
 
     Examples:
         >>> from lgtorch.dictionaries import dct
@@ -84,6 +96,8 @@ class UnrolledADMM(nn.Module):
         repeats: int | None = None,
         patch: Sequence[int] | None = None,
         stride: int = 1,
+        channels: int | None = None,
+        step: nn.Module | Callable[[int], nn.Module] | None = None,
         learn_dictionary: bool = True,
         learn_rho: bool = True,
         learn_thresholds: bool = True,
@@ -124,8 +138,8 @@ class UnrolledADMM(nn.Module):
             self._config["repeats"] = int(repeats)
 
         size, count = self.atoms.shape
+        geometry = geometry_for(size, boundary, patch, stride, channels)
         if patch is not None:
-            sides = check_patch(patch, stride, size)
             if (
                 pairwise
                 or gaps
@@ -134,24 +148,38 @@ class UnrolledADMM(nn.Module):
                 or (threshold, dilations) != ("smooth", [1])
             ):
                 raise ValueError(
-                    "a network for images takes no agreement, threshold, gaps, dilations, repeats "
-                    "or passthrough=2"
+                    "a network with a patch takes no agreement, threshold, gaps, dilations, "
+                    "repeats or passthrough=2"
                 )
-            self._config |= {"patch": list(sides[-len(patch) :]), "stride": int(stride)}
-        elif stride != 1:
-            raise ValueError("only images have a stride; give their patch too")
+            self._config |= {"patch": list(map(int, patch)), "stride": int(stride)}
+            self._config |= {} if channels is None else {"channels": geometry.channels}
+        if step is not None:
+            defaults = UnrolledADMM.__init__.__kwdefaults__ or {}
+            given = step_options | {"hops": tuple(hops)}
+            for name in STEP_OPTIONS:
+                if given[name] != defaults[name]:
+                    raise ValueError(
+                        f"{name} is an option of the built-in steps, and not of your own"
+                    )
+            self._config["step"] = "own"
+
+        def new_step(index: int) -> nn.Module:
+            hop = hops[index % len(hops)]
+            if step is not None:
+                return _own_step(step, index)
+            if patch is not None:
+                return ContextStep(patch, count, channels=channels, hop=hop, features=features)
+            return ThresholdStep(size, count, hop=hop, **step_options)
+
         for index in range(layers):
             dilation, following = (dilations[k % len(dilations)] for k in (index, index + 1))
             last = index == layers - 1
             # A parameter that nothing reads would stop DDP, so such are left out.
-            hop, keeps_dual = hops[index % len(hops)], not last and following == dilation
             layer = ADMMLayer(
-                ContextStep(sides, count, hop=hop, features=features)
-                if patch
-                else ThresholdStep(size, count, hop=hop, **step_options),
+                new_step(index),
                 agreement=agreement,
                 rho=None if last and not pairwise else math.e,
-                dual_step=0.5 if keeps_dual else None,
+                dual_step=0.5 if not last and following == dilation else None,
                 dilation=dilation,
             )
             self.layers.append(layer)
@@ -219,19 +247,25 @@ class UnrolledADMM(nn.Module):
         self.layers = nn.ModuleList()
 
     def learn(self, *, dictionary: bool = True, rho: bool = True, thresholds: bool = True) -> None:
-        """Choose what training may change, as the ``learn_`` arguments do."""
-        for name, parameter in self.named_parameters():
-            # Pruning and parametrising keep a weight's name within a longer one.
-            if re.search(
-                r"(^(parametrizations\.)?|(analysis|synthesis)_)atoms(_orig|_g|_v)?(\.|$)", name
-            ):
-                parameter.requires_grad_(dictionary)
-            elif re.search(r"(log_rho_factor|dual_step)(_orig|_g|_v)?(\.|$)", name):
-                parameter.requires_grad_(rho)
-            elif re.search(
-                r"(threshold|features|feature_bias|from_gaps)(_orig|_g|_v)?(\.|$)", name
-            ):
-                parameter.requires_grad_(thresholds)
+        """Choose what training may change, as the ``learn_`` arguments do.
+
+        Each part is asked for its ``parameters_for`` a role. All parameters of a step without that
+        method count as thresholds, and those that you froze yourself stay frozen.
+        """
+        roles: dict[Role, bool] = {"dictionary": dictionary, "rho": rho, "thresholds": thresholds}
+        for part in self.modules():
+            for role, wanted in roles.items():
+                for parameter in getattr(part, "parameters_for", lambda _: ())(role):
+                    parameter.requires_grad_(wanted)
+        own = [one for layer in self._layers() for one in undeclared(layer.step)]
+        ours = [one for one in own if one.requires_grad] + vars(self).get("_frozen", [])
+        for parameter in ours:
+            parameter.requires_grad_(thresholds)
+        self._frozen = [] if thresholds else ours
+
+    def parameters_for(self, role: Role) -> Iterator[nn.Parameter]:
+        """Its own that ``learn`` frees or freezes under that name, without those of its layers."""
+        return behind(self, *["atoms"] * (role == "dictionary"))
 
     @property
     def config(self) -> dict[str, Any]:
@@ -245,23 +279,28 @@ class UnrolledADMM(nn.Module):
 
     @property
     def patch(self) -> tuple[int, ...] | None:
-        """The shape of a patch, if the network is for images."""
+        """The shape of a patch, as it was given."""
         return tuple(self._config["patch"]) if "patch" in self._config else None
+
+    @property
+    def geometry(self) -> Geometry:
+        """A patch's sides, its channels and its stride."""
+        stride, channels = self._config.get("stride", 1), self._config.get("channels")
+        return geometry_for(len(self.atoms), self.boundary, self.patch, stride, channels)
 
     @property
     def dictionary(self) -> Tensor:
         """The current ``D``, ``(n, m)``, less what passes through."""
-        channels = (1, *(self.patch or (1, 1)))[-3]
-        return without(polynomials(self.atoms, self.passthrough, channels), self.atoms)
+        basis = polynomials(self.atoms, self.passthrough, self.geometry.channels)
+        return without(basis, self.atoms)
 
     @property
     def reach(self) -> int:
         """No output sample depends on input further away than this."""
-        size, stride = max((self.patch or [len(self.atoms)])[-2:]), self._config.get("stride")
-        layers = sum(layer_reach(one, size, stride) for one in self._layers())
-        return (
-            (size - 1) * self.is_exact + layers + own_reach(self.usage, self._config.get("repeats"))
-        )
+        geometry = self.geometry
+        layers = sum(layer_reach(one, geometry) for one in self._layers())
+        own = own_reach(self.usage, self._config.get("repeats"))
+        return geometry.overhang * self.is_exact + layers + own
 
     @property
     def span(self) -> int:
@@ -276,6 +315,7 @@ class UnrolledADMM(nn.Module):
         mask: Tensor | None = None,
         boundary: Boundary | None = None,
         spectrum: Tensor | None = None,
+        guide: Tensor | None = None,
     ) -> Tensor:
         """Denoise ``y``, ``(..., N)``.
 
@@ -288,12 +328,14 @@ class UnrolledADMM(nn.Module):
             spectrum: of coloured noise, ``(F,)`` or ``(..., F)``: its power at even steps from 0 to
                 half the rate, where white noise of deviation ``sigma`` has 1. Only a ``residual``
                 network uses it.
+            guide: an earlier estimate of an image or a volume, shaped like ``y``. The layers start
+                from it, and fall back on it where their confidence is low. ``volume`` learned that.
 
         Returns:
             The denoised signals, in the shape and dtype of ``y``.
         """
         with precision_for(self._layers(), as_real(y, "y").device):
-            state, _, restore = enter(self, y, sigma, mask, boundary, spectrum)
+            state, _, restore = enter(self, y, sigma, mask, boundary, spectrum, guide)
             estimate = run_fused(list(self.layers), state)
             if estimate is None:
                 for layer in self.layers:
@@ -309,11 +351,12 @@ class UnrolledADMM(nn.Module):
         mask: Tensor | None = None,
         boundary: Boundary | None = None,
         spectrum: Tensor | None = None,
+        guide: Tensor | None = None,
     ) -> Trace:
         """As a call, but returns the codes and each layer's estimate too."""
         estimates = []
         with precision_for(self._layers(), as_real(y, "y").device):
-            state, units, restore = enter(self, y, sigma, mask, boundary, spectrum)
+            state, units, restore = enter(self, y, sigma, mask, boundary, spectrum, guide)
             for layer in self.layers:
                 state = layer(state)
                 estimates.append(restore(state.estimate()))
@@ -330,3 +373,19 @@ class UnrolledADMM(nn.Module):
             part for layer in self.layers for _, part in layer.named_modules(remove_duplicate=False)
         )
         return [part for part in parts if isinstance(part, ADMMLayer)]
+
+
+def _own_step(step: nn.Module | Callable[[int], nn.Module], index: int) -> nn.Module:
+    made = copy.deepcopy(step) if isinstance(step, nn.Module) or not callable(step) else step(index)
+    if not isinstance(made, nn.Module):
+        raise TypeError(f"step must be a module, or a function that makes one; got {made!r:.60}")
+    try:
+        inspect.signature(made.forward).bind("state", "dictionary", "targets")
+    except TypeError:
+        raise TypeError(
+            "a step takes (state, dictionary, targets); if this module maps codes to codes, give "
+            "step=lg.layers.ProximalStep(module)"
+        ) from None
+    except ValueError:  # a scripted module has no signature
+        pass
+    return made

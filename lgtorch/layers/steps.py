@@ -1,6 +1,6 @@
 """Code steps: how a layer turns each patch's target into a sparse code."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Literal, get_args
 from weakref import WeakKeyDictionary
@@ -10,11 +10,11 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from ..core.geometry import apply
-from ..core.grid import Grid
 from ..core.iteration import State
 from ..pursuits.omp import as_sparsity, omp_step
 from ..support.checks import check_choice, check_count
 from ..support.execution import has_values
+from .roles import Role, behind
 
 Threshold = Literal["smooth", "soft", "hard"]
 
@@ -119,6 +119,8 @@ class ThresholdStep(nn.Module):
         torch.Size([8, 2, 50])
     """
 
+    passes_through = True
+
     def __init__(
         self,
         patch_size: int,
@@ -151,6 +153,11 @@ class ThresholdStep(nn.Module):
         self.to_threshold = weights(features, atoms, 3 * features, 0.02)
         self.to_confidence = weights(confidence, patch_size, 3 * features, 0)
 
+    def parameters_for(self, role: Role) -> Iterator[nn.Parameter]:
+        """Those that ``UnrolledADMM.learn`` frees or freezes under that name."""
+        movers = "log_threshold", "to_threshold", "to_features", "feature_bias", "from_gaps"
+        return behind(self, *movers * (role == "thresholds"))
+
     def _fit_matrices(self, dictionary: Tensor) -> tuple[Tensor, Tensor]:
         return remembered(self, dictionary, lambda: ridge_fit(dictionary, self.log_ridge))
 
@@ -179,10 +186,8 @@ class ThresholdStep(nn.Module):
 
     def forward(self, state: State, dictionary: Tensor, targets: Tensor) -> State:
         geometry, dtype = state.geometry, targets.dtype
-        if isinstance(geometry, Grid):
-            raise ValueError(
-                "a ThresholdStep is for signals; UnrolledADMM(patch=) has steps for images"
-            )
+        if not geometry.plain:
+            raise ValueError("a ThresholdStep is for signals; for images, use a ContextStep")
         if dictionary.shape[1] != len(self.log_threshold):
             raise ValueError(
                 f"the step was built for {len(self.log_threshold)} atoms, and the dictionary has "

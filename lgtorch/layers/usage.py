@@ -18,6 +18,7 @@ class Usage:
             share of the input's own deviation over the nearest few thousand samples.
         drift: a model that scales itself also removes the input's baseline, which is its mean over
             about twice this many samples. ``None`` keeps the baseline.
+        guided: whether a model for volumes learned to start from the result of single frames.
 
     Examples:
         >>> Usage("pulse waves from a wrist band", rate=100).rate
@@ -28,6 +29,7 @@ class Usage:
     rate: float | None = None
     scale: float | None = None
     drift: int | None = None
+    guided: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.purpose, str):

@@ -18,20 +18,34 @@ from ..support.checks import check_choice
 
 def shortest_input(net: UnrolledADMM) -> int:
     """An exported program has no branch for short signals, so it needs this many samples a side."""
-    if net.patch:
-        return 2 * max(net.patch[-2:])
+    if not net.geometry.plain:
+        return 2 * max(net.geometry.patch)
     layers = [layer for layer in net.layers if isinstance(layer, ADMMLayer)]
     hops = (getattr(layer.step, "hop", 1) * layer.dilation for layer in layers)
     return max(net.span, *hops, net.config.get("repeats", 0)) + 2
 
 
+def _axes(net: UnrolledADMM) -> tuple[str, ...]:
+    sides = len(net.geometry.patch)
+    own = ("depth", "height", "width")[-sides:] if sides > 1 else ("length",)
+    return "batch", *["channels"] * (not net.geometry.plain), *own
+
+
+def _channels(net: UnrolledADMM) -> int | None:
+    """How many the input must have, unless each is taken alone."""
+    geometry = net.geometry
+    spanned = geometry.channels > 1 or len(net.patch or ()) > len(geometry.patch)
+    return geometry.channels if spanned else None
+
+
 def about_program(net: UnrolledADMM, boundary: Boundary) -> list[str]:
     """What it takes and gives, and what else its user has to know."""
     least, usage = shortest_input(net), net.usage
-    shape, limits = "length", f"length must be at least {least}"
-    if net.patch:
-        shape = f"{net.patch[0] if net.patch[2:] else 'channels'}, height, width"
-        limits = f"each side must be a multiple of {net.config['stride']}, and at least {least}"
+    geometry, limits = net.geometry, f"length must be at least {least}"
+    shape = ", ".join(_axes(net)[1:])
+    if not geometry.plain:
+        shape = shape.replace("channels", str(_channels(net) or "channels"))
+        limits = f"each side must be a multiple of {geometry.stride}, and at least {least}"
     lines = [f"float32 y (batch, {shape}){'' if usage.scale else ', sigma (batch,)'} -> denoised"]
     lines += [f"it {'joins' if boundary == 'periodic' else 'does not join'} the ends, and {limits}"]
     lines += (
@@ -60,7 +74,7 @@ def export(net: UnrolledADMM, path: PathLike, boundary: Boundary) -> None:
         if suffix == ".pt2":
             torch.export.save(program, scratch)
         else:
-            axes = ("batch", "channels", "height", "width") if net.patch else ("batch", "length")
+            axes = _axes(net)
             names = {name: {axis: axes[axis] for axis in own} for name, own in shapes.items()}
             converted = torch.onnx.export(
                 program, output_names=["denoised"], dynamic_shapes=names, dynamo=True, verbose=False
@@ -72,11 +86,12 @@ def export(net: UnrolledADMM, path: PathLike, boundary: Boundary) -> None:
 def _example(net: UnrolledADMM) -> tuple[tuple[Tensor, ...], dict[str, dict[int, Any]]]:
     """Arguments to trace with, and which of their sizes may vary."""
     least, free = shortest_input(net), torch.export.Dim.DYNAMIC
-    if net.patch:
-        y = torch.zeros(5, net.patch[0] if net.patch[2:] else 2, 2 * least, 3 * least)
-        axes = (0, 2, 3) if net.patch[2:] else range(4)
+    if net.geometry.plain:
+        y = torch.zeros(3, 2 * least + 1)
     else:
-        y, axes = torch.zeros(3, 2 * least + 1), range(2)
+        sides = range(2 * least, (2 + len(net.geometry.patch)) * least, least)
+        y = torch.zeros(5, _channels(net) or 2, *sides)
+    axes = [axis for axis in range(y.ndim) if axis != 1 or not _channels(net)]
     shapes = {"y": dict.fromkeys(axes, free), "sigma": {0: free}}
     if net.usage.scale:
         return (y,), {"y": shapes["y"]}

@@ -18,28 +18,44 @@ import torch
 from torch import Tensor, nn
 
 from ..layers import UnrolledADMM, Usage
-from ..layers.estimator import NoiseEstimator
+from ..layers.estimator import NoiseEstimator, NoiseJudge
 from ..layers.gate import SpectralGate
+from ..layers.judge import ImageJudge
 from ..support.atomic import PathLike, replacing
 from ..support.execution import uncompiled
 
 _BUILDING = threading.Lock()
-FORMAT = 2
+FORMAT = 3
 ENTRY = "lgtorch"
 WEIGHTS = Path(__file__).parent / "weights"
-# Models that serve ``denoise`` and cannot stand alone, by their config's ``kind``: their name too.
-HELPERS = {"noise": NoiseEstimator, "gate": SpectralGate}
-Network = UnrolledADMM | NoiseEstimator | SpectralGate
+# Models that serve ``denoise`` and cannot stand alone, by their config's ``kind``. The
+# names of the shipped ones begin with it.
+HELPERS = {
+    "noise": NoiseEstimator,
+    "noise-judge": NoiseJudge,
+    "gate": SpectralGate,
+    "judge": ImageJudge,
+}
+Network = UnrolledADMM | NoiseEstimator | SpectralGate | ImageJudge
 
 
 def shipped() -> list[str]:
     """The names of the shipped denoisers."""
-    return sorted({path.stem for path in WEIGHTS.glob("*.safetensors")} - set(HELPERS))
+    return [name for name in _names() if name.partition("-")[0] not in HELPERS]
+
+
+def _names() -> list[str]:
+    return sorted(path.stem for path in WEIGHTS.glob("*.safetensors"))
 
 
 def describe(net: Network) -> str:
     """The entry that a file needs beside the tensors, once it is sure to give ``net`` back."""
     net = uncompiled(net)
+    if "step" in net.config:
+        raise ValueError(
+            "a model file cannot hold a step of your own, as loading runs no code; "
+            "keep the network with torch.save, or save its state_dict"
+        )
     usage = {"usage": asdict(net.usage)} if isinstance(net, UnrolledADMM) else {}
     entry = json.dumps({"format": FORMAT, "config": net.config} | usage)
     rebuilt = _build(entry, _tensors(net), "this network")
@@ -128,7 +144,7 @@ def load(model: PathLike) -> Any:
         >>> net(torch.randn(2, 500), sigma=0.1).shape
         torch.Size([2, 500])
     """
-    if isinstance(model, str) and model in (*shipped(), *HELPERS):
+    if isinstance(model, str) and model in _names():
         model = WEIGHTS / f"{model}.safetensors"
     path = Path(model)
     if not path.is_file():
@@ -142,6 +158,7 @@ def load(model: PathLike) -> Any:
     except Exception as error:  # each reader has errors of its own for a damaged file
         raise ValueError(
             f"{path} is not a model file or a checkpoint of plain values, or it is cut short"
+            + "; if it is a pickled network, open it with torch.load" * (path.suffix == ".pt")
         ) from error
     if not isinstance(entry, str):
         raise ValueError(

@@ -32,9 +32,9 @@ def network_on(model: Model, device: Device, images: bool | None = False) -> Unr
 
 
 def suited(net: UnrolledADMM, images: bool) -> UnrolledADMM:
-    if images and not net.patch:
+    if images and len(net.geometry.patch) == 1:
         raise ValueError("that model is for signals; an image needs none to be named")
-    if net.patch and not images:
+    if not (images or net.geometry.plain):
         raise ValueError("that model is for images: lg.denoise_image, an image file, or --image")
     return net
 

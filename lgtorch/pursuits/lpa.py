@@ -24,6 +24,7 @@ def lpa(
     boundary: Boundary = "periodic",
     patch: Sequence[int] | None = None,
     stride: int = 1,
+    channels: int | None = None,
 ) -> Result:
     """Code each patch on its own, and average: ``x = (1/n) Σ R_iᵀ D α_i``.
 
@@ -40,9 +41,10 @@ def lpa(
         iterations: how often to apply it, each time to the last result.
         project: end by projecting ``y`` onto ``ker A_S`` for the support that was found.
         boundary: ``"periodic"`` or ``"open"``.
-        patch: for images: ``(rows, columns)`` with ``y`` of ``(..., H, W)``, or ``(channels, rows,
-            columns)`` with ``(..., C, H, W)``. Atoms are flat patches; patches count row by row.
-        stride: the pixels from one patch of an image to the next.
+        patch: its sides, for images and volumes, as for ``UnrolledADMM``. Atoms are flat patches,
+            and patches count with the last axis fastest.
+        stride: the pixels from one patch to the next.
+        channels: how many a patch spans. With it, three sides are those of a volume.
 
     Returns:
         The estimate and its codes.
@@ -56,7 +58,7 @@ def lpa(
         >>> torch.allclose(result.signal, x)
         True
     """
-    problem = Problem(y, dictionary, boundary, patch, stride)
+    problem = Problem(y, dictionary, boundary, patch, stride, channels)
     geometry, atoms = problem.geometry, problem.atoms
     if (support is None) == (sparsity is None and max_error is None):
         raise ValueError("give either support, or sparsity, max_error or both")

@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 
 from ..core.geometry import Boundary, Geometry
-from ..core.grid import Grid, laid_out
+from ..core.layout import laid_out
 from ..core.supports import check_support, sweep_for
-from ..support.checks import as_dictionary, as_real, as_signals, check_finite
+from ..support.checks import as_dictionary, check_finite
 
 MOST_VALUES = 4096
 
@@ -24,12 +24,13 @@ def oracle(
     boundary: Boundary = "periodic",
     patch: Sequence[int] | None = None,
     stride: int = 1,
+    channels: int | None = None,
 ) -> Tensor:
     """``argmin ‖y − x‖ subject to A_S x = 0``: every patch of ``x`` is spanned by its support.
 
     The projection is exact, for any dictionary and support, in time and memory linear in ``N``.
-    It is computed on the CPU in float64, and is differentiable in ``y``. An image takes time cubic
-    in its values, of which it may have 4,096.
+    It is computed on the CPU in float64, and is differentiable in ``y``. An image or a volume takes
+    time cubic in its values, of which it may have 4,096.
 
     Args:
         y: ``(..., N)``.
@@ -37,9 +38,10 @@ def oracle(
             float32 dictionary up.
         support: ``S``, boolean, ``(..., P, m)``; ``P`` is ``N``, or ``N − n + 1`` with open ends.
         boundary: ``"periodic"`` or ``"open"``.
-        patch: for images: ``(rows, columns)`` with ``y`` of ``(..., H, W)``, or ``(channels, rows,
-            columns)`` with ``(..., C, H, W)``. Atoms are flat patches; patches count row by row.
-        stride: the pixels from one patch of an image to the next.
+        patch: its sides, for images and volumes, as for ``UnrolledADMM``. Atoms are flat patches,
+            and patches count with the last axis fastest.
+        stride: the pixels from one patch to the next.
+        channels: how many a patch spans. With it, three sides are those of a volume.
 
     Returns:
         The projection, in the shape of ``y``.
@@ -50,11 +52,10 @@ def oracle(
         >>> oracle(torch.tensor([1.0, 2.0, 3.0, 6.0]), heaviside(2), flat)
         tensor([3., 3., 3., 3.])
     """
-    y, dictionary = as_real(y, "y") if patch else as_signals(y), as_dictionary(dictionary)
-    check_finite(y, "y")
-    rows, geometry = laid_out(y, len(dictionary), boundary, patch, stride)
-    projected = project_in(geometry, rows, dictionary, support)
-    return projected.unflatten(-1, y.shape[-len(patch) :]) if patch else projected
+    dictionary = as_dictionary(dictionary)
+    rows, geometry = laid_out(y, len(dictionary), boundary, patch, stride, channels)
+    check_finite(rows, "y")
+    return project_in(geometry, rows, dictionary, support).unflatten(-1, y.shape[rows.ndim - 1 :])
 
 
 def project_in(geometry: Geometry, y: Tensor, dictionary: Tensor, support: Tensor) -> Tensor:
@@ -68,9 +69,11 @@ def project_in(geometry: Geometry, y: Tensor, dictionary: Tensor, support: Tenso
     supports = np.broadcast_to(support.cpu().numpy(), (*batch, *support.shape[-2:]))
     sweep = sweep_for(dictionary)
     project = sweep.project
-    if isinstance(geometry, Grid):
+    if not geometry.plain:
         if y.shape[-1] > MOST_VALUES:
-            raise ValueError(f"the oracle takes images of up to {MOST_VALUES:,} values; crop it")
+            raise ValueError(
+                f"the oracle takes images and volumes of up to {MOST_VALUES:,} values; crop it"
+            )
         places = geometry.extract(torch.arange(y.shape[-1])[None])[:, 0].T.numpy()
         project = partial(sweep.project_anywhere, places)
     return _Projection.apply(y.expand(*batch, -1), project, supports)

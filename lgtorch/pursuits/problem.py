@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from torch import Tensor
 
 from ..core.geometry import Boundary, apply, to_columns, to_rows
-from ..core.grid import laid_out
+from ..core.layout import laid_out
 from ..core.supports import pseudoinverses
 from ..dictionaries import unit_atoms
-from ..support.checks import as_dictionary, as_real, as_signals, check_finite
+from ..support.checks import as_dictionary, as_real, check_finite
 from .omp import as_sparsity
 from .oracle import project_in
 
@@ -49,11 +49,12 @@ class Problem:
         boundary: Boundary,
         patch: Sequence[int] | None = None,
         stride: int = 1,
+        channels: int | None = None,
     ) -> None:
-        self.y, self.dictionary = as_real(y, "y") if patch else as_signals(y), dictionary
+        self.y, self.dictionary = as_real(y, "y"), dictionary
         check_finite(self.y, "y")
         self.atoms, self.norms = unit_atoms(as_dictionary(dictionary, self.y))
-        y, self.geometry = laid_out(self.y, len(dictionary), boundary, patch, stride)
+        y, self.geometry = laid_out(self.y, len(dictionary), boundary, patch, stride, channels)
         self.rows = y.reshape(-1, y.shape[-1]).to(self.atoms.dtype)
         self.count = self.geometry.count(y.shape[-1])
         self.batch = tuple(y.shape[:-1])

@@ -140,3 +140,14 @@ def sigma_per_row(sigma: float | Tensor | ArrayLike | None, shape: tuple[int, ..
     if isinstance(sigma, Tensor):
         sigma = sigma.detach().cpu()
     return as_sigma(sigma, torch.empty(*shape[:-1], 1, dtype=torch.float64))[:, 0]
+
+
+def read_pixels(images: Any, place: tuple[Any, ...]) -> Tensor:
+    """``images[place]``, in float64 if on the CPU, so that an offset costs no digits."""
+    values = images[place]
+    if not isinstance(values, Tensor):
+        values = torch.from_numpy(np.array(values, np.float64, order="C"))
+    values = values.to(torch.float64 if values.device.type == "cpu" else working_dtype(values))
+    if not values.isfinite().all():
+        raise ValueError("the image holds NaN or infinity; fill those pixels first")
+    return values

@@ -1,4 +1,4 @@
-"""The geometry of images against dense matrices, and the pursuits and layers in it."""
+"""The geometry of images and volumes against dense matrices, and the pursuits and layers in it."""
 
 import itertools
 
@@ -8,21 +8,31 @@ import torch
 from scipy.linalg import null_space
 
 import lgtorch as lg
-from lgtorch.core.grid import laid_out
+from lgtorch.core.layout import laid_out
+from lgtorch.core.tiles import tiles
 from lgtorch.layers import ADMMLayer, OMPStep, start
 
 from .helpers import close, mse, normal, shaken
 
-CASES = [((3, 3), 1, (5, 7)), ((4, 2), 2, (6, 8)), ((3, 2, 4), 2, (3, 4, 6)), ((4, 4), 4, (8, 4))]
+# The patch, the stride, the shape, and the channels if they are given.
+CASES = [
+    ((3, 3), 1, (5, 7), None),
+    ((4, 2), 2, (6, 8), None),
+    ((3, 2, 4), 2, (3, 4, 6), None),
+    ((4, 4), 4, (8, 4), None),
+    ((4,), 2, (2, 8), 2),
+    ((2, 3, 2), 1, (3, 4, 5), 1),
+    ((2, 2, 4), 2, (2, 4, 2, 6), 2),
+]
 
 
-def selections(patch, stride, shape, boundary):
+def selections(patch, stride, shape, boundary, channels):
     """``R_i`` for each patch, ``(P, n, N)``."""
-    index = np.arange(np.prod(shape)).reshape(-1, *shape[-2:])
-    sides = zip(shape[-2:], patch[-2:], strict=True)
-    starts = [range(0, side - (own - 1) * (boundary == "open"), stride) for side, own in sides]
-    corners = itertools.product(*starts)
-    picks = [np.roll(index, (-a, -b), (1, 2))[:, : patch[-2], : patch[-1]] for a, b in corners]
+    sides = patch if channels else patch[-2:]
+    index = np.arange(np.prod(shape)).reshape(-1, *shape[-len(sides) :])
+    pairs, axes = zip(index.shape[1:], sides, strict=True), range(1, index.ndim)
+    starts = [range(0, -side + (own - 1) * (boundary == "open"), -stride) for side, own in pairs]
+    picks = [np.roll(index, at, axes)[:, *map(slice, sides)] for at in itertools.product(*starts)]
     return torch.eye(index.size).double()[np.reshape(picks, (len(picks), -1))]
 
 
@@ -34,10 +44,10 @@ def network(patch=(4, 4), **options):
 
 
 @pytest.mark.parametrize("boundary", ["open", "periodic"])
-@pytest.mark.parametrize(("patch", "stride", "shape"), CASES)
-def test_the_geometry(patch, stride, shape, boundary):
-    dense = selections(patch, stride, shape, boundary)
-    y, grid = laid_out(normal(2, *shape), dense.shape[1], boundary, patch, stride)
+@pytest.mark.parametrize(("patch", "stride", "shape", "channels"), CASES)
+def test_the_geometry(patch, stride, shape, boundary, channels):
+    dense = selections(patch, stride, shape, boundary, channels)
+    y, grid = laid_out(normal(2, *shape), dense.shape[1], boundary, patch, stride, channels)
     close(grid.extract(y), torch.einsum("pnk,bk->nbp", dense, y))
     patches, weights = normal(2, dense.shape[1], 2, len(dense))
     sums = [
@@ -47,20 +57,21 @@ def test_the_geometry(patch, stride, shape, boundary):
     close(grid.overlap_add(patches), sums[0])
     close(grid.average(patches), sums[0] / dense.sum((0, 1)))
     close(grid.average(patches, weights.exp()), sums[1] / sums[2])
+    close(grid.average(patches, weights.exp(), y), (sums[1] + y) / (sums[2] + 1))
 
 
 @pytest.mark.parametrize("boundary", ["open", "periodic"])
-@pytest.mark.parametrize(("patch", "stride", "shape"), CASES)
-def test_the_oracle_and_lpa(patch, stride, shape, boundary):
+@pytest.mark.parametrize(("patch", "stride", "shape", "channels"), CASES)
+def test_the_oracle_and_lpa(patch, stride, shape, boundary, channels):
     dense, atoms, y = (
-        selections(patch, stride, shape, boundary),
-        lg.dictionaries.dct(patch),
+        selections(patch, stride, shape, boundary, channels),
+        lg.dictionaries.dct(patch, channels=channels),
         normal(*shape),
     )
     support = normal(len(dense), len(atoms)) > -1.5
     kept = atoms * support[:, None] @ atoms.T  # the atoms are orthonormal
     basis = torch.tensor(null_space((dense - kept @ dense).flatten(0, 1), 1e-9))
-    options = {"patch": patch, "stride": stride, "boundary": boundary}
+    options = {"patch": patch, "stride": stride, "boundary": boundary, "channels": channels}
     assert 0 < basis.shape[1] < y.numel()
     close(lg.oracle(y, atoms, support, **options).flatten(), basis @ basis.T @ y.flatten())
     average = (dense.mT @ kept @ dense).sum(0) @ y.flatten() / dense.sum((0, 1))
@@ -132,3 +143,39 @@ def test_files_autocast_and_errors(tmp_path):
         lg.denoise(y[0, 0], model=net)
     with pytest.raises(ValueError, match=r"pad it to \(8, 8\)"):
         lg.lpa(y[..., :7], lg.dictionaries.dct((4, 4)), 2, patch=(4, 4), stride=2)
+
+
+@pytest.mark.parametrize("boundary", ["open", "periodic"])
+def test_a_network_for_volumes_its_reach_and_its_file(tmp_path, boundary):
+    atoms, y = lg.dictionaries.dct((2, 4, 4), channels=1), normal(2, 1, 40, 6, 8)
+    options = {"patch": (2, 4, 4), "channels": 1, "stride": 2, "features": 3, "hops": [1]}
+    net = shaken(lg.UnrolledADMM(atoms, 2, boundary=boundary, **options))
+    poked = y.clone()
+    poked[0, 0, 20, 3, 3] += 1
+    changed = (net(poked, 0.5) - net(y, 0.5)).abs().amax((1, 3, 4)) > 1e-12
+    assert not changed[1].any()
+    assert 4 <= (changed[0].nonzero() - 20).abs().max() <= net.reach
+    assert net(y[:, :, :3, :1, :5], 0.5).shape == (2, 1, 3, 1, 5)
+    lg.save(net, tmp_path / "a")
+    close(lg.load(tmp_path / "a")(y, 0.5), net(y, 0.5), 0)
+    for layer in net.layers:  # with no confidence, the guide stands
+        layer.step.log_window.data -= 50
+    close(net(y, 0.5, guide=y / 3), y / 3)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_tiles_cover_each_place_once_and_see_their_reach(seed):
+    rng = np.random.default_rng(seed)
+    shape, (most, reach, alignment) = (
+        rng.integers(1, 30, 1 + seed % 3).tolist(),
+        rng.integers(1, 9, 3).tolist(),
+    )
+    places, covered = np.arange(np.prod(shape)).reshape(shape), np.zeros(shape)
+    for own, seen, inner in tiles(shape, most, reach, alignment=alignment):
+        covered[own] += 1
+        assert np.array_equal(places[seen][inner], places[own])
+        for a, b, side in zip(own, seen, shape, strict=True):
+            assert a.stop - a.start <= most
+            assert b.start % alignment == 0
+            assert (b.start <= max(a.start - reach, 0), b.stop) == (True, min(a.stop + reach, side))
+    assert (covered == 1).all()
