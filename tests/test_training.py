@@ -19,7 +19,7 @@ from lgtorch_training import Denoising, MixtureData, RecordingData
 from lgtorch_training.cli import main, presets, run
 from lgtorch_training.simulate import noises
 
-from .helpers import close, mse, wave
+from .helpers import close, mse, normal, scene, wave
 
 QUIET = "--trainer.enable_progress_bar=false --trainer.accelerator=cpu"
 BRIEF = f"{QUIET} --data.batches=4 --data.val_batches=1 --data.batch_size=2 --trainer.max_epochs=1"
@@ -86,20 +86,25 @@ def test_a_run_learns_logs_and_says_where_its_model_is(capsys):
 def test_every_preset_trains_and_the_shipped_models_come_from_theirs(name):
     for folder in ("noise", "partners"):
         shutil.copytree("data", folder)
-    Image.fromarray(np.random.default_rng(0).integers(256, size=(9, 9, 3), dtype="u1")).save(
-        "a.png"
-    )
-    Path("b.png").write_bytes(Path("a.png").read_bytes())
+    for folder, sigma in (".", 10), ("partners", 0):
+        for seed in range(2):
+            pixels = (
+                50 + 100 * scene(64, 64)[..., None] + sigma * normal(64, 64, 3, seed=seed).numpy()
+            )
+            Image.fromarray(pixels.astype("u1")).save(f"{folder}/{seed}.png")
     folder, pictures = "--data.folder=data --data.length=400", "--data.folder=. --data.size=8"
     options = {
         **dict.fromkeys(["ecg", "recordings", "noisy"], folder),
         **dict.fromkeys(["ecg-ambulatory", "recorded-noise"], f"{folder} --data.noise=noise"),
-        **dict.fromkeys(["image", "image-colour"], pictures),
+        **dict.fromkeys(["image", "image-colour", "camera", "camera-colour", "volume"], pictures),
+        **dict.fromkeys(["judge", "judge-colour"], "--data.folder=."),
+        "image-pairs": f"{pictures} --data.targets=partners",
         "pairs": f"{folder} --data.targets=partners",
     }.get(name, "")
-    cli = train(f"fit --config {name} {BRIEF} --data.batches=1 --trainer.logger=false {options}")
+    preset = name.removeprefix("image-") if name == "image-pairs" else name  # the folder decides
+    cli = train(f"fit --config {preset} {BRIEF} --data.batches=1 --trainer.logger=false {options}")
     assert cli.trainer.callback_metrics["val_error"].isfinite()
-    if name in (*lg.models.shipped(), "noise", "gate"):
+    if name in (*lg.models.shipped(), "noise", "noise-judge", "gate", "judge", "judge-colour"):
         trained, shipped = cli.model.network, lg.load(name)
         assert trained.config == shipped.config
         assert getattr(trained, "usage", None) == getattr(shipped, "usage", None)

@@ -1,19 +1,28 @@
 """Training lgtorch networks with Lightning. The ``lgtorch-train`` command is built from these."""
 
 from .callbacks import Pictures, SaveModel
+from .data.cameras import CameraData
+from .data.image_pairs import ImagePairData
 from .data.images import ImageData
 from .data.real_noise import PairData, RecordedNoiseData
 from .data.recordings import NoisyRecordingData, RecordingData
 from .data.seeded import MixtureData, SignalData
+from .data.volumes import VolumeData
 from .judges.gate import GateData
+from .judges.images import JudgeData
+from .judges.instruments import InstrumentData
 from .judges.spectrum import NoiseData
 from .module import Denoising
 from .predict import PredictionData
 
 __all__ = [
+    "CameraData",
     "Denoising",
     "GateData",
     "ImageData",
+    "ImagePairData",
+    "InstrumentData",
+    "JudgeData",
     "MixtureData",
     "NoiseData",
     "NoisyRecordingData",
@@ -24,4 +33,5 @@ __all__ = [
     "RecordingData",
     "SaveModel",
     "SignalData",
+    "VolumeData",
 ]

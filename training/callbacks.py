@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+import torch
 from lightning import Callback, LightningModule, Trainer
 from lightning.pytorch.loggers import TensorBoardLogger
 
@@ -23,6 +24,8 @@ def run_folder(trainer: Trainer) -> Path:
 class SaveModel(Callback):
     """Writes ``model.safetensors`` into the run's folder when training ends, at ``path``.
 
+    A network with a ``step`` of your own is pickled as ``model.pt``, for ``torch.load``.
+
     Examples:
         >>> from lgtorch_training import SaveModel
         >>> callbacks = [SaveModel()]  # for a Trainer
@@ -32,8 +35,12 @@ class SaveModel(Callback):
 
     def on_fit_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         assert isinstance(pl_module, Training)
-        self.path = run_folder(trainer) / "model.safetensors"
-        if trainer.is_global_zero:
+        own_step = "step" in getattr(pl_module.network, "config", {})
+        self.path = run_folder(trainer) / ("model.pt" if own_step else "model.safetensors")
+        if trainer.is_global_zero and own_step:
+            with replacing(self.path) as scratch:
+                torch.save(pl_module.network, scratch)
+        elif trainer.is_global_zero:
             lg.save(pl_module.network, self.path)
 
     def on_exception(
@@ -68,7 +75,9 @@ class Pictures(Callback):
             return
         clean = None if batch.clean is None else batch.clean[0]
         noisy, result = batch.noisy[0], pl_module(batch)[0]
-        if pl_module.network.patch:
+        if len(sides := pl_module.network.geometry.patch) > 1:
+            if len(sides) > 2:
+                noisy, result = (one[len(one) // 2, None] for one in (noisy, result))
             figures = {"example": lg.plots.images(noisy.movedim(0, -1), result.movedim(0, -1))}
         else:
             figures = {

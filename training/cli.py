@@ -18,7 +18,10 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from torch import Tensor
 
 import lgtorch as lg
+from lgtorch import formats
 from lgtorch.cli.errors import one_line_errors, tolerate_any_console
+from lgtorch.core.layout import geometry_for
+from lgtorch.layers.network import STEP_OPTIONS
 from lgtorch.models import as_denoiser
 
 from .callbacks import Pictures, SaveModel
@@ -49,12 +52,18 @@ class StartingDictionary:
 
 
 def patch_for(choice: StartingDictionary, data: LightningDataModule) -> list[int] | None:
-    return [3] * data.colour + [choice.patch_size] * 2 if isinstance(data, ImageData) else None
+    return data.patch(choice.patch_size)[0] if isinstance(data, ImageData) else None
+
+
+def channels_for(choice: StartingDictionary, data: LightningDataModule) -> int | None:
+    return data.patch(choice.patch_size)[1] if isinstance(data, ImageData) else None
 
 
 def build_dictionary(choice: StartingDictionary, data: LightningDataModule) -> Tensor:
     if patch := patch_for(choice, data):  # without the flat atoms, as the means pass through
-        dictionary = lg.dictionaries.dct(patch)[:, (1, *patch)[-3] :][:, : choice.atoms]
+        channels = channels_for(choice, data)
+        flat = geometry_for(None, "open", patch, 1, channels).channels
+        dictionary = lg.dictionaries.dct(patch, channels=channels)[:, flat:][:, : choice.atoms]
     elif choice.kind == "auto" and isinstance(data, SignalData):
         dictionary = data.signals.dictionary
     elif choice.kind == "heaviside":
@@ -76,12 +85,11 @@ class TrainingCLI(LightningCLI):
         )
         parser.add_class_arguments(StartingDictionary, "dictionary")
         parser.add_class_arguments(lg.UnrolledADMM, "network")
-        parser.link_arguments(
-            ("dictionary", "data"), "network.dictionary", build_dictionary, apply_on="instantiate"
-        )
-        parser.link_arguments(
-            ("dictionary", "data"), "network.patch", patch_for, apply_on="instantiate"
-        )
+        links = {"dictionary": build_dictionary, "patch": patch_for, "channels": channels_for}
+        for name, function in links.items():
+            parser.link_arguments(
+                ("dictionary", "data"), f"network.{name}", function, apply_on="instantiate"
+            )
         parser.link_arguments("network", "model.network", apply_on="instantiate")
 
     def _parse_ckpt_path(self) -> None:
@@ -94,12 +102,23 @@ class TrainingCLI(LightningCLI):
         elif self.subcommand != "fit" and not options.weights:
             raise ValueError(f"{self.subcommand} needs a trained network: give --weights")
         options.weights_only = True
+        if options.network.step is not None:  # it replaces a preset's step, with all its options
+            defaults = lg.UnrolledADMM.__init__.__kwdefaults__ or {}
+            for name in STEP_OPTIONS:
+                options.network[name] = defaults[name]
 
     def after_instantiate_classes(self) -> None:
         options = self.config[str(self.subcommand)]
-        source = options.weights or (options.ckpt_path if self.subcommand != "fit" else None)
+        source = options.weights or getattr(self.datamodule, "weights", None)
+        # No file holds a step of the user's own, so its checkpoint goes into the config's network.
+        own_step = "step" in self.model.network.config
+        if own_step and source:
+            raise ValueError(f"{source} has its own steps, so it cannot go with --network.step")
+        if options.ckpt_path and self.subcommand != "fit" and not (options.weights or own_step):
+            source = options.ckpt_path
         if isinstance(self.datamodule, HelperData):
-            self.model = self.datamodule.module(source, options.model.learning_rate)
+            rate = options.model.learning_rate
+            self.model = self.datamodule.module(self.datamodule, source, rate)
         elif source:
             self.model.network = as_denoiser(lg.load(source)).train()
             self.model.network.learn(
@@ -107,7 +126,7 @@ class TrainingCLI(LightningCLI):
                 rho=options.network.learn_rho,
                 thresholds=options.network.learn_thresholds,
             )
-        if options.ckpt_path:
+        if options.ckpt_path and not own_step:
             saved, wanted = lg.load(Path(options.ckpt_path)).config, self.model.network.config
             if keys := [key for key in wanted if saved.get(key) != wanted[key]]:
                 raise ValueError(
@@ -122,7 +141,7 @@ class TrainingCLI(LightningCLI):
 
 
 def find_checkpoint(name: str, root: str) -> str:
-    """A local file that ``lg.load`` accepts, and so holds only tensors and plain values."""
+    """A local file. Lightning is told to read only tensors and plain values from it."""
     found = (
         sorted(Path(root).glob("**/*.ckpt"), key=lambda path: path.stat().st_mtime)
         if name == "last"
@@ -132,8 +151,8 @@ def find_checkpoint(name: str, root: str) -> str:
         raise FileNotFoundError(
             f"there is no checkpoint '{name}'; a run keeps one in its checkpoints folder"
         )
-    lg.load(found[-1])
     if not zipfile.is_zipfile(found[-1]):
+        lg.load(found[-1])
         raise ValueError(f"{name} is a model file and not a checkpoint; give it as --weights")
     return str(found[-1])
 
@@ -143,6 +162,15 @@ def presets() -> dict[str, str]:
     return {file.name[:-5]: str(file) for file in files if file.name.endswith(".yaml")}
 
 
+def _has_images(arguments: list[str]) -> bool:
+    """Whether the folder that the arguments name holds mostly images."""
+    given = re.findall(r"\0--data\.(?:init_args\.)?folder[=\0]([^\0]+)", "\0".join(arguments))
+    if not given or not Path(given[-1]).is_dir():
+        return False
+    files = [path for path in Path(given[-1]).rglob("*") if path.is_file()]
+    return 2 * sum(bool(formats.images.named(path)) for path in files) > len(files)
+
+
 def find_presets(arguments: list[str]) -> list[str]:
     """Put each preset's file in the place of its name."""
     known, found = presets(), []
@@ -150,6 +178,7 @@ def find_presets(arguments: list[str]) -> list[str]:
         found += argument.split("=", 1) if argument.startswith("--config=") else [argument]
     for index, value in enumerate(found[1:], 1):
         if found[index - 1] in ("--config", "-c"):
+            value = "image-pairs" if value == "pairs" and _has_images(arguments) else value
             found[index] = known.get(value, value)
             if not Path(found[index]).is_file():
                 raise FileNotFoundError(

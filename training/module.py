@@ -23,8 +23,7 @@ from .predict import Job, denoise_file
 
 Loss = Literal["mse", "decibels", "sure"]
 
-# An error below this share of σ² is no longer worth decibels.
-ERROR_FLOOR = 0.01
+ERROR_FLOOR = 0.01  # of σ²
 GAP_WEIGHT = 0.3
 
 
@@ -69,6 +68,7 @@ class Denoising(Training):
         loss: ``mse`` is the logarithm of a batch's mean error. ``decibels`` is the mean of each
             signal's logarithm, which suits signals of very unequal difficulty. ``sure`` needs no
             clean signals.
+        error_floor: an error below this share of σ² is no longer worth ``decibels``.
         learning_rate: at its peak.
         purpose: a line on what the model is for, which its file keeps.
 
@@ -83,12 +83,15 @@ class Denoising(Training):
         network: UnrolledADMM,
         *,
         loss: Loss = "mse",
+        error_floor: float = ERROR_FLOOR,
         learning_rate: float = 0.01,
         purpose: str = "",
     ) -> None:
         super().__init__(network, learning_rate=learning_rate)
         check_choice(loss, "loss", get_args(Loss))
-        self.loss, self.purpose = loss, purpose
+        if not error_floor > 0:
+            raise ValueError(f"error_floor must be positive, got {error_floor}")
+        self.loss, self.error_floor, self.purpose = loss, error_floor, purpose
 
     def setup(self, stage: str) -> None:
         if stage == "fit":
@@ -102,8 +105,10 @@ class Denoising(Training):
 
     def forward(self, batch: Batch) -> Tensor:
         sigma = batch.sigma if self._usage().scale is None else None
-        colour = {} if batch.spectrum is None else {"spectrum": batch.spectrum}
-        return self.network(batch.noisy, sigma, mask=batch.mask, boundary=batch.boundary, **colour)
+        # A module of the user's own need not take what its data do not have.
+        more = {"spectrum": batch.spectrum, "guide": batch.guide}
+        more = {name: value for name, value in more.items() if value is not None}
+        return self.network(batch.noisy, sigma, mask=batch.mask, boundary=batch.boundary, **more)
 
     def objective(self, batch: Batch) -> tuple[Tensor, Tensor]:
         """The loss, and the error on the observed samples."""
@@ -112,7 +117,7 @@ class Denoising(Training):
             return error, error
         squares = _squared_errors(self(batch), batch)
         errors = _mean_where(squares, batch.mask)
-        loss = errors.mean().log() if self.loss == "mse" else (errors + ERROR_FLOOR).log().mean()
+        loss = (errors.mean() if self.loss == "mse" else errors + self.error_floor).log().mean()
         if batch.mask is not None:
             # Errors in gaps can be thousands of σ², and would drown the rest in one mean.
             gap_errors = _mean_where(squares, ~batch.mask)

@@ -8,14 +8,17 @@ example: lgtorch-train fit --config recordings --data.folder clean_files
 presets, by what you have:
   recordings        clean recordings
   recorded-noise    clean recordings, and recordings of the noise alone (--data.noise FOLDER)
-  pairs             noisy recordings, each with a partner (--data.targets FOLDER)
+  pairs             noisy recordings or images, each with a partner (--data.targets FOLDER)
   noisy             noisy recordings alone
-  image             clean images; image-colour for RGB
+  camera            clean images, for the noise of real detectors; camera-colour for RGB
+  image             clean images, for white noise of a known level; image-colour for RGB
+  volume            clean stacks, or still images
   coloured          nothing: it tunes `general` to filtered noise
   predict           a folder to denoise (--data.output FOLDER), for the predict command
 
 presets that rebuild a shipped model:
-  general, ecg, ecg-ambulatory, pwc, pwc-small, signature, noise, gate, image, image-colour
+  general, ecg, ecg-ambulatory, pwc, pwc-small, signature, noise, noise-judge, gate,
+  camera, camera-colour, judge, judge-colour, image, image-colour, volume
 
 the keys that matter most:
   --data.folder FOLDER        your files

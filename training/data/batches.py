@@ -31,6 +31,7 @@ class Batch(NamedTuple):
     probe: Tensor | None = None
     boundary: Boundary = "open"
     spectrum: Tensor | None = None
+    guide: Tensor | None = None
 
 
 class Batches(Dataset[Batch]):

@@ -195,3 +195,29 @@ class FolderData(SeededData):
 
     def val_dataloader(self) -> Any:
         return super().val_dataloader() if self.library.tracks["val"] else []
+
+
+def partners_of(
+    files: list[Path], folder: str, others: list[Path], targets: str
+) -> dict[Path, Path]:
+    """For each of the ``files`` in ``folder``, its own among the ``others`` in ``targets``."""
+    if Path(targets).samefile(folder):
+        raise ValueError("each file would be its own partner; give two folders")
+    partners = {path: _partner(path, others, targets) for path in files}
+    for path in others:
+        _partner(path, files, folder)
+    if len(set(partners.values())) < len(partners):
+        raise ValueError(
+            f"two files of {folder} differ only in their extension, and share a partner"
+        )
+    return partners
+
+
+def _partner(path: Path, others: list[Path], folder: str) -> Path:
+    """The file of the same name, or else the only one that differs just in its extension."""
+    found = [one for one in others if one.name == path.name] or [
+        one for one in others if one.stem == path.stem
+    ]
+    if len(found) != 1:
+        raise ValueError(f"{path} has no partner: {folder} needs one file named {path.stem}")
+    return found[0]

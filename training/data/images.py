@@ -1,5 +1,6 @@
 """Data for networks that denoise images."""
 
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +19,41 @@ from .batches import Batch
 from .folders import split_files
 from .seeded import SeededData, as_float, check_levels, check_share
 
-SCALES = (1, 1, 0.75, 0.55)
 # Most cameras and JPEG files keep colour at half the resolution, which reduced photographs hide.
 SOFT_COLOUR_SHARE = 0.6
+USUAL_LEVELS, WIDE_SHARE = (0.045, 0.215), 0.15
 LUMA = torch.tensor([0.299, 0.587, 0.114])
+
+
+def image_files(folder: str) -> list[Path]:
+    found = [
+        path
+        for path in sorted(Path(folder).iterdir())
+        if images.named(path) and path.name[0] != "."
+    ]
+    if not found:
+        raise ValueError(f"{folder} holds no images (.png, .jpg, .tif)")
+    return found
+
+
+def read_frames(path: Path, stretch: bool = True) -> list[tuple[Tensor, bool]]:
+    """Each frame, ``(C, H, W)``, and whether it is in colour. A file spans 0 to 1 if stretched."""
+    try:
+        with closing(images.read(path)) as picture:
+            frames = list(picture.frames())
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from error
+    values = [
+        as_float(one.pixels[..., : one.channels].astype(np.float32)).permute(2, 0, 1)
+        for one in frames
+    ]
+    if not all(one.isfinite().all() for one in values):
+        raise ValueError(f"{path} holds NaN or infinity")
+    if stretch:
+        low, high = min(float(one.min()) for one in values), max(float(one.max()) for one in values)
+        low, high = (0, 255) if frames[0].pixels.dtype == np.uint8 else (low, high)
+        values = [(one - low) / ((high - low) or 1) for one in values]
+    return [(one, frame.colour) for one, frame in zip(values, frames, strict=True)]
 
 
 class ImageData(SeededData):
@@ -41,38 +73,40 @@ class ImageData(SeededData):
         >>> data = ImageData("photos", colour=True)  # doctest: +SKIP
     """
 
+    scales: tuple[float, ...] = 1, 1, 0.75, 0.55
+
+    also_unfit = ""
+
     def __init__(
         self,
         folder: str | None = None,
         *,
         colour: bool = False,
         size: int = 64,
-        sigma: tuple[float, float] | float = (0.045, 0.215),
-        wide_share: float = 0.15,
+        sigma: tuple[float, float] | float = USUAL_LEVELS,
+        wide_share: float = WIDE_SHARE,
         val_share: float = 0.05,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
         if folder is None:
             raise ValueError("give the folder of images: --data.folder FOLDER")
-        self.files = [
-            path
-            for path in sorted(Path(folder).iterdir())
-            if images.named(path) and path.name[0] != "."
-        ]
-        if not self.files:
-            raise ValueError(f"{folder} holds no images (.png, .jpg, .tif)")
+        self.files = image_files(folder)
         self.colour, self.size, self.sigma = colour, check_count(size, "size"), check_levels(sigma)
         self.wide_share = check_share(wide_share, "wide_share")
         self.val_share = check_share(val_share, "val_share")
-        self.images: dict[str, list[Tensor]] = {}
+        self.images: dict[str, list[Any]] = {}
+
+    def patch(self, side: int) -> tuple[list[int], int | None]:
+        """The ``patch`` and ``channels`` of a network for these data."""
+        return [3] * self.colour + [side] * 2, None
 
     def setup(self, stage: str) -> None:
         if self.images:
             return
         by_file = {path: self._read(path) for path in self.files}
         if unused := [path.name for path, found in by_file.items() if not found]:
-            why = f"under {self.size} pixels a side" + ", or grey" * self.colour
+            why = f"under {self.size} pixels a side" + ", or grey" * self.colour + self.also_unfit
             if len(unused) == len(by_file):
                 raise ValueError(f"every image is {why}; see --data.size")
             rank_zero_warn(f"passed over {len(unused)} images that are {why}, first {unused[0]}")
@@ -83,37 +117,31 @@ class ImageData(SeededData):
     def val_dataloader(self) -> Any:
         return super().val_dataloader() if self.images["val"] else []
 
-    def _read(self, path: Path) -> list[Tensor]:
+    def _read(self, path: Path) -> list[Any]:
         """Each frame ``(C, H, W)``, at several scales, in 16 bits."""
         found = []
-        try:
-            frames = list(images.read(path).frames())
-        except ValueError as error:
-            raise ValueError(f"{path}: {error}") from error
-        for frame in frames:
-            image = as_float(frame.pixels[..., : frame.channels].astype(np.float32)).permute(
-                2, 0, 1
-            )
-            if not image.isfinite().all():
-                raise ValueError(f"{path} holds NaN or infinity")
-            low, high = (0, 255) if frame.pixels.dtype == np.uint8 else image.aminmax()
-            image = (image - low) / ((high - low) or 1)
-            if self.colour:
-                parts = image[None][: int(frame.colour)]
-            else:
-                parts = (torch.tensordot(LUMA, image, 1)[None] if frame.colour else image)[:, None]
+        for image, is_colour in read_frames(path):
+            parts = self._planes(image, is_colour)
             scaled = {
                 scale: F.interpolate(parts, None, scale, "bicubic", antialias=True).half()
-                for scale in SCALES
+                for scale in self.scales
                 if len(parts) and scale * min(image.shape[1:]) >= self.size
             }
-            found += [one for scale in SCALES for one in scaled.get(scale, [])]
+            found += [one for scale in self.scales for one in scaled.get(scale, [])]
         return found
 
-    def _crop(self, stage: str, rng: Generator) -> Tensor:
+    def _planes(self, image: Tensor, is_colour: bool) -> Tensor:
+        """The images to train on, ``(count, C, H, W)``, that a frame gives."""
+        if self.colour:
+            return image[None][: int(is_colour)]
+        return (torch.tensordot(LUMA, image, 1)[None] if is_colour else image)[:, None]
+
+    def _crop(self, stage: str, rng: Generator, size: int | None = None) -> Tensor:
         image = self.images[stage][rng.integers(len(self.images[stage]))]
-        top, left = (rng.integers(side - self.size + 1) for side in image.shape[1:])
-        return image[:, top : top + self.size, left : left + self.size].float()
+        image = image[:, rng.integers(image.shape[1])] if image.ndim > 3 else image
+        size = min(size or self.size, *image.shape[1:])
+        top, left = (rng.integers(side - size + 1) for side in image.shape[1:])
+        return image[:, top : top + size, left : left + size].float()
 
     def _varied(self, rng: Generator) -> Tensor:
         # A blank sky has little to teach, so the busier of two crops is taken more often.

@@ -17,7 +17,7 @@ from lgtorch.layers import Usage
 
 from ..simulate.mixture import between, refiltered
 from .batches import Batch
-from .folders import FolderData, Library, Track, check_stretch, draw_window
+from .folders import FolderData, Library, Track, check_stretch, draw_window, partners_of
 from .seeded import as_float, check_share, some_gaps
 
 # Errors are measured against the noise, but never against less than this share of the signal.
@@ -230,15 +230,7 @@ class PairData(_SelfScaledData):
         if targets is None or folder is None:
             raise ValueError("give the folder of the recordings' partners: --data.targets FOLDER")
         partners, self.both_noisy = Library(targets, None, 0, None).files, both_noisy
-        if Path(targets).samefile(folder):
-            raise ValueError("each recording would be its own partner; give two folders")
-        self.partners = {path: _partner(path, partners, targets) for path in self.library.files}
-        for path in partners:
-            _partner(path, self.library.files, folder)
-        if len(set(self.partners.values())) < len(self.partners):
-            raise ValueError(
-                f"two files of {folder} differ only in their extension, and share a partner"
-            )
+        self.partners = partners_of(self.library.files, folder, partners, targets)
 
     def tracks_of(self, path: Path) -> list[Track]:
         other = self.partners[path]
@@ -263,13 +255,3 @@ class PairData(_SelfScaledData):
         pair, scale, _ = draw_window(self.library.tracks[stage], self.length, rng)
         first = int(self.both_noisy and rng.random() < 0.5)
         return pair[first] / scale, pair[1 - first] / scale
-
-
-def _partner(path: Path, others: list[Path], folder: str) -> Path:
-    """The file of the same name, or else the only one that differs just in its extension."""
-    found = [one for one in others if one.name == path.name] or [
-        one for one in others if one.stem == path.stem
-    ]
-    if len(found) != 1:
-        raise ValueError(f"{path} has no partner: {folder} needs one file named {path.stem}")
-    return found[0]

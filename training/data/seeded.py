@@ -32,6 +32,8 @@ class SeededData(LightningDataModule):
         seed: the data's own seed.
     """
 
+    weights: str | None = None  # a shipped model that the command starts from, unless told another
+
     def __init__(
         self,
         *,

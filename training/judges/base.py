@@ -1,10 +1,10 @@
-"""What the models that help ``lg.denoise`` share in training: ``noise`` and ``gate``."""
+"""What the small models that help the denoisers share in training."""
 
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from torch import Tensor, nn
+from torch import Tensor
 
 import lgtorch as lg
 from lgtorch.support.checks import check_count
@@ -19,14 +19,16 @@ MOST_KEPT = 2000
 class HelperTraining(Training):
     """Trains a new network, or the one in ``weights``."""
 
-    def __init__(self, weights: str | None, learning_rate: float) -> None:
-        new = self.new_network()
+    def __init__(self, data: "HelperData", weights: str | None, learning_rate: float) -> None:
+        new = self.new_network(data)
         network = lg.load(weights) if weights else new
-        if type(network) is not type(new):
+        if type(network) is not type(new) or network.config.get("features") != new.config.get(
+            "features"
+        ):
             raise ValueError(f"{weights} is not the kind of model that these data train")
         super().__init__(network, learning_rate=learning_rate)
 
-    def new_network(self) -> nn.Module:
+    def new_network(self, data: Any) -> Any:
         raise NotImplementedError
 
     def objective(self, batch: Any) -> tuple[Tensor, Tensor]:
@@ -62,7 +64,7 @@ class HelperData(SeededData):
         self.uses = check_count(uses, "uses")
         self._kept: dict[tuple[str, int], Any] = {}
 
-    def draw(self, rng: Generator) -> Any:
+    def draw(self, stage: str, rng: Generator) -> Any:
         raise NotImplementedError
 
     def reused(self, count: int, stage: str, index: int, rng: Generator) -> list[Any]:
@@ -78,5 +80,5 @@ class HelperData(SeededData):
             if len(self._kept) == MOST_KEPT:
                 del self._kept[next(iter(self._kept))]
             rng = np.random.default_rng([self.seed, STAGES.index(stage), number, 0x6E6F])
-            self._kept[stage, number] = self.draw(rng)
+            self._kept[stage, number] = self.draw(stage, rng)
         return self._kept[stage, number]

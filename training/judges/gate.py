@@ -22,7 +22,7 @@ ERROR_FLOOR = 0.03  # of the noise's power
 class Gating(HelperTraining):
     """Trains the gate, each signal of a batch through another window."""
 
-    def new_network(self) -> SpectralGate:
+    def new_network(self, data: Any) -> SpectralGate:
         return SpectralGate()
 
     def objective(self, batch: Any) -> tuple[Tensor, Tensor]:
@@ -49,7 +49,7 @@ class GateData(HelperData):
 
     module = Gating
 
-    def draw(self, rng: Generator) -> Tensor:
+    def draw(self, stage: str, rng: Generator) -> Tensor:
         if rng.random() < 0.25:
             half = draw_mixture(LENGTH // 2, rng, plain=False)
             return as_float(np.r_[half, half[::-1]])

@@ -30,12 +30,12 @@ def _boxcar(size: int) -> Array:
     return (np.sinc(size * GRID) / np.sinc(GRID)) ** 2
 
 
-def _low_pass(rng: Generator) -> Array:
+def low_pass(rng: Generator, slowest_pole: float = 0.95) -> Array:
     """The power response of an analogue or digital filter, a running mean, or a slow sensor."""
     corner = rng.uniform(0.08, 0.47) if rng.random() < 0.6 else between(0.02, 0.3, rng)
     family = rng.choice(["bessel", "butterworth", "chebyshev", "rc", "boxcar", "gaussian"])
     if family == "rc":
-        pole = rng.uniform(0.25, 0.95)
+        pole = rng.uniform(0.25, slowest_pole)
         return (1 - pole) ** 2 / (1 + pole**2 - 2 * pole * np.cos(2 * np.pi * GRID))
     if family == "boxcar":
         return _boxcar(round(between(1.6, 12, rng)))
@@ -55,7 +55,7 @@ def draw_spectrum(rng: Generator) -> tuple[Array, Array]:
         slope = 1 if rng.random() < 0.6 else rng.uniform(0.5, 2)
         spectrum += (between(0.005, 1 / slope**3, rng) / GRID.clip(min=2e-4)) ** slope
     if kind == "filtered" or (kind == "any" and rng.random() < 0.6):
-        response = _low_pass(rng)
+        response = low_pass(rng)
     if kind == "any":
         for _ in range(rng.integers(4)):  # broad resonances and dips
             octaves = np.log2(GRID.clip(min=2e-4) / between(0.005, 0.5, rng))
