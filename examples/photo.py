@@ -1,4 +1,4 @@
-"""A photograph in dim light: each pixel counts a few dozen photons, so bright ones are noisier."""
+"""A scanned photograph with its own grain, which no option describes."""
 
 import numpy as np
 from matplotlib.cbook import get_sample_data
@@ -6,12 +6,9 @@ from PIL import Image
 
 import lgtorch as lg
 
-photo = Image.open(get_sample_data("grace_hopper.jpg")).convert("L")
-clean = 1 + np.asarray(photo)[90:330, 140:380] / 8
-noisy = np.random.default_rng(0).poisson(clean)
+photo = np.asarray(Image.open(get_sample_data("grace_hopper.jpg")))[130:330, 160:360]
 
-denoised = lg.denoise_image(noisy)
+denoised = lg.denoise_image(photo, channel_axis=-1)
 
-before, after = (np.mean((one - clean) ** 2) for one in (noisy, denoised))
-print(f"the error fell by {10 * np.log10(before / after):.1f} dB")
-lg.plots.images(noisy, denoised).savefig("photo.png", dpi=60)
+print(f"removed grain of deviation {np.std(photo - denoised):.1f}, of 255")
+lg.plots.images(photo, denoised).savefig("photo.png", dpi=80)

@@ -37,7 +37,13 @@ def main():
     facts["first call"] = counted(lambda y: lg.denoise(y, 0.1), y[:2])
     facts["second call"] = counted(lambda y: lg.denoise(y, 0.1), y[:2])
     with counting():
-        alike = "denoise, pwc", "denoise, signature", "denoise, ecg", "denoise, image"
+        alike = (
+            "denoise, pwc",
+            "denoise, signature",
+            "denoise, ecg",
+            "denoise, image",
+            "denoise, camera",
+        )
         paths = [one for one in list(selfcheck.paths().items())[:-2] if one[0] not in alike]
         facts["differences"] = {name: selfcheck.difference(path, DEVICE) for name, path in paths}
         facts["differences"]["soap"] = float((soap(DEVICE) - soap("cpu")).abs().max())

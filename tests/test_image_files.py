@@ -36,6 +36,13 @@ def wanted(values, channels):
     )
 
 
+def frames_nearly(got, stack):
+    assert got.dtype == stack.dtype
+    np.testing.assert_allclose(
+        got, lg.denoise_image(stack).clip(-1e9 * (got.dtype.kind == "f")), 1e-5, 1
+    )
+
+
 def nearly(got, values, channels):
     assert got.dtype == values.dtype
     np.testing.assert_allclose(got.reshape(values.shape), wanted(values, channels), 1e-5, 1)
@@ -88,9 +95,11 @@ def test_png_keeps_alpha_and_text_and_draws_a_picture():
 @pytest.mark.parametrize("dtype", [np.uint16, np.float32])
 def test_a_stack_goes_frame_by_frame(options, dtype):
     stack = np.moveaxis(pixels(5, dtype), -1, 0) * np.array([1, 0, 1, 1, 0], dtype)[:, None, None]
-    tifffile.imwrite("a.tif", stack, resolution=(4, 4), metadata={"unit": "um"}, **options)
+    tifffile.imwrite(
+        "a.tif", stack, resolution=(4, 4), metadata={"unit": "um", "axes": "ZYX"}, **options
+    )
     assert status("denoise a.tif -o b.tif") == 0
-    nearly(np.moveaxis(tifffile.imread("b.tif"), 0, -1), np.moveaxis(stack, 0, -1), 5)
+    frames_nearly(tifffile.imread("b.tif"), stack)
     with tifffile.TiffFile("a.tif") as old, tifffile.TiffFile("b.tif") as new:
         assert (new.pages[0].description, new.pages[0].resolution) == (
             old.pages[0].description,
@@ -102,9 +111,11 @@ def test_a_stack_goes_frame_by_frame(options, dtype):
 @pytest.mark.parametrize("options", [{"imagej": True}, {"byteorder": ">"}])
 def test_a_stack_with_one_header(options):
     values = pixels(5, np.uint16)
-    tifffile.imwrite("a.tif", np.moveaxis(values, -1, 0), truncate=True, **options)
+    tifffile.imwrite(
+        "a.tif", np.moveaxis(values, -1, 0), truncate=True, metadata={"axes": "ZYX"}, **options
+    )
     assert status("denoise a.tif -o b.tif") == 0
-    nearly(np.moveaxis(tifffile.imread("b.tif"), 0, -1), values, 5)
+    frames_nearly(tifffile.imread("b.tif"), np.moveaxis(values, -1, 0))
     Path("a.tif").write_bytes(Path("a.tif").read_bytes()[:-2000])
     assert status("denoise a.tif -o b.tif") == 1
 

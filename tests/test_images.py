@@ -4,13 +4,20 @@ import io
 
 import numpy as np
 import pytest
+import tifffile
 import torch
 from PIL import Image, ImageDraw, ImageFont
 from scipy.ndimage import gaussian_filter
 
 import lgtorch as lg
-from lgtorch.denoising import images
-from lgtorch.noise.pixels import measure_pixels
+from lgtorch import cli
+from lgtorch.denoising import Settings, images, stacks
+from lgtorch.denoising.image_report import ImageReport
+from lgtorch.noise.flat_blocks import white_deviation
+from lgtorch.noise.judging import Judgement, judge
+from lgtorch.noise.pixels import PixelNoise
+from lgtorch.noise.stacks import ChannelNoise
+from lgtorch_training.simulate.cameras import photograph
 
 from .helpers import close, decibels, mse, normal, scene
 
@@ -22,10 +29,15 @@ def noisy(clean=CLEAN, sigma=0.1):
     return clean + sigma * normal(*clean.shape).numpy()
 
 
+def judged(image):
+    return judge(torch.tensor(image)[None, None]).noise
+
+
 def test_the_shipped_models_and_the_measured_level():
     given = mse(lg.denoise_image(noisy(), 0.1), CLEAN)
     assert given < GREY_LIMIT
-    assert abs(decibels(mse(lg.denoise_image(noisy()), CLEAN), given)) < 0.15
+    assert abs(decibels(mse(lg.denoise_image(noisy(), noise="white"), CLEAN), given)) < 0.15
+    assert mse(lg.denoise_image(noisy()), CLEAN) < 10**0.025 * given
     colours = CLEAN[..., None] * [1, 0.8, 0.5]
     together = mse(lg.denoise_image(noisy(colours), 0.1, -1), colours)
     assert together < COLOUR_LIMIT
@@ -85,7 +97,7 @@ def test_errors(image, options, message):
 def test_tiles_give_the_whole(monkeypatch):
     counts = np.random.default_rng(0).poisson(2 + 40 * scene(61, 331)).astype(float)
     whole = lg.denoise_image(counts)
-    monkeypatch.setattr(images, "TILE", 111)
+    monkeypatch.setattr(stacks, "TILE", 111)
     close(lg.denoise_image(counts), whole, 1e-4)
 
 
@@ -94,7 +106,7 @@ def test_noise_that_grows_with_brightness(seed):
     rng, clean = np.random.default_rng(seed), 3 + 200 * scene(192, 256) ** 2
     gain = rng.uniform(0.5, 4)
     y = gain * rng.poisson(clean / gain) + rng.normal(100, 1, clean.shape)
-    assert measure_pixels(torch.tensor(y)[None], None).gain == pytest.approx(gain, rel=0.15)
+    assert judged(y).gain == pytest.approx(gain, rel=0.15)
     found, flat = (mse(lg.denoise_image(y, noise=kind), clean + 100) for kind in (None, "white"))
     assert found < 0.8 * flat
 
@@ -109,30 +121,101 @@ def test_counts_that_are_mostly_zero_keep_their_total():
 
 
 def test_clipping_does_not_lower_the_estimate():
-    found = measure_pixels(torch.tensor(noisy(1.8 * scene(192, 256) - 0.3).clip(0, 1))[None], None)
-    assert (found.sigma, found.gain) == (pytest.approx(0.1, rel=0.07), 0)
+    clipped = noisy(1.8 * scene(192, 256) - 0.3).clip(0, 1)
+    assert white_deviation(torch.tensor(clipped)[None]) == pytest.approx(0.1, rel=0.07)
 
 
 def grain(shape, width=0.7):
     return gaussian_filter(normal(*shape).numpy(), width)
 
 
-def test_even_grain_is_removed_and_named():
+@pytest.mark.filterwarnings("ignore:.*grain")
+@pytest.mark.parametrize("unevenness", [0, 0.3])
+def test_grain_is_measured_and_removed(unevenness):
     clean = scene(256, 256)
-    y = clean + 0.2 * grain(clean.shape)
-    assert measure_pixels(torch.tensor(y)[None], None).sigma == pytest.approx(0.2, rel=0.15)
-    with pytest.warns(UserWarning, match='noise="white" keeps it'):
-        found = lg.denoise_image(y)
-    assert mse(found, clean) < 0.3 * mse(lg.denoise_image(y, noise="white"), clean)
+    noise = 0.15 * grain(clean.shape) * np.exp(unevenness * np.sin(np.arange(256) / 25))
+    found = judged(clean + noise)
+    assert found.level(clean.mean()) / found.coarseness == pytest.approx(noise.std(), rel=0.2)
+    assert found.described(0).startswith("coarse grain")
+    errors = [mse(lg.denoise_image(clean + noise, noise=kind), clean) for kind in (None, "white")]
+    assert errors[0] < 0.3 * errors[1]
 
 
-def test_uneven_grain_may_be_texture_and_goes_only_on_request():
-    clean = scene(256, 256)
-    y = clean + 0.1 * grain(clean.shape) * np.exp(np.sin(np.arange(256) / 25) / 2)
-    with pytest.warns(UserWarning, match='noise="coloured" removes it'):
-        careful = lg.denoise_image(y)
-    assert mse(careful, y) < 0.2 * mse(clean, y)
-    assert mse(lg.denoise_image(y, noise="coloured"), clean) < 0.8 * mse(careful, clean)
+@pytest.mark.filterwarnings("ignore:.*grain")
+def test_the_photographs_of_random_cameras_all_gain():
+    image, gains = (0.1 + 0.7 * scene(96, 96) * [[[1]], [[0.8]], [[0.6]]]).astype("f4"), []
+    for seed in range(10):
+        y, x, _ = photograph(image, np.random.default_rng(seed))
+        gains.append(10 * np.log10(mse(y, x) / mse(lg.denoise_image(y, None, 0), x)))
+    assert min(gains) > 0
+    assert np.mean(gains) > 6
+
+
+@pytest.mark.filterwarnings("ignore:.*grain")
+def test_what_is_removed_grows_smoothly_with_the_noise_and_the_strength():
+    clean, noise = scene(64, 64), grain((64, 64))
+    sizes = 0.03 * 1.1 ** np.arange(12)
+    gains = [
+        mse(size * noise, 0) / mse(lg.denoise_image(clean + size * noise), clean) for size in sizes
+    ]
+    assert abs(np.diff(10 * np.log10(gains))).max() < 1.5
+    removed = [mse(lg.denoise_image(noisy(), strength=one), noisy()) for one in (0, 0.3, 0.6, 1, 2)]
+    assert removed[0] == 0
+    assert removed == sorted(removed)
+
+
+@pytest.mark.parametrize("options", [{}, {"sigma": 10}, {"noise": "white"}])
+def test_a_star_and_a_hot_pixel_at_6000_sigma(options):
+    clean = 100 + 60_000 * np.exp(-((np.indices((96, 96)) - 30) ** 2).sum(0) / 2.88)
+    clean[70, 70] = 60_000
+    result = lg.denoise_image(noisy(clean, 10), **options)
+    assert abs(result - clean).max() < 50
+    assert (result - 100)[20:41, 20:41].sum() == pytest.approx(
+        (clean - 100)[20:41, 20:41].sum(), rel=0.002
+    )
+    assert mse(result, clean) < 15
+
+
+def test_spikes_are_hot_and_dead_pixels_but_not_stars_or_lines():
+    clean = 1 + scene(64, 64) + 5 * np.exp(-((np.indices((64, 64)) - 12) ** 2).sum(0) / 1.2)
+    clean[55] += 2
+    y = noisy(clean, 0.05)
+    y[40, 8:10], y[30, 50], y[0, 63] = 300, 0, 9
+    assert abs(lg.denoise_image(y, spikes=True) - clean).max() < 0.3
+    assert lg.denoise_image(y)[40, 8] == pytest.approx(300, rel=0.01)
+
+
+@pytest.mark.parametrize(("mean", "other"), [(0.003, 100), (0.2, 100), (0.2, 0), (0.2, 5000)])
+def test_a_file_of_few_counts_keeps_them(tmp_path, capsys, mean, other):
+    counts = np.random.default_rng(0).poisson(mean * (0.5 + scene(160, 160))).astype("u2")
+    pixels = 100 + counts
+    pixels[-9:, :9] = other
+    tifffile.imwrite(tmp_path / "in.tif", pixels)
+    assert cli.run(["denoise", str(tmp_path / "in.tif"), "-o", str(tmp_path / "out.tif")]) == 0
+    result = tifffile.imread(tmp_path / "out.tif") - 100.0
+    assert result[:120].sum() == pytest.approx(counts[:120].sum(), rel=0.03, abs=4)
+
+
+@pytest.mark.parametrize("mark", [-9999, 65535, 1e20, -3e38])
+def test_a_mark_for_no_data_harms_nothing_else(mark):
+    y = noisy(100 * CLEAN, 10).astype("f4")
+    usual = mse(lg.denoise_image(y)[30:], 100 * CLEAN[30:])
+    y[:6, :6] = mark
+    result = lg.denoise_image(y)
+    assert mse(result[30:], 100 * CLEAN[30:]) < 1.3 * usual
+    assert abs(result - y).max() < 100
+
+
+def test_a_clean_gradient_and_the_faintest_level_change_nothing():
+    y, x = np.mgrid[:32, :32] / 31
+    swatch = (65535 * np.stack([1 - x, 1 - y, (x + y - 1).clip(0)])).round()
+    close(lg.denoise_image(swatch, None, 0), swatch, 2e-3)
+    close(lg.denoise_image(noisy(), 1e-38), noisy(), 0)
+
+
+def test_speckled_ground_keeps_its_mean():
+    y = (0.3 + CLEAN) * np.hypot(*normal(2, *CLEAN.shape).numpy())
+    assert lg.denoise_image(y).mean() == pytest.approx(y.mean(), rel=0.001)
 
 
 @pytest.mark.filterwarnings("ignore:.*grain")
@@ -172,25 +255,27 @@ def test_three_dyes_are_denoised_one_by_one():
 
 def test_the_look_at_half_size_helps_a_soft_image():
     clean = gaussian_filter(scene(192, 256), 3)
-    sigma = measure_pixels(torch.tensor(noisy(clean))[None], None).sigma
-    assert mse(lg.denoise_image(noisy(clean)), clean) < 0.97 * mse(
-        lg.denoise_image(noisy(clean), sigma), clean
-    )
+    y = noisy(clean)
+    once = lg.denoise_image(y, white_deviation(torch.tensor(y)[None]))
+    assert mse(lg.denoise_image(y, noise="white"), clean) < 0.97 * mse(once, clean)
 
 
 @pytest.mark.parametrize(("width", "kind"), [(1.5, None), (0.8, None), (1.2, "counts")])
 def test_an_image_of_even_texture_is_kept(width, kind):
     clean = 1e4 + 2000 * grain((256, 256), width) / grain((256, 256), width).std()
     y = np.random.default_rng(0).poisson(clean)
-    with pytest.warns(UserWarning, match="it was left"):
-        assert mse(lg.denoise_image(y, noise=kind), clean) < 0.03 * clean.var()
+    assert mse(lg.denoise_image(y, noise=kind), clean) < 0.03 * clean.var()
 
 
-def test_each_kind_of_doubt_in_a_stack_is_told():
-    frames = [grain((256, 256), 1.5), scene(256, 256) + 0.2 * grain((256, 256))]
-    with pytest.warns(UserWarning, match="grain") as told:
-        lg.denoise_image(np.stack(frames))
-    assert [str(one.message).split()[0] for one in told] == ["removed", "there"]
+@pytest.mark.parametrize(
+    ("bounds", "advice"),
+    [((0.9, 1.2), []), ((0.1, 1), ["white"]), ((0.1, 3), ["white", "coloured"])],
+)
+def test_the_judges_doubt_is_told_with_the_option_that_ends_it(bounds, advice):
+    judgement = Judgement(PixelNoise(1.0, coarseness=2), 0, bounds, span=20)
+    found = [ChannelNoise(slice(0, 1), [judgement.noise], judgement)]
+    doubts = ImageReport((1, 9, 9), Settings(), found, joined=False).doubts()
+    assert [doubt.split('"')[1] for doubt in doubts] == advice
 
 
 def test_gradients_in_bfloat16_on_a_large_crop():

@@ -57,7 +57,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     model = parser.add_argument_group("the model")
     add_model_options(model, default=None)
     add = model.add_argument
-    add("--joint", action="store_true", help="let the channels of a recording help each other")
+    add(
+        "--joint",
+        action="store_true",
+        help="let the channels of a recording, or the frames of a stack, help each other",
+    )
     add("--adapt", action="store_true", help="first tune the model to the file, for up to a minute")
     add("--save-model", type=Path, metavar="FILE", help="keep the model that --adapt made")
     add("--device", help="where to compute, such as cuda (default: cpu)")
@@ -79,7 +83,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="remove mains hum and its harmonics (default frequency: 50 or 60, as found)",
     )
     add("--rate", type=_level, metavar="HZ", help="samples a second (default: the file's)")
-    add("--spikes", action="store_true", help="replace outliers of up to three samples")
+    add(
+        "--spikes",
+        action="store_true",
+        help="replace outliers of up to three samples, or hot pixels",
+    )
     add("--sigma", type=_level, help="remove white noise of this deviation, in the file's units")
 
     add = parser.add_argument_group("for a file that is misread or ambiguous").add_argument

@@ -51,8 +51,12 @@ def _atoms(y: Tensor) -> Tensor:
 
 def _shipped(name: str, y: Tensor) -> Tensor:
     net = shipped_on(name, y.device)
-    if net.patch:
-        return denoise_image(y.reshape(3, 40, -1)[: 3 if net.patch[2:] else 1], channel_axis=0)
+    if not net.geometry.plain:
+        images = y.reshape(3, 40, -1)[
+            : net.geometry.channels if len(net.geometry.patch) == 2 else 3
+        ]
+        axis = 0 if len(net.geometry.patch) == 2 else None
+        return denoise_image(images, None if "camera" in name else 0.15, axis, model=name)
     return denoise(y, None if net.usage.scale else 0.15, name)
 
 

@@ -2,15 +2,16 @@
 
 from .denoise import denoise
 from .disturbances import undisturbed
-from .images import ImageDenoiser, denoise_image
+from .images import denoise_image
 from .pieces import denoise_into
 from .report import Report
 from .settings import Settings
+from .stacks import StackDenoiser
 
 __all__ = [
-    "ImageDenoiser",
     "Report",
     "Settings",
+    "StackDenoiser",
     "denoise",
     "denoise_image",
     "denoise_into",

@@ -1,31 +1,42 @@
-"""Denoising the frames of an image file, and handing them to its writer."""
+"""Denoising the stacks of an image file, and handing their frames to its writer."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..denoising import ImageDenoiser, Settings
+from ..denoising import Settings, StackDenoiser
 from ..denoising.images import deviations
 from ..formats import Options, Output, images
 from ..models import Device, Model
-from ..noise.pixels import PixelNoise
+from ..noise.model import MOST_LISTED
 from ..support.progress import progress_bar
+from ..support.samples import float_dtype
+from .frames import FrameGrid, Spool, grids
 from .signals import STRETCH, noise_file
 
-COLOURS = "red", "green", "blue"
+# Rounding may lose or add this share of the counts above a tile's ground, in blocks of that side.
+# So that a bright object hides nothing, a pixel has at most so many counts.
+LOST_COUNTS, BLOCK, MOST_COUNTS = 0.005, 32, 50
+CARRIED = (
+    "plain rounding would have lost counts, so what it leaves is carried to the next pixel; "
+    "an input of floats gives a smoother result"
+)
+
+Tiles = Iterator[tuple[Any, np.ndarray]]
 
 
 @dataclass(frozen=True)
 class ImageOutcome:
-    """Lines that say what was done, warnings, the first frame before and after, and the noise."""
+    """Lines that say what was done, warnings, and the first frame before and after."""
 
     lines: list[str]
     warnings: list[str]
     first: list[np.ndarray]
-    found: list[PixelNoise]
 
 
 def denoise_picture(
@@ -36,7 +47,7 @@ def denoise_picture(
     settings: Settings,
     progress: bool,
 ) -> ImageOutcome:
-    for name in ("hum", "rate", "spikes", "joint"):
+    for name in ("hum", "rate"):
         if getattr(settings, name):
             raise ValueError(f"{settings.spell(name)} is for signals, and this is an image")
     if STRETCH.fullmatch(settings.noise or "") or settings.boundary != "open":
@@ -44,55 +55,110 @@ def denoise_picture(
     if sample := noise_file(settings.noise):
         with closing(images.read(sample, Options(image=True))) as noise:
             settings = replace(settings, sigma=deviations(noise.frame(0).planes()), noise=None)
-    cleaner, done = ImageDenoiser(model, device, settings), ImageOutcome([], [], [], [])
+    done, every = ImageOutcome([], [], []), grids(picture)
+    places = {
+        int(index): (grid, at) for grid in every for at, index in np.ndenumerate(grid.indices)
+    }
+    total = sum(math.prod(grid.shape) for grid in every) * (1 + settings.joint)
+    lines: list[str] = []
+    notes: list[str] = []
 
-    def denoised() -> Iterator[images.Frame]:
-        many = picture.count > 1
-        with progress_bar(progress and many, picture.count, "denoising", "frames", 1) as advance:
-            for frame in picture.frames():
-                new, found = _denoised(frame, cleaner, progress and not many)
-                if not done.first:
-                    done.first.extend(picture.upright(one) for one in (frame, new))
-                    done.lines.append(_summary(frame, new, found, settings))
-                done.found.extend(found)
-                yield new
-                advance(1)
+    def denoised(advance: Callable[[float], object]) -> Iterator[images.Frame]:
+        jobs: dict[FrameGrid, _Job] = {}
+        for index, frame in enumerate(picture.frames()):
+            grid, at = places[index]
+            grid.hold(index, frame)
+            if grid not in jobs:
+                cleaner = StackDenoiser(grid, model, device, settings, frame.colour)
+                jobs[grid] = _Job(grid, cleaner, output.path.parent, advance)
+            new = frame.with_tiles(_keeping_totals(jobs[grid].tiles(at), frame, notes))
+            if not done.first:
+                done.first.extend(picture.upright(one) for one in (frame, new))
+            if index == grid.indices.max():
+                jobs.pop(grid).finish(lines, done.warnings)
+            yield new
 
-    notes = images.write(picture, denoised(), output)
-    done.lines.extend([f"and so on: {picture.count} frames, each alone"] * (picture.count > 1))
-    done.lines.extend([*picture.notes, *notes])
-    done.warnings.extend([*picture.warnings, *cleaner.doubts(done.found)])
+    with progress_bar(progress, total, "denoising", "values", delay=1) as advance:
+        notes += images.write(picture, denoised(advance), output)
+    lines[MOST_LISTED:] = [f"and so on: {picture.count} frames in all"] * (len(lines) > MOST_LISTED)
+    done.lines.extend(dict.fromkeys([*lines, *picture.notes, *notes]))
+    done.warnings[:] = dict.fromkeys([*picture.warnings, *done.warnings[:MOST_LISTED]])
     return done
 
 
-def _denoised(
-    frame: images.Frame, cleaner: ImageDenoiser, progress: bool
-) -> tuple[images.Frame, list[PixelNoise]]:
-    """The one call into the denoiser."""
-    planes = frame.planes()
-    tiles, found = cleaner.prepare(planes, frame.colour)
-    with progress_bar(progress, planes.size, "denoising", "values", delay=1) as advance:
+class _Job:
+    """One grid's frames as they are asked for. Joined ones all come first, and wait in a spool."""
 
-        def arrays() -> Iterator[tuple[Any, np.ndarray]]:
-            for place, tile in tiles:
-                yield place, tile.cpu().numpy()
-                advance(tile.numel())
+    def __init__(
+        self,
+        grid: FrameGrid,
+        cleaner: StackDenoiser,
+        folder: Path,
+        advance: Callable[[float], object],
+    ) -> None:
+        self.grid, self.cleaner, self.advance = grid, cleaner, advance
+        self.joined: dict[tuple[int, ...], Spool] = {}
+        self.folder = folder
 
-        return frame.with_tiles(arrays()), found
+    def _arrays(self, results: Iterator[tuple[Any, Any]]) -> Tiles:
+        for place, tile in results:
+            yield place, tile.cpu().numpy()
+            self.advance(tile.numel())
+
+    def tiles(self, at: tuple[int, ...]) -> Tiles:
+        if self.cleaner.volume is None:
+            yield from self._arrays(self.cleaner.frame(at))
+            return
+        if at[:-1] not in self.joined:
+            self.joined[at[:-1]] = self._join(at[:-1])
+        yield np.s_[:, :, :], self.joined[at[:-1]][at[-1] : at[-1] + 1, :, :, :][0]
+        if at[-1] == self.cleaner.depth - 1:
+            self.joined.pop(at[:-1]).close()
+
+    def _join(self, outer: tuple[int, ...]) -> Spool:
+        shape, dtype = self.grid.shape[-4:], float_dtype(self.grid[*outer, 0].dtype)
+        volume, guide, result = (Spool(shape, dtype, self.folder) for _ in range(3))
+        with closing(volume), closing(guide):
+            for depth in range(shape[0]):
+                frame = slice(depth, depth + 1)
+                volume[frame, :, :, :] = self.grid[*outer, depth][None]
+                for place, values in self._arrays(self.cleaner.frame((*outer, depth))):
+                    guide[frame, *place] = values[None]
+            for place, values in self._arrays(self.cleaner.along_depth(outer, volume, guide)):
+                result[place] = values
+        return result
+
+    def finish(self, lines: list[str], warnings: list[str]) -> None:
+        report, name = self.cleaner.report, f"{self.grid.name}: " * bool(self.grid.name)
+        lines += [name + line for line in report.summary(self.grid.depth_axis)]
+        warnings += [name + doubt for doubt in report.doubts()]
+        if not report.joined and self.cleaner.neighbours_are_alike():
+            option = self.cleaner.settings.spell("joint", True)
+            lines.append(f"neighbouring frames are alike, so {option} would remove more")
 
 
-def _summary(
-    old: images.Frame, new: images.Frame, found: list[PixelNoise], settings: Settings
-) -> str:
-    kinds = list(dict.fromkeys(map(str, found)))
-    if old.colour and len(kinds) == len(COLOURS):
-        kinds = [f"in {name}, {kind}" for name, kind in zip(COLOURS, kinds, strict=True)]
-    how = " (estimated)" * (settings.sigma is None)
-    height, width = old.pixels.shape[:2]
-    rows = zip(old.pixels, new.pixels, strict=True)
-    squares = sum(np.nansum(np.square(before.astype(float) - after)) for before, after in rows)
-    removed = abs(old.gain) * (squares / (height * width * old.channels)) ** 0.5
-    return (
-        f"denoised {width} × {height} pixels: {'; '.join(kinds[:4])}{how}; "
-        f"removed an RMS of {removed:.3g}"
-    )
+def _keeping_totals(tiles: Tiles, frame: images.Frame, notes: list[str]) -> Tiles:
+    """Few counts on a dark ground would all round to 0. Then the running total is rounded."""
+    for place, values in tiles:
+        if frame.pixels.dtype.kind != "f":
+            steps = (values - frame.offset) / frame.gain
+            if _rounding_loses_counts(
+                steps, max(steps.shape) if frame.colour and len(steps) > 1 else BLOCK
+            ):
+                steps = steps - (darkest := np.floor(steps.min()))
+                totals = np.floor(steps.cumsum(dtype=float) + 0.5)
+                steps = np.diff(totals, prepend=0).reshape(steps.shape)
+                values = (steps + darkest) * frame.gain + frame.offset
+                notes.append(CARRIED)
+        yield place, values
+
+
+def _rounding_loses_counts(steps: np.ndarray, block: int) -> bool:
+    def sums(values: np.ndarray) -> np.ndarray:
+        for axis in (-2, -1):
+            values = np.add.reduceat(values, range(0, values.shape[axis], block), axis, float)
+        return values
+
+    errors, ground = np.rint(steps) - steps, np.floor(np.quantile(steps[..., ::3], 0.02))
+    beyond_chance = (abs(sums(errors)) - 3 * np.sqrt(sums(errors**2))).clip(min=0).sum()
+    return bool(beyond_chance > LOST_COUNTS * (steps - ground).clip(0, MOST_COUNTS).sum() + 1)

@@ -72,8 +72,8 @@ def denoise_recording(
         for result, samples, own, report in jobs:
             denoise_into(result, samples, net, own, report, advance)
     results, reports = [job[0] for job in jobs], [job[3] for job in jobs]
-    for part, result in zip(parts, results, strict=True):
-        part.restore_marks(result)
+    for part, (result, samples, _, _) in zip(parts, jobs, strict=True):
+        part.restore_marks(result, samples)
     notes += formats.write(recording, results, output)
     lines, doubts = [], list(recording.warnings)
     for part, report in zip(parts, reports, strict=True):
@@ -143,7 +143,7 @@ def _noise(settings: Settings, part: formats.Part, reading: formats.Options) -> 
             if len(other.names) not in (1, count):
                 raise ValueError(f"it holds {len(other.names)} signals, and the input {count}")
             samples = other.signals
-        return as_noise([measure(samples)], samples.shape[:1], [0] * samples.shape[0])
+        return as_noise([measure(samples)], samples.shape[:1])
     except ValueError as error:
         raise ValueError(f"{settings.spell('noise')} {settings.noise}: {error}") from error
 

@@ -1,0 +1,126 @@
+"""One tile of an image or a volume through a network, with its noise evened out."""
+
+from collections.abc import Callable
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from ..layers import UnrolledADMM
+from ..noise.pixels import WINDOW, PixelNoise, span_of
+from ..noise.spectra import moving_sum
+
+SMALLEST_HALF = 16
+# Halving an image halves the level of white noise. Coarse noise keeps more, by this power of its
+# coarseness, as in the simulated cameras.
+COARSER = 0.25
+# Noise is at most this many levels high: white noise, and any that a judge describes.
+HIGHEST_WHITE, HIGHEST = 6, 12
+# In spans: what float32 can hold of the faintest noise, and beside the brightest pixel.
+FAINTEST, BRIGHTEST = 1e-12, 1e3
+TOTAL_HALF = 10  # pixels to either side, within which one channel keeps its total
+REACH = WINDOW + 2 + 2 * TOTAL_HALF  # of all here but the network
+
+
+class Cleaner:
+    """For tiles ``(C, ...)`` of the image that ``sample``, ``(crops, C, H, W)``, is from."""
+
+    def __init__(
+        self,
+        net: UnrolledADMM,
+        noises: list[PixelNoise],
+        sample: Tensor,
+        strength: float,
+        white: bool,
+    ) -> None:
+        self.net, self.noises = net, [one if one.sigma else PixelNoise(1.0) for one in noises]
+        pairs = zip(sample.unbind(1), noises, strict=True)
+        # A network knows images from 0 to 1, whatever their offset.
+        self.span = max(span_of(noise.evened(one)) if noise.sigma else 1 for one, noise in pairs)
+        self.level, self.coarseness = strength / self.span, noises[0].coarseness
+        self.noisy = [bool(one.sigma and self.level > FAINTEST) for one in noises]
+        # Cameras clip their colours at black, and there the network must be free to mend the mean.
+        self.keeps_total = not white and len(noises) == 1
+        self.highest = self.level * (HIGHEST_WHITE if white else HIGHEST / min(self.coarseness, 1))
+
+    def image(self, tile: Tensor, second_look: bool) -> Tensor:
+        """A ``second_look``, at half the size, sees twice as far."""
+
+        def estimate(given: Tensor) -> Tensor:
+            first = self.net(given, self.level, boundary="open")
+            if not second_look or min(given.shape[1:]) < 2 * SMALLEST_HALF:
+                return first
+            padding = 0, given.shape[2] % 2, 0, given.shape[1] % 2
+            small, before = (
+                F.avg_pool2d(F.pad(one, padding, "replicate"), 2) for one in (given, first)
+            )
+            level = self.level / 2 * self.coarseness**COARSER
+            change = self.net(small, level, boundary="open") - before
+            change = F.interpolate(change[None], scale_factor=2, mode="bilinear")[0]
+            return first + change[:, : given.shape[1], : given.shape[2]] / 2
+
+        return self._through(estimate, tile)
+
+    def volume(self, tile: Tensor, guide: Tensor) -> Tensor:
+        """``guide`` is the result of single frames. Of colours, only the brightness is refined."""
+        if not self.net.usage.guided:
+            return self._through(lambda given: self.net(given, self.level, boundary="open"), tile)
+
+        def estimate(given: Tensor, alone: Tensor) -> Tensor:
+            light, before = (one.sum(0) / len(one) ** 0.5 for one in (given, alone))
+            change = self.net(light, self.level, boundary="open", guide=before) - before
+            return alone + change / len(alone) ** 0.5
+
+        return self._through(estimate, tile, guide)
+
+    def _through(self, estimate: Callable[..., Tensor], tile: Tensor, *guides: Tensor) -> Tensor:
+        if not any(self.noisy):
+            return tile
+
+        def evened(values: Tensor) -> Tensor:
+            return torch.stack(
+                [one.evened(own) for one, own in zip(self.noises, values, strict=True)]
+            )
+
+        noisy = evened(tile)
+        middle = noisy.flatten(1)[:, ::7].median(1).values.view(-1, *[1] * (noisy.ndim - 1))
+        inputs = [
+            ((one - middle) / self.span).clamp(-BRIGHTEST, BRIGHTEST)
+            for one in (noisy, *map(evened, guides))
+        ]
+        centre = inputs[0].mean(tuple(range(1, noisy.ndim)), keepdim=True)
+        inputs = [(one - centre).float().to(self.net.atoms.device) for one in inputs]
+        with torch.no_grad():
+            removed = _within_reason(inputs[0] - estimate(*inputs), self.highest).to(tile.device)
+        results = []
+        for k, noise in enumerate(self.noises):
+            cleaned = noisy[k] - self.span * removed[k]
+            result = noise.restored(cleaned, noisy[k]).where(cleaned != noisy[k], tile[k])
+            result = _with_total_of(tile[k], result, noise) if self.keeps_total else result
+            result = result.maximum(tile[k].clamp(max=noise.dark)) if noise.gain else result
+            results.append(result if self.noisy[k] else tile[k])
+        return torch.stack(results)
+
+
+def _with_total_of(tile: Tensor, result: Tensor, noise: PixelNoise) -> Tensor:
+    """What went from each neighbourhood is given back, to each pixel by its share of the noise."""
+
+    def around(values: Tensor) -> Tensor:
+        return moving_sum(moving_sum(values.float(), TOTAL_HALF).mT, TOTAL_HALF).mT
+
+    shares = 1 + noise.gain / noise.sigma * ((result - noise.dark) / noise.sigma).clamp(min=0)
+    lost = around((tile - result) / noise.sigma / around(shares))
+    return result + noise.sigma * shares * lost
+
+
+def _within_reason(removed: Tensor, highest: float) -> Tensor:
+    """Where a network removes more than noise can be, it is out of its depth: nothing goes there.
+
+    That happens beside what is far brighter than anything that it was trained on.
+    """
+    heights = removed.abs().amax(0).reshape(-1, *removed.shape[-2:])
+    if heights.is_cpu and heights.max() <= highest:
+        return removed
+    for window in (WINDOW, 1), (1, WINDOW):
+        heights = F.max_pool2d(heights, window, 1, (window[0] // 2, window[1] // 2))
+    return removed * (3 - 2 * heights / highest).clamp(0, 1).view_as(removed[0])

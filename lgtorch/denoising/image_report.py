@@ -1,0 +1,75 @@
+"""What was found in an image or a stack, what was removed, and what the user should look at."""
+
+import math
+
+from torch import Tensor
+
+from ..noise.stacks import ChannelNoise
+from .settings import Settings
+
+COLOURS = "red", "green", "blue"
+MOST_LISTED = 4
+# The judge's doubt is worth a word if the level may be this factor off, and if that can be seen:
+# if the difference is this share of the sample's range.
+NOTABLE_FACTOR, NOTABLE_SHARE = 1.6, 0.015
+
+
+class ImageReport:
+    """For a stack of ``shape``, ``(..., C, H, W)``.
+
+    ``factors`` are on the level, for each frame and first channel that needed one of its own.
+    """
+
+    def __init__(
+        self, shape: tuple[int, ...], settings: Settings, found: list[ChannelNoise], joined: bool
+    ) -> None:
+        self.shape, self.settings, self.found, self.joined = tuple(shape), settings, found, joined
+        self.squares, self.spikes = 0.0, 0
+        self.factors: dict[tuple[tuple[int, ...], int], float] = {}
+
+    def add(self, removed: Tensor) -> None:
+        self.squares += float(removed.square().sum())
+
+    def summary(self, depth_axis: str) -> list[str]:
+        words = list(dict.fromkeys(_described(one) for one in self.found))
+        if len(words) > 1:
+            words = [f"in channel {one.channels.start}, {_described(one)}" for one in self.found]
+        found = "; ".join(words[:MOST_LISTED]) + "; and so on" * (len(words) > MOST_LISTED)
+        how, frames = " (estimated)" * (self.settings.sigma is None), math.prod(self.shape[:-3])
+        what = f"{frames} frames of " * (frames > 1) + f"{self.shape[-1]} × {self.shape[-2]} pixels"
+        parts = [f"removed an RMS of {(self.squares / math.prod(self.shape)) ** 0.5:.3g}"]
+        if self.settings.spikes:
+            parts.append(f"replaced {self.spikes} hot or dead pixel{'s' * (self.spikes != 1)}")
+        if self.joined:
+            what += ", jointly" + f" along {depth_axis}" * (depth_axis in ("Z", "T"))
+        lines = [f"denoised {what}: {found}{how}; {', '.join(parts)}"]
+        if unlike := len({frame for frame, _ in self.factors}):
+            lines.append(f"{unlike} of the frames had more or less noise, and got their own level")
+        return lines
+
+    def doubts(self) -> list[str]:
+        doubts, spell = {}, self.settings.spell
+        if self.settings.joint and not self.joined:
+            doubts["lone"] = f"a lone frame has no neighbours for {spell('joint', True)} to use"
+        for found in self.found if self.settings.noise is None else []:
+            noise, height, (least, most), span, _ = found.judgement
+            level, notable = noise.level(height), NOTABLE_SHARE * span
+            if span and noise.is_coarse and level > max(NOTABLE_FACTOR * least, least + notable):
+                doubts["less"] = (
+                    f"removed grain of σ {level / noise.coarseness:.3g} that may be texture; if it "
+                    f"is, {spell('noise', 'white')} keeps it"
+                )
+            if span and most > max(NOTABLE_FACTOR * level, level + notable):
+                doubts["more"] = (
+                    f"there may be grain of σ {most / noise.coarseness:.3g}; it was left, as it "
+                    f"may be texture; {spell('noise', 'coloured')} removes it"
+                )
+        return list(doubts.values())
+
+
+def _described(found: ChannelNoise) -> str:
+    words = [noise.described(found.judgement.height) for noise in found.noises]
+    if len(set(words)) == 1:
+        return words[0]
+    names = COLOURS if len(words) == len(COLOURS) else range(len(words))
+    return "; ".join(f"in {name}, {own}" for name, own in zip(names, words, strict=True))
