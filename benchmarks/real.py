@@ -44,7 +44,11 @@ def coloured(signals: Signals, data: Path, rng: Generator) -> None:
     def rows() -> Iterator[tuple[str, list[float]]]:
         for kind, draw in {"white": noises.white, **noises.COLOURED}.items():
             cases = [(x, LEVEL * standardised(draw(len(x), rng))) for _, x in signals]
-            yield kind, [decibels(best_peer(x, n), error(x + n, x)) for x, n in cases]
+            others = [best_peer(x, n) for x, n in cases]
+            for option in (None, "coloured")[: 1 + kind.startswith("1/f")]:
+                ours = [error(x + n, x, noise=option) for x, n in cases]
+                label = f'the same, with `noise="{option}"`' if option else kind
+                yield label, list(map(decibels, others, ours))
 
     table("No options: dB over the best peer", signals, rows())
 

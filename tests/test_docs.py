@@ -39,7 +39,7 @@ def test_the_api_page_has_every_public_name():
     assert [name for name in names if not re.search(rf"[`.]{name}\b", text)] == []
 
 
-GALLERY = {"instrument": 4, "ecg": 8, "photo": 8, "own_noise": 5, "deblur_trained": 8, "paper": 1.8}
+GALLERY = {"instrument": 4, "ecg": 8, "own_noise": 5, "deblur_trained": 8, "paper": 1.8}
 
 
 def run_example(name, monkeypatch, folder, *arguments):
@@ -48,6 +48,13 @@ def run_example(name, monkeypatch, folder, *arguments):
     names = runpy.run_path(ROOT / f"examples/{name}.py")
     assert (folder / f"{name}.png").stat().st_size > 10_000
     return names
+
+
+def test_the_photograph_loses_its_grain_and_keeps_its_edges(tmp_path, monkeypatch):
+    names = run_example("photo", monkeypatch, tmp_path)
+    before, after = (abs(np.diff(names[name] * 1.0, axis=0)) for name in ("photo", "denoised"))
+    assert np.median(after) < 0.7 * np.median(before)
+    assert np.quantile(after, 0.99) > 0.9 * np.quantile(before, 0.99)
 
 
 @pytest.mark.parametrize(("name", "factor"), [*GALLERY.items(), ("deblur", 20)])

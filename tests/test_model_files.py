@@ -40,8 +40,9 @@ def test_format_1_still_opens(file):
 
 def test_shipped_models_are_small():
     sizes = {name: sum(p.numel() for p in lg.load(name).parameters()) for name in shipped()}
-    assert max(sizes.pop("general"), sizes.pop("image-colour")) < 150_000
-    assert sizes.pop("image") < 100_000
+    assert max(sizes.pop("general"), sizes.pop("volume")) < 150_000
+    assert sizes.pop("image-colour") == sizes.pop("camera-colour") < 150_000
+    assert sizes.pop("image") == sizes.pop("camera") < 100_000
     assert set(sizes) == {"ecg", "ecg-ambulatory", "pwc", "pwc-small", "signature"}
     assert max(sizes.values()) < 60_000
 
@@ -95,7 +96,7 @@ assert "lightning" not in sys.modules
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
-@pytest.mark.parametrize("name", ["noise", "gate"])
+@pytest.mark.parametrize("name", ["noise", "noise-judge", "gate", "judge"])
 def test_the_helpers_are_model_files_like_the_rest(tmp_path, name):
     state, net = torch.get_rng_state(), lg.load(name)
     lg.save(net, tmp_path / "again")

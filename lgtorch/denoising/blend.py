@@ -11,7 +11,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from ..core.geometry import Boundary, extend, pieces
+from ..core.geometry import Boundary, extend
+from ..core.tiles import pieces
 from ..layers.gate import SpectralGate
 from ..models import shipped_on
 from ..noise.colour import in_bins

@@ -1,6 +1,5 @@
 """The one call that most users need."""
 
-import warnings
 from typing import Any, overload
 
 import numpy as np
@@ -53,8 +52,8 @@ def denoise(  # type: ignore[misc]
         model: a shipped model's name, a model file, a checkpoint, or a network.
         axis: along which time runs. By default the last; in a DataFrame, down the rows, unless it
             is wider than it is tall, or ``sigma`` or the values show that its rows are signals.
-        noise: by default its spectrum and its level are found, and removed unless they may be the
-            signal. ``"coloured"`` removes them regardless. ``"white"`` removes only a steady white
+        noise: by default its spectrum and its level are found, and what is surely noise is
+            removed. ``"coloured"`` removes all that may be. ``"white"`` removes only a steady white
             floor, which suits signals that look like noise. ``"counts"`` is for noise that grows
             with the signal. Or give samples of the noise alone, or a ``Noise``.
         strength: a factor on the noise's deviation: above 1 removes more.
@@ -100,9 +99,5 @@ def denoise(  # type: ignore[misc]
             error.add_note('lg.denoise needs up to 3 GiB free there; or pass y.cpu(), device="cpu"')
             raise
 
-    if report.filled.any():
-        warnings.warn(f"filled {report.filled.sum()} missing (NaN) samples", stacklevel=2)
-    for doubt, signals in report.distinct_doubts():
-        which = f"in {len(signals)} of {len(rows)} signals, first in number {signals[0]}, "
-        warnings.warn(doubt if len(rows) == 1 else which + doubt, stacklevel=2)
+    report.warn()
     return moved(out.reshape(shape), -1, axis)

@@ -8,7 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..core.geometry import Boundary, pieces, with_margins
+from ..core.geometry import Boundary
+from ..core.tiles import tiles
 from ..layers import UnrolledADMM
 from ..layers.fused import expect_calls
 from ..noise import Profile
@@ -41,15 +42,13 @@ def cut(
 ) -> Iterator[Piece]:
     """``rows`` whole, or in pieces that overlap by ``reach`` and are to be taken as open."""
     length = samples.shape[1]
-    stretches = pieces(length, most or max(PIECE, 8 * reach))
+    stretches = tiles([length], most or max(PIECE, 8 * reach), reach, boundary, blend.ALIGNMENT)
     if len(stretches) == 1:
         yield Piece(read(samples, rows, 0, length), 0, slice(0, length), 0, boundary)
         return
-    for start, stop in stretches:
-        seen = with_margins(start, stop, length, reach, boundary)
-        seen = range(seen.start - seen.start % blend.ALIGNMENT, seen.stop)
-        core = slice(start - seen.start, stop - seen.start)
-        yield Piece(read_around(samples, rows, seen), seen.start, core, start, "open")
+    for (own,), (seen,), (core,) in stretches:
+        block = read_around(samples, rows, range(seen.start, seen.stop))
+        yield Piece(block, seen.start, core, own.start, "open")
 
 
 def denoise_into(
@@ -73,7 +72,8 @@ def denoise_into(
     expect_calls(net, samples.shape[0] * length)
     for rows in groups(samples, settings.channels):
         part = excerpt(samples, rows)
-        profile, spared = settings.profile(part, rows)
+        found = settings.profile(part, rows)
+        profile = found.sure
         if settings.joint and settings.sigma is None and not isinstance(settings.noise, Profile):
             alone, profile = profile, without_shared(profile, part)
             report.kept_shared(rows, alone.sigma, profile.sigma)
@@ -85,7 +85,7 @@ def denoise_into(
         most, size = max(int(PIECE / crowd), 8 * remover.reach), max(int(STRETCH / crowd), 2048)
         if remover.blends and length > STRETCHES * size:
             remover.choose(_sample(samples, rows, remover, size), "open")
-        tally = report.begin(rows, part, steadier, spared)
+        tally = report.begin(rows, part, steadier, found)
         for piece in cut(samples, rows, remover.reach, settings.boundary, most):
             noisy = piece.block[:, piece.core]
             block = _anchored(piece.block, samples, rows, piece.first)

@@ -29,8 +29,13 @@ def ratio_for(net: UnrolledADMM, rate: float | None) -> Fraction:
     return Fraction(round(ratio * ALIGNMENT), ALIGNMENT)
 
 
-def about_rate(net: UnrolledADMM, rate: float | None) -> tuple[str | None, str | None]:
+def about_rate(net: UnrolledADMM, rate: float | None, option: str) -> tuple[str | None, str | None]:
     """A note on what is done about the model's rate, or else a warning that nothing can be."""
+    if net.usage.rate and not rate:
+        return None, (
+            f"the model is for {net.usage.rate:g} Hz, and may distort a signal at another rate; "
+            f"give the sampling rate with {option}"
+        )
     if not (own := net.usage.rate) or not rate or 1 / NEAR <= own / rate <= NEAR:
         return None, None
     if ratio_for(net, rate) != 1:

@@ -1,6 +1,7 @@
 """What was found in each signal, what was removed, and what the user should look at."""
 
 import re
+import warnings
 
 import numpy as np
 import torch
@@ -13,6 +14,7 @@ from ..noise.model import MOST_LISTED, Noise, as_noise, describe
 from ..noise.profile import Profile
 from ..noise.spectra import standardised
 from ..noise.spikes import plain_spikes
+from ..noise.verdict import NOTABLE
 from ..noise.white import white_level
 from .prediction import LONGEST_GAP
 from .rates import about_rate
@@ -20,8 +22,6 @@ from .settings import Settings
 from .steady import Steadier
 
 LAGS = 6
-# Colour that was spared is worth a word if its deviation is this many times the white floor's.
-NOTABLE = 1.25
 
 
 class Tally:
@@ -51,7 +51,7 @@ class Report:
     def __init__(self, shape: tuple[int, ...], settings: Settings, net: UnrolledADMM) -> None:
         settings.check_model(net.usage)
         (count, self.length), self.settings, self.usage = shape, settings, net.usage
-        self.note, doubt = about_rate(net, settings.rate)
+        self.note, doubt = about_rate(net, settings.rate, settings.spell("rate"))
         self.sigmas, self.removed, self.deviations, self.highest_spikes = np.zeros((4, count))
         self.missing, self.spikes = np.zeros((2, count), int)
         self.hum: list[tuple[float, float]] = [(0, 0)] * count  # Hz, and deviation
@@ -66,21 +66,32 @@ class Report:
     def noise(self) -> Noise:
         """What was taken for noise in the first signals."""
         count = min(len(self.sigmas), MOST_LISTED)
-        return as_noise(self._profiles, (count,), [0] * count)
+        return as_noise(self._profiles, (count,))
 
-    def begin(self, rows: slice, part: Tensor, steadier: Steadier, spared: Tensor) -> Tally:
+    def begin(self, rows: slice, part: Tensor, steadier: Steadier, found: Profile) -> Tally:
+        """``steadier`` has the noise that is removed, and ``found`` all that may be noise."""
         profile, settings = steadier.profile, self.settings
         if rows.start < MOST_LISTED:
             self._profiles.append(profile[: MOST_LISTED - rows.start])
         self.sigmas[rows] = profile.sigma[:, 0].tolist()
         self.deviations[rows] = standardised(part)[1][:, 0].tolist()
-        for row, size in _flagged(rows, spared * (spared > NOTABLE * profile.sigma)):
+        keeps = settings.spell("noise", "white")
+        left = found.doubtful & (found.sigma > NOTABLE * profile.sigma)
+        for row, size in _flagged(rows, found.sigma * left):
             self.doubts[row].append(
-                f"there may be coloured or unsteady noise of σ {size:.3g}; it was left, as it is "
-                "so much of the recording that it may be the signal; "
-                f"{settings.spell('noise', 'coloured')} removes it, and "
-                f"{settings.spell('noise', 'white')} keeps it without a warning"
+                f"there may be more noise, up to σ {size:.3g}; it was left, as it may be the "
+                f"signal; {settings.spell('noise', 'coloured')} removes it, and {keeps} keeps it "
+                "without a warning"
             )
+        unit = "Hz" if settings.rate else "of the sampling rate"
+        for row, (low, high) in enumerate(
+            (found.risky_band * (settings.rate or 1)).tolist(), rows.start
+        ):
+            if high and settings.strength:
+                self.doubts[row].append(
+                    f"there may be signal in what was removed from {low:.2g} to {high:.2g} {unit}, "
+                    f"which looks like filtered noise; {keeps} keeps it"
+                )
         if isinstance(settings.noise, Profile):
             floor = white_level(part)[:, None] * ~(profile.counts | profile.drifts)
             for row, size in _flagged(
@@ -169,24 +180,28 @@ class Report:
                 kinds.setdefault(re.split(r"\d", doubt)[0], (doubt, []))[1].append(row)
         return list(kinds.values())
 
+    def warn(self) -> None:
+        """As Python warnings, for whoever called the function that calls this."""
+        if self.filled.any():
+            warnings.warn(f"filled {self.filled.sum()} missing (NaN) samples", stacklevel=3)
+        count = len(self.doubts)
+        for doubt, signals in self.distinct_doubts():
+            which = f"in {len(signals)} of {count} signals, first in number {signals[0]}, "
+            warnings.warn(doubt if count == 1 else which + doubt, stacklevel=3)
+
     def summary(self, names: list[str]) -> list[str]:
         """A line for each signal, or one for all if they are many."""
         how = " (estimated)" if self.settings.sigma is None else ""
+        notes = [self.note] if self.note else []
         if len(names) > MOST_LISTED:
             found = f"σ {self.sigmas.min():.4g} to {self.sigmas.max():.4g}"
-            return [self._line(f"{len(names)} signals", found + how, slice(None)), *self._rates()]
+            return [self._line(f"{len(names)} signals", found + how, slice(None)), *notes]
         words = describe(self.noise._profile)
         lines = [
             self._line(name, found + how * (found != "no noise"), slice(row, row + 1))
             for row, (name, found) in enumerate(zip(names, words, strict=True))
         ]
-        return lines + self._rates()
-
-    def _rates(self) -> list[str]:
-        if self.usage.rate and not self.settings.rate:
-            flag = self.settings.spell("rate")
-            return [f"the model is for {self.usage.rate:g} Hz; for another rate, give {flag}"]
-        return [self.note] if self.note else []
+        return lines + notes
 
     def _line(self, name: str, found: str, rows: slice) -> str:
         if self.usage.scale:

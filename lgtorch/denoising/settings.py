@@ -6,12 +6,10 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from ..core.geometry import Boundary, Geometry
 from ..layers import Usage
-from ..noise.estimate import with_caution
 from ..noise.hum import MAINS
 from ..noise.model import as_source, profile_for
 from ..noise.profile import Profile
@@ -111,14 +109,11 @@ class Settings:
         channels = shape[-2] if self.joint and len(shape) > 1 else 0
         return replace(self, sigma=sigma, noise=noise, channels=channels)
 
-    def profile(self, part: Tensor, rows: slice) -> tuple[Profile, Tensor]:
-        """The noise to remove from ``rows``, whose excerpt is ``part``; and the σ of any spared."""
-        if self.sigma is None and len(few := groups(part)) > 1:  # the channels of a long recording
-            moved = (slice(rows.start + one.start, rows.start + one.stop) for one in few)
-            profiles, spared = zip(
-                *map(self.profile, (part[one] for one in few), moved), strict=True
-            )
-            return Profile.stack(profiles), torch.cat(spared)
-        if self.sigma is None:
-            return with_caution(profile_for(self.noise, part, rows), part)
-        return with_caution(Profile.white(self.sigma[rows].to(part.dtype).to(part.device)), part)
+    def profile(self, part: Tensor, rows: slice) -> Profile:
+        """The noise of ``rows``, whose excerpt is ``part``. Only its ``sure`` part is removed."""
+        if self.sigma is not None:
+            return Profile.white(self.sigma[rows].to(part.dtype).to(part.device))
+        if len(few := groups(part)) == 1:
+            return profile_for(self.noise, part, rows)
+        moved = (slice(rows.start + one.start, rows.start + one.stop) for one in few)
+        return Profile.stack(list(map(self.profile, (part[one] for one in few), moved)))

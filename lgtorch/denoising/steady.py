@@ -22,14 +22,14 @@ class Steady:
         centred: for the gate. It lacks the offset that ``values`` then gathers.
         observed: ``False`` in gaps.
         level: the noise's level, which both are divided by.
-        rooted: the block, or if it is counts their root.
+        whole: the block with its trend; of counts, after Anscombe's transform.
     """
 
     values: Tensor
     centred: Tensor
     observed: Tensor
     level: Tensor | float
-    rooted: Tensor
+    whole: Tensor
 
 
 class Steadier:
@@ -40,7 +40,7 @@ class Steadier:
         self.lowest = part.nan_to_num(torch.inf).amin(1, keepdim=True)
         self.counts, self.drifts = bool(profile.counts.any()), bool(profile.drifts.any())
         self.reach = counts.REACH * self.counts + level.REACH * self.drifts
-        part = counts.rooted(part, profile)
+        part = counts.to_anscombe(part, profile)
         self.slope = steep_slope(part) * trends
         self.centre = part.nanmean(1, keepdim=True)
         self.excerpt = part - self._trend(0, part)
@@ -52,7 +52,7 @@ class Steadier:
     def steady(self, block: Tensor, start: int, offsets: bool) -> Steady:
         """``block`` has NaN gaps. With ``offsets``, the network does not mind a constant."""
         observed, trend = block.isfinite(), self._trend(start, block)
-        flat = bridged(counts.rooted(block, self.profile) - trend)
+        flat = bridged(counts.to_anscombe(block, self.profile) - trend)
         values, centred = flat, flat - self.centre
         if not self.drifts:
             return Steady(values, centred, observed, 1.0, flat + trend)
@@ -64,15 +64,15 @@ class Steadier:
     def restore(self, block: Tensor, steady: Steady, residual: Tensor) -> Tensor:
         """``block`` less the noise that ``residual`` is of ``steady``."""
         residual = steady.level * residual
-        result = torch.where(steady.observed, block, steady.rooted) - residual
+        result = torch.where(steady.observed, block, steady.whole) - residual
         if not self.counts:
             return result
-        unrooted = counts.unrooted(steady.rooted - residual, block, self.profile)
+        as_counts = counts.from_anscombe(steady.whole - residual, block, self.profile)
         changed = (
             self.profile.counts & (residual != 0).any(1, keepdim=True)
             | ~steady.observed & self.profile.counts
         )
-        return torch.where(changed, unrooted.maximum(self.lowest.fmin(block)), result)
+        return torch.where(changed, as_counts.maximum(self.lowest.fmin(block)), result)
 
 
 def takes_spectrum(net: UnrolledADMM) -> bool:

@@ -10,7 +10,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from ..denoising import Report, Settings, undisturbed
+from ..denoising import Report, Settings, denoise_into, undisturbed
 from ..denoising.rates import at_ratio, ratio_for
 from ..denoising.steady import takes_spectrum
 from ..layers import UnrolledADMM
@@ -52,7 +52,8 @@ def adapt(
 
     It minimises Stein's unbiased estimate of the error, which is right only for Gaussian noise
     that is well known. A sixth of the signal is held out. If the estimate there has not
-    improved, a warning says so and the copy is the starting model.
+    improved, a warning says so and the copy is the starting model. It also gives the warnings
+    that ``lg.denoise`` would.
 
     Args:
         y: the signals; they may have NaN gaps.
@@ -88,6 +89,8 @@ def adapt(
     report = Report(rows.shape, settings, start)
     samples = undisturbed(rows, settings, report, lambda: room_for(rows))
     net, verdict = adapt_to(samples, settings, start, steps, seed, progress)
+    denoise_into(room_for(rows), samples, net, settings, report, lambda done: None)
+    report.warn()
     if verdict.kept:
         warnings.warn(verdict.message, stacklevel=2)
     return net

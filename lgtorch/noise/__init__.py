@@ -3,7 +3,8 @@
 All of it is torch, on batches ``(B, N)`` with NaN in their gaps, wherever those are.
 """
 
-from .features import BANDS, band_features
+from .colour import BANDS
+from .features import band_features, spectrograms
 from .model import Noise, estimate_noise, estimate_sigma
 from .profile import BINS, Profile
 from .spectra import pooling
@@ -17,4 +18,5 @@ __all__ = [
     "estimate_noise",
     "estimate_sigma",
     "pooling",
+    "spectrograms",
 ]

@@ -1,4 +1,4 @@
-"""The noise's spectrum: found blind by the ``noise`` model, or measured in the noise alone."""
+"""Spectra of noise on the grid of a profile; and measuring one in samples of the noise alone."""
 
 import math
 
@@ -6,9 +6,6 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from ..models import shipped_on
-from ..support.execution import full_precision
-from .features import BANDS, band_features
 from .profile import BINS
 from .spectra import (
     constant,
@@ -21,30 +18,26 @@ from .spectra import (
     shares,
     standardised,
 )
-from .white import without_stuck_stretches
 
-# Power this far below the peak is neither estimated well nor worth removing: 35 dB.
-DEPTH = 10**-3.5
+# In cycles a sample: each a quarter above the last, and then evenly spaced.
+BANDS = (*(0.05 / 1.25**k for k in range(18, 0, -1)), *(0.05 + k / 80 for k in range(37)))
 ANCHOR, GENTLE = 0.015, 0.04  # cycles a sample
 EXPLAINED = 2.3  # the most that the slowest power may be, over that of the noise
+# Power this far below the peak is neither estimated well nor worth removing: 35 dB.
+DEPTH = 10**-3.5
 FEWEST_SAMPLES = 32
 VALUES_AVERAGED = 96  # in each bin of a measured spectrum, whose error is then about a tenth
 
 
-def blind_spectrum(y: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """Of the noise in ``(B, N)`` signals: σ, the shape, and the deviation of its log level."""
-    y, size = standardised(y)
-    with torch.no_grad(), full_precision(y.device):
-        features = band_features(without_stuck_stretches(y))
-        power, spread = shipped_on("noise", y.device)(*features)
-        # Flicker noise goes on rising below the lowest band, but no faster than 1/f.
-        bands, places = constant(BANDS, power).log(), _grid(power).log()
-        slope = ((power[:, 7:8] - power[:, :1]) / (bands[7] - bands[0])).clamp(-1, 0)
-        power = power @ shares(places, bands) + slope * (places - bands[0]).clamp(max=0)
-    return *_split(_without_wander(power.exp(), y), size), spread[:, None]
+def on_grid(power: Tensor) -> Tensor:
+    """The spectrum whose logarithms in ``BANDS`` are ``power``."""
+    bands, places = constant(BANDS, power).log(), grid(power).log()
+    # Flicker noise goes on rising below the lowest band, but no faster than 1/f.
+    slope = ((power[:, 7:8] - power[:, :1]) / (bands[7] - bands[0])).clamp(-1, 0)
+    return (power @ shares(places, bands) + slope * (places - bands[0]).clamp(max=0)).exp()
 
 
-def _without_wander(power: Tensor, y: Tensor) -> Tensor:
+def without_wander(power: Tensor, y: Tensor) -> Tensor:
     """``power``, less any rise at low frequencies that may be the baseline of ``y``.
 
     A wandering baseline looks just like 1/f noise, but may well be signal. So the spectrum levels
@@ -52,24 +45,24 @@ def _without_wander(power: Tensor, y: Tensor) -> Tensor:
     the 1/f law above ``ANCHOR``: wholly if that explains all that is slow in ``y``, and in part if
     the law shows at far higher frequencies too.
     """
-    places, near, far = _grid(power), at(power, ANCHOR), at(power, 3 * ANCHOR)
+    places, near, far = grid(power), _at(power, ANCHOR), _at(power, 3 * ANCHOR)
     flicker = (2 * (near - far)).clamp(min=0).minimum(near)
-    lawful = torch.where(
+    capped = torch.where(
         places < ANCHOR, power.minimum(near + flicker * (ANCHOR / places - 1)), power
     )
-    slow = powers(y, 2048)[:, :3].nanmean(-1) / lawful[:, 1:4]
+    slow = powers(y, 2048)[:, :3].nanmean(-1) / capped[:, 1:4]
     explained = slow.log().mean(1, keepdim=True) < math.log(EXPLAINED)
     top = power[:, -BINS // 3 :].mean(1, keepdim=True)
     # Too steep for 1/f noise with any white in it.
-    filtered = (at(power, GENTLE) > 2.6 * at(power, 3 * GENTLE)) & (at(power, GENTLE) > 7 * top)
-    corner, height = torch.where(filtered, ANCHOR, GENTLE), near.where(filtered, at(power, GENTLE))
+    filtered = (_at(power, GENTLE) > 2.6 * _at(power, 3 * GENTLE)) & (_at(power, GENTLE) > 7 * top)
+    corner, height = torch.where(filtered, ANCHOR, GENTLE), near.where(filtered, _at(power, GENTLE))
     level = torch.where(places < corner, power.minimum(height), power)
     shows = power[:, BINS // 10 : BINS // 5].mean(1, keepdim=True) > 1.35 * top
     trust = torch.where(explained, 1, 0.3 * (shows & slow[:, :1].isfinite())) * ~filtered
-    return level + trust.float() * (lawful - level).clamp(min=0)
+    return level + trust.float() * (capped - level).clamp(min=0)
 
 
-def at(shape: Tensor, frequency: float) -> Tensor:
+def _at(shape: Tensor, frequency: float) -> Tensor:
     """``(B, 1)``: a spectrum's value at ``frequency`` cycles a sample."""
     return shape[:, round(2 * (BINS - 1) * frequency), None]
 
@@ -81,11 +74,9 @@ def measured_spectrum(noise: Tensor) -> tuple[Tensor, Tensor]:
     for window in (16, 64, 256, 1024, 2048):  # the longest that fits twice has the last word
         seen = powers(noise, window)
         count = known(seen[:, 0])
-        finer = _smoothed(seen.nanmean(-1), count) @ shares(
-            _grid(power), frequencies(window, noise)
-        )
+        finer = _smoothed(seen.nanmean(-1), count) @ shares(grid(power), frequencies(window, noise))
         power = torch.where(count >= (1 if window == 16 else 3), finer, power)
-    return _split(power, size)
+    return split(power, size)
 
 
 def _smoothed(power: Tensor, count: Tensor) -> Tensor:
@@ -100,14 +91,15 @@ def _smoothed(power: Tensor, count: Tensor) -> Tensor:
     return torch.where(lines, power.maximum(smooth), smooth)
 
 
-def _grid(like: Tensor) -> Tensor:
+def grid(like: Tensor) -> Tensor:
     """The frequencies of a shape. The first bin holds all that is slower than the second."""
     return torch.linspace(0, 0.5, BINS, dtype=torch.float32, device=like.device).clamp(
         min=1 / (8 * BINS)
     )
 
 
-def _split(power: Tensor, size: Tensor) -> tuple[Tensor, Tensor]:
+def split(power: Tensor, size: Tensor) -> tuple[Tensor, Tensor]:
+    """σ and the shape of a spectrum whose unit is ``size²``."""
     power = power.maximum(
         DEPTH * moving_median(power[:, BINS // 50 :: 4], 4).amax(1, keepdim=True)
     ).clamp(min=1e-30)

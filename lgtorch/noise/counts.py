@@ -6,7 +6,8 @@ import torch
 from torch import Tensor
 
 from ..core.smoothing import taper
-from .level import EULER, yardstick
+from .anscombe import SHIFT, anscombe, inverse_anscombe
+from .level import EULER, reference_spectrum
 from .profile import Profile
 from .spectra import (
     frames,
@@ -21,7 +22,6 @@ from .spectra import (
 from .white import quantisation
 
 WINDOW, GROUPS = 16, 10
-SHIFT = 3 / 8  # counts: Anscombe's
 # The variance has to grow by this factor, and fit a line this much better than a constant.
 GROWTH, EVIDENCE = 1.8, 12
 HALF = 64  # the root's bias is measured over twice this many samples to either side
@@ -29,30 +29,31 @@ REACH = 4 * HALF
 FEW = 1.0  # counts a sample
 
 
-def rooted(y: Tensor, profile: Profile) -> Tensor:
+def to_anscombe(y: Tensor, profile: Profile) -> Tensor:
     """``∫ dy / level(y)`` for the signals that are counts. Below ``zero`` it goes on as a line."""
     if not profile.counts.any():
         return y
-    knee, height = _knee(profile), (y - profile.zero) / profile.span
-    root = 2 * (height.clamp(min=0) + knee).sqrt() + height.clamp(max=0) / knee.sqrt()
-    return torch.where(profile.counts, profile.span * root, y)
+    knee = _knee(profile)
+    evened = anscombe((y - profile.zero) / profile.span / knee, 1.0)
+    return torch.where(profile.counts, profile.span * knee.sqrt() * (evened + 2), y)
 
 
-def unrooted(estimate: Tensor, y: Tensor, profile: Profile) -> Tensor:
+def from_anscombe(estimate: Tensor, y: Tensor, profile: Profile) -> Tensor:
     """The mean counts that ``estimate`` is the root of, given the noisy ``y`` with its NaN gaps.
 
-    The square of a mean falls short of the mean square by the variance, which the residual gives.
-    Where counts are too few for that to be exact, the result is scaled to keep their local total.
+    Where counts are too few for the inverse to be exact, the result is scaled to keep their local
+    total.
     """
-    knee, root = _knee(profile), estimate / profile.span / 2
-    below = (root - knee.sqrt()).clamp(max=0)
-    variance = _local((rooted(y, profile) / profile.span / 2 - root).square())
-    height = (root - below).square() - knee + 2 * knee.sqrt() * below + variance
-    observed = (y - profile.zero) / profile.span
+    knee, observed = _knee(profile), (y - profile.zero) / profile.span
+    evened = estimate / profile.span / knee.sqrt() - 2
+    height = knee * inverse_anscombe(evened, anscombe(observed / knee, 1.0), 1.0, _local)
     found, wanted = _local(height.clamp(min=0) + 0 * y), _local(observed).clamp(min=0)
     few = 1 / (1 + (found / (FEW * profile.gain / profile.span)) ** 2)
     ratio = (wanted / found).nan_to_num(1, 1).clamp(max=2)
-    return profile.zero + profile.span * height * (1 + few * (ratio - 1))
+    scaled = height * (1 + few * (ratio - 1))
+    # Counts are never below their zero. A signal that is, as a signed rate, is left to the line.
+    below = _local((observed / knee).clamp(max=0)).square().clamp(max=1)
+    return profile.zero + profile.span * torch.lerp(scaled, height, below)
 
 
 def _local(values: Tensor) -> Tensor:
@@ -70,7 +71,7 @@ def few_counts(y: Tensor) -> Profile:
     counts = (y - zero) / step
     mean = counts.nanmean(1, keepdim=True)
     found = (step > 0) & ((counts < 0.5).sum(1, keepdim=True) > 0.05 * known(y))
-    # Two samples share their sum like coins, which makes this 1. In pulses it depends on the lag.
+    # For Poisson pairs, (a − b)²/(a + b) averages 1. In pulses it depends on the lag.
     for lag in (1, 2, 3):
         earlier, later = counts[:, :-lag], counts[:, lag:]
         scatter = ((later - earlier).square() / (later + earlier)).nanmean(1, keepdim=True)
@@ -87,7 +88,7 @@ def few_counts(y: Tensor) -> Profile:
 def fit_counts(y: Tensor, profile: Profile, certain: bool) -> Profile:
     """``profile`` with the line that the variance follows, if one is seen or ``certain``."""
     unit, size = standardised(y)
-    heights, variances, errors = _variance_by_height(unit, yardstick(profile, WINDOW))
+    heights, variances, errors = _variance_by_height(unit, reference_spectrum(profile, WINDOW))
     lowest, highest = quantiles(heights, (0, 1)).split(1, 1)
     # Each candidate is how far below the lowest group the variance would reach 0.
     depths = (highest - lowest) * torch.logspace(-5, 3, 129, dtype=torch.float32, device=y.device)

@@ -24,6 +24,9 @@ CYCLES = 4
 MOST_HARMONICS = 40
 SMOOTHNESS = (200, 90, 40, 18, 8)  # deviations of the Gaussian windows, in frames
 ROUNDS, REFITS = 3, 4
+LEAK = 1e-2  # the share of a tone's power that may show in another harmonic's frames
+SWELL = 2  # the most that a harmonic may grow, over its usual share of the fundamental
+CHANCE = 30  # a peak of this many times the median power is more than noise gives
 
 
 class Line(NamedTuple):
@@ -67,6 +70,8 @@ def frame_size(frequency: float) -> int:
 def find_hum(y: Tensor, frequency: float) -> Tensor:
     """The hum in ``(B, N)`` signals with NaN gaps, near ``frequency`` cycles a sample."""
     y, scale = standardised(y)
+    steady = _steady_sine(y, frequency)
+    y = y - steady
     size, length = frame_size(frequency), y.shape[1]
     hop, orders = size // 2, _orders(frequency, size)
     count = -(-length // hop) + 1
@@ -84,14 +89,52 @@ def find_hum(y: Tensor, frequency: float) -> Tensor:
         rest = amplitudes(y - hum)
         whole, rest = present * rest.real.isfinite(), rest.nan_to_num()
         if number == 0:
-            carrier = _carrier(rest, _weights(rest.diff(append=rest[..., -1:]), whole), orders)
+            heard = torch.cat([amplitudes(y + steady)[:, :1].nan_to_num(), rest[:, 1:]], 1)
+            loudness = _smooth(heard[:, :1].abs() + 0j, whole[:, :1], SMOOTHNESS[-1]).abs()
+            carrier = _carrier(heard, _weights(rest.diff(append=rest[..., -1:]), whole), orders)
             turns, rest = turns * carrier, rest * carrier.conj_physical()
         misfit = rest if number else rest - _smooth(rest, whole, SMOOTHNESS[-1])
-        curve = _best_curve(curve + rest, _weights(misfit, whole))
+        curve = _in_step(_best_curve(curve + rest, _weights(misfit, whole)), loudness)
         pairs = curve * turns
         first, second = (torch.cat([pairs.real, pairs.imag], 1).mT @ synthesis).chunk(2, -1)
         hum = (first[:, 1:] + second[:, :-1]).flatten(1)[:, :length]
-    return hum * scale
+    return (steady + hum) * scale
+
+
+def _steady_sine(y: Tensor, frequency: float) -> Tensor:
+    """The sine near ``frequency`` that fits best, as far as it stands above what is around it.
+
+    Frames leave a hundredth of a tone behind, which is too much of a strong one.
+    """
+    length, present = y.shape[1], y.isfinite()
+    y, window, padded = bridged(y), taper(length, y), 1 << (2 * length).bit_length()
+    power = squared(torch.fft.rfft(y * window, padded))
+    centre, reach = round(frequency * padded), math.ceil(2 * TOLERANCE * frequency * padded) + 1
+    peak, offset = power[:, (low := max(centre - reach, 0)) : centre + reach + 1].max(1, True)
+    around = median(power[:, max(centre - reach - 40, 0) : centre + reach + 41])
+    time = torch.arange(length, device=y.device).to(y.dtype) - length // 2
+    nominal = ((torch.arange(length).double() - length // 2) * low / padded % 1).to(y)
+    drift, line = offset.to(y.dtype) / padded, (time / length).expand_as(y)
+    # Each round fits the amplitude, and by how much the phase still turns.
+    for _ in range(ROUNDS):
+        angles = 2 * torch.pi * (nominal + drift * time)
+        sine = torch.stack([angles.cos(), angles.sin()], 1)
+        basis = torch.cat([sine, sine * line[:, None], torch.stack([line**0, line], 1)], 1)
+        weighted = basis * (window * present)[:, None]
+        gram = weighted @ basis.mT + 1e-7 * length * torch.eye(6).to(y)
+        fit = torch.linalg.solve_ex(gram, weighted @ y[..., None])[0]
+        a, b, c, d = fit.unbind(1)[:4]
+        turn = ((b * c - a * d) / (a * a + b * b + 1e-30)).clamp(-1, 1)
+        drift = drift + turn / (2 * torch.pi * length)
+    return (fit * basis)[:, :4].sum(1) * (peak / (CHANCE * around + 1e-30) - 1).clamp(0, 1)
+
+
+def _in_step(curve: Tensor, loudness: Tensor) -> Tensor:
+    """Harmonics swell with the fundamental's ``loudness``. One that does so alone is signal."""
+    loudness = loudness + median(loudness) + 1e-30
+    ratios = curve[:, 1:].abs() / loudness
+    allowed = (SWELL * quantiles(ratios, [0.25]) / (ratios + 1e-30)).clamp(max=1)
+    return torch.cat([curve[:, :1], curve[:, 1:] * allowed], 1)
 
 
 def _orders(frequency: float, size: int) -> list[int]:
@@ -137,7 +180,9 @@ def _carrier(values: Tensor, weights: Tensor, orders: list[int]) -> Tensor:
     reach = math.ceil(2 * TOLERANCE * CYCLES / 2 * padded)
     offsets = torch.arange(-reach, reach + 1, device=values.device)
     index = (order * offsets % padded).expand(len(values), -1, -1)
-    score = (power / (median(power) + 1e-30)).gather(-1, index).sum(1, keepdim=True)
+    near = power.gather(-1, index)
+    leaks = LEAK * near.amax((1, 2), keepdim=True)
+    score = (near / (median(power) + leaks + 1e-30)).sum(1, keepdim=True)
     steps = (
         offsets[score.argmax(-1, keepdim=True)] * order * torch.arange(count, device=order.device)
     )

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from .colour import in_bins
 from .profile import DRIFT_BINS, Profile
-from .spectra import frames, moving_sum, powers, quantiles
+from .spectra import frames, known, moving_sum, powers, quantiles
 
 WINDOW = 2 * (DRIFT_BINS + 1)
 BLOCK, HALF = 64, 4  # the level is found for each block, from twice HALF blocks to either side
@@ -18,10 +18,11 @@ REACH = (1 + ROUNDS) * (2 * HALF + 2) * BLOCK
 WEAKEST = 0.03
 EULER = 0.5772  # the mean logarithm of a periodogram lies this far below that of its mean
 DRIFT = 0.15  # the least deviation of the log level that counts as drift
+SHORTEST = 1024  # samples; fewer cannot show a level that is averaged over as many
 WIDEST = 20  # the level stays within this factor of the usual one
 
 
-def yardstick(profile: Profile, window: int = WINDOW) -> Tensor:
+def reference_spectrum(profile: Profile, window: int = WINDOW) -> Tensor:
     """The shape in the bins of ``powers``, and 0 in those that hold too little noise."""
     shape = in_bins(profile.shape, window)[:, 1:-1]
     return shape * (shape >= WEAKEST * profile.plateau)
@@ -35,7 +36,7 @@ def track_level(y: Tensor, profile: Profile) -> Tensor:
     """
     length, hop = y.shape[1], WINDOW // 2
     y = F.pad(y / profile.sigma, (hop // 2, hop // 2 + -length % BLOCK), value=torch.nan)
-    power = powers(y, WINDOW) / profile.yardstick[..., None]
+    power = powers(y, WINDOW) / profile.reference_spectrum[..., None]
     power = torch.where(power.isfinite() & (power > 1e-6), power, torch.nan)
     power = frames(power, BLOCK // hop, BLOCK // hop)
     present = power.isfinite().float()
@@ -64,15 +65,16 @@ def drifting(y: Tensor, profile: Profile, spread: Tensor) -> Tensor:
     """
 
     def tracked(bins: Tensor) -> Tensor:
-        level = track_level(y, replace(profile, yardstick=shape * bins))
+        level = track_level(y, replace(profile, reference_spectrum=shape * bins))
         return (level.log() + 0 * y)[:, ::BLOCK]
 
     def deviation(values: Tensor) -> Tensor:
         return (values - values.nanmean(1, keepdim=True)).square().nanmean(1, keepdim=True).sqrt()
 
-    shape = yardstick(profile)
+    shape = reference_spectrum(profile)
     place = (shape > 0).cumsum(1) / (shape > 0).sum(1, keepdim=True)
     seen = deviation(tracked(place > 0))
+    seen = seen * (known(y) >= SHORTEST)
     if not (seen > DRIFT).any():
         return seen > DRIFT
     apart = deviation(tracked((place > 0.3) & (place <= 0.65)) - tracked(place > 0.65))

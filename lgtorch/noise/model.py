@@ -12,7 +12,7 @@ from torch import Tensor
 from ..support.orientation import time_last, turned_like
 from ..support.samples import Samples, as_rows, excerpt, groups
 from .colour import FEWEST_SAMPLES, in_bins
-from .estimate import find_profile, measure_profile, with_caution
+from .estimate import confirmed_in, find_profile, measure_profile
 from .profile import Profile
 from .spectra import known
 from .white import white_level
@@ -37,7 +37,6 @@ class Noise:
 
     _profile: Profile
     _batch: tuple[int, ...]
-    _spared: list[float]
 
     def __init__(self) -> None:
         raise TypeError("a Noise is measured, not built: call lg.estimate_noise(y)")
@@ -55,18 +54,19 @@ class Noise:
 
     def __repr__(self) -> str:
         doubt = '; it may be the signal here, so only noise="coloured" removes it all'
-        words = describe(self._profile[:MOST_LISTED])
-        lines = [line + doubt * bool(size) for line, size in zip(words, self._spared, strict=False)]
+        listed = self._profile[:MOST_LISTED]
+        pairs = zip(describe(listed), listed.doubtful[:, 0].tolist(), strict=True)
+        lines = [line + doubt * doubtful for line, doubtful in pairs]
         if not self._batch:
             return lines[0]
-        more = [f"and {len(self._spared) - len(lines)} more"] * (len(self._spared) > len(lines))
+        others = len(self._profile.sigma) - len(lines)
+        more = [f"and {others} more"] * (others > 0)
         return "\n".join([*(f"signal {row}: {line}" for row, line in enumerate(lines)), *more])
 
 
-def as_noise(profiles: Sequence[Profile], batch: tuple[int, ...], spared: list[float]) -> Noise:
+def as_noise(profiles: Sequence[Profile], batch: tuple[int, ...]) -> Noise:
     noise = Noise.__new__(Noise)
-    noise._profile = Profile.stack(profiles)
-    noise._batch, noise._spared = batch, spared
+    noise._profile, noise._batch = Profile.stack(profiles), batch
     return noise
 
 
@@ -144,7 +144,7 @@ def profile_for(source: str | Profile | None, part: Tensor, rows: slice) -> Prof
     """The noise of ``rows``, of which ``part`` is the excerpt."""
     if not isinstance(source, Profile):
         return find_profile(part, source)
-    return (source[rows] if len(source.sigma) > 1 else source).beside(part)
+    return confirmed_in(part, (source[rows] if len(source.sigma) > 1 else source).beside(part))
 
 
 def estimate_noise(y: Tensor | ArrayLike, *, axis: int | None = None, noise: Any = None) -> Noise:
@@ -167,14 +167,11 @@ def estimate_noise(y: Tensor | ArrayLike, *, axis: int | None = None, noise: Any
     """
     y, axis = time_last(y, axis, warn=True)
     samples, shape = as_rows(y)
-    source, profiles, spared = as_source(turned_like(noise, axis), shape[:-1]), [], []
+    source = as_source(turned_like(noise, axis), shape[:-1])
     if not len(samples):
         raise ValueError(f"y has shape {shape}, so there is no signal to measure")
-    for rows in groups(samples):
-        part = excerpt(samples, rows)
-        profiles.append(profile_for(source, part, rows))
-        spared += with_caution(profiles[-1], part)[1][:, 0].tolist()
-    return as_noise(profiles, shape[:-1], spared)
+    profiles = [profile_for(source, excerpt(samples, rows), rows) for rows in groups(samples)]
+    return as_noise(profiles, shape[:-1])
 
 
 def estimate_sigma(y: Tensor | ArrayLike, *, axis: int | None = None) -> Tensor | np.ndarray:

@@ -1,7 +1,7 @@
 """What is known of each signal's noise."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import torch
@@ -20,28 +20,53 @@ class Profile:
     Attributes:
         sigma: ``(B, 1)``, the deviation at a level of 1, in the signal's units.
         shape: ``(B, BINS)``, the spectrum, of mean 1.
-        floor: ``(B, 1)``, the deviation of the white noise alone.
+        floor, floor_shape: the same two, of the part that is surely noise.
         doubtful: ``(B, 1)``, whether all above the floor was found blind, and so may be signal.
+        risky_band: ``(B, 2)``, in cycles a sample, where even the floor may hold signal; or 0.
         gain, zero, span: ``(B, 1)``. If ``gain`` is above 0, the noise is that of counts worth
             ``gain`` each: the level at a value ``x`` is ``sqrt((x − zero)/span)``.
-        yardstick: ``(B, DRIFT_BINS)``. If the level drifts, it is measured against this spectrum,
+        reference_spectrum: ``(B, DRIFT_BINS)``. If the level drifts, it is measured against this,
             in units of ``sigma²``; if not, this is 0.
     """
 
     sigma: Tensor
     shape: Tensor
     floor: Tensor
+    floor_shape: Tensor
     doubtful: Tensor
+    risky_band: Tensor
     gain: Tensor
     zero: Tensor
     span: Tensor
-    yardstick: Tensor
+    reference_spectrum: Tensor
 
     @classmethod
     def white(cls, sigma: Tensor) -> "Profile":
         sigma, none = sigma.reshape(-1, 1), sigma.new_zeros(sigma.numel(), 1)
-        flat, yardstick = (1 + none.float()).expand(-1, BINS), none.float().expand(-1, DRIFT_BINS)
-        return cls(sigma, flat, sigma, none > 0, none, none, 1 + none, yardstick)
+        flat, band, steady = (none.float().expand(-1, size) for size in (BINS, 2, DRIFT_BINS))
+        flat = (1 + flat[:, :1]).expand(-1, BINS)
+        return cls(sigma, flat, sigma, flat, none > 0, band, none, none, 1 + none, steady)
+
+    def __setstate__(self, state: dict[str, Tensor]) -> None:
+        """Version 0.2 pickled a white floor, and one field under another name."""
+        state = {name.replace("yardstick", "reference_spectrum"): state[name] for name in state}
+        vars(self).update(vars(Profile.white(state["sigma"])) | state)
+
+    def with_spectrum(self, sigma: Tensor, shape: Tensor) -> "Profile":
+        """Of no doubt. The reference of a drifting level stays the same in the signal's units."""
+        factor = (self.sigma / sigma).square().float().nan_to_num(0, 0)
+        return replace(
+            self,
+            sigma=sigma,
+            shape=shape,
+            doubtful=torch.zeros_like(self.doubtful),
+            reference_spectrum=self.reference_spectrum * factor,
+        )
+
+    @property
+    def sure(self) -> "Profile":
+        """Without what may be signal."""
+        return self.with_spectrum(self.floor, self.floor_shape).where(self.doubtful, self)
 
     @staticmethod
     def combine(join: Callable[..., Tensor], profiles: Sequence["Profile"]) -> "Profile":
@@ -77,7 +102,7 @@ class Profile:
 
     @property
     def drifts(self) -> Tensor:
-        return (self.yardstick > 0).any(1, keepdim=True)
+        return (self.reference_spectrum > 0).any(1, keepdim=True)
 
     @cached_property
     def plateau(self) -> Tensor:

@@ -7,13 +7,14 @@ from torch import Tensor
 from ..core.gaps import bridged
 from ..core.geometry import extend
 from .counts import few_counts
-from .spectra import median, moving_mean, quantiles, squared, standardised
+from .spectra import median, moving_mean, moving_sum, quantiles, squared, standardised
 from .white import quantisation
 
 WINDOW = 256
 ROUNDS = 4  # each uncovers spikes that a larger one hid
 REACH = ROUNDS * (WINDOW + 8)
 SURPRISE = 4.8  # standard errors
+SHOULDER = 0.1, 0.75  # of a peak's height
 
 
 def find_spikes(y: Tensor, counts: bool = False) -> Tensor:
@@ -27,6 +28,7 @@ def find_spikes(y: Tensor, counts: bool = False) -> Tensor:
     least = torch.where(few_counts(y).counts | counts, 1.5 * step, 2 * rounding)
     unit = bridged(standardised(y)[0])
     spikes = torch.zeros_like(y, dtype=torch.bool)
+    peaks = _shouldered(unit)
     for _ in range(ROUNDS):
         error, deviation = _interpolation_error(unit)
         size, sign, deviation = error.abs(), error.sign(), deviation.maximum(least)
@@ -43,7 +45,7 @@ def find_spikes(y: Tensor, counts: bool = False) -> Tensor:
         limit = 3 * torch.maximum(high - low, usual)
         lone = rises.abs().amin(0) > limit
         size = size * ((size > SURPRISE * deviation) & (clear | even))
-        size = torch.where(lone, size.maximum(height.abs()), size)
+        size = torch.where(lone, size.maximum(height.abs()), size) * ~peaks
         found = (size > 1e-6) & (size >= F.max_pool1d(size[:, None], 7, 1, 3)[:, 0])
         # The samples beside a lone spike belong to it if they stand out too.
         for side in (-1, 1):
@@ -53,6 +55,26 @@ def find_spikes(y: Tensor, counts: bool = False) -> Tensor:
         unit = unit - found * torch.where(even & ~lone, error, height)
         spikes = spikes | found
     return spikes & y.isfinite()
+
+
+def _shouldered(y: Tensor) -> Tensor:
+    """The samples of peaks that come down by degrees on both sides, as a spike does not.
+
+    A narrow line of a spectrum is such a peak.
+    """
+    around = extend(y, 4, 4, "open").unfold(1, 9, 1)
+    sides = torch.stack([around[..., :4].flip(-1), around[..., 5:]])
+    feet = sides[..., 2:].mean(-1)
+    height, roughness = y - feet.mean(0), median((y - median(around)[..., 0]).abs())
+    tops = ((y - feet) * height.sign())[..., None]
+    rises = (sides[..., :3] - feet[..., None]) * height.sign()[..., None]
+    partway = (
+        (rises > SHOULDER[0] * tops)
+        & (rises < SHOULDER[1] * tops)
+        & (rises > 3 * roughness[..., None])
+    )
+    tips = partway.any(-1).all(0) & (rises <= tops).all(-1).all(0)
+    return moving_sum(tips.float(), 2) > 0
 
 
 def _interpolation_error(y: Tensor) -> tuple[Tensor, Tensor]:
@@ -82,4 +104,7 @@ def plain_spikes(y: Tensor, sigma: Tensor) -> Tensor:
     high, low = (sign * F.max_pool1d(sign * y[:, None], 7, 1)[:, 0] for sign in (1, -1))
     high, low = high[:, :-10].maximum(high[:, 10:]), low[:, :-10].minimum(low[:, 10:])
     height = (y[:, 8:-8] - (high + low) / 2).abs()
-    return ((height > 3 * (high - low)) & (height > 8 * sigma)).sum(1, keepdim=True)
+    found = (height > 3 * (high - low)) & (height > 8 * sigma)
+    if found.any():
+        found &= ~_shouldered(bridged(y))[:, 8:-8]
+    return found.sum(1, keepdim=True)

@@ -1,0 +1,103 @@
+"""What holds for any signal: no cliff, no harm, no bias and no silent loss."""
+
+import numpy as np
+import pytest
+from scipy import signal
+
+import lgtorch as lg
+
+from .helpers import decibels, mse
+from .mixtures import DESIGNS, brain, denoised, gain, log_uniform, mixture, noise_for, recording
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_little_more_noise_or_a_few_more_samples_change_little(seed):
+    clean, noisy, _ = recording(seed)
+    usual, fewer = gain(clean, noisy()), len(clean) - min(3, len(clean) // 8)
+    assert abs(gain(clean, noisy(1.07)) - usual) < 3
+    assert abs(gain(clean[:fewer], noisy()[:fewer]) - usual) < 3
+
+
+def test_at_most_one_result_in_a_hundred_is_worse_than_its_input():
+    gains = [gain(clean, noisy()) for clean, noisy, _ in map(recording, range(100, 200))]
+    assert np.sort(gains)[1] >= -0.2
+    assert np.mean(gains) > 4
+
+
+@pytest.mark.parametrize("seed", range(200, 220))
+def test_the_mean_of_a_long_stretch_moves_no_more_than_its_noise_explains(seed):
+    clean, noisy, _ = recording(seed, 3000, 8000)
+    noise, removed = noisy() - clean, noisy() - denoised(noisy())[0]
+    noise, removed = (np.convolve(one, np.ones(400) / 400, "valid") for one in (noise, removed))
+    assert abs(removed).max() < 2 * abs(noise).max()
+
+
+def band_powers(values):
+    frequencies, density = signal.welch(values, nperseg=256)
+    return np.histogram(frequencies, [0.01, 0.03, 0.06, 0.12, 0.25], weights=density)[0]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_background_with_a_rhythm_stays_or_is_warned_of(seed):
+    rng = np.random.default_rng(seed)
+    length = round(log_uniform(1000, 20_000, rng))
+    own = signal.lfilter(*DESIGNS["butterworth"](rng), brain(length, rng)) if seed % 2 else None
+    own = brain(length, rng) if own is None else own
+    noise = 0.03 * rng.normal(size=length)
+    y = own + rng.choice([0, 1, 5]) * mixture(length, rng) + noise
+    result, said = denoised(y)
+    kept = (band_powers(result) / band_powers(y))[band_powers(own) > 10 * band_powers(noise)]
+    assert kept.min() > 0.8 or 'noise="white" keeps it' in said
+
+
+def test_like_channels_get_like_treatment():
+    rng = np.random.default_rng(0)
+    rhythm = signal.lfilter(*signal.butter(2, [0.14, 0.22], "band"), rng.normal(size=(8, 6000)))
+    y = signal.lfilter([1], [1, -0.93], rng.normal(size=(8, 6000))) + 7 * rhythm
+    y = signal.lfilter(*signal.butter(4, 0.7), y) + 0.1 * rng.normal(size=y.shape)
+    y += np.linspace(0, 30, 8)[:, None] * mixture(6000, rng)
+    kept = [band_powers(a)[2] / band_powers(b)[2] for a, b in zip(denoised(y)[0], y, strict=True)]
+    assert min(kept) > 0.9
+
+
+def test_strong_noise_of_an_instruments_shape_goes_without_an_option():
+    rng, gains = np.random.default_rng(0), []
+    for kind in 3 * list(DESIGNS):
+        clean = mixture(4000, rng)
+        gains.append(gain(clean, clean + 0.7 * noise_for(clean, kind, rng)))
+    assert np.mean(gains) > 5
+
+
+@pytest.mark.parametrize("hold", [1, 4])
+@pytest.mark.parametrize("step", [0.1, 0.3])
+def test_held_and_coarse_readings_are_noise(hold, step):
+    clean = np.sin(np.arange(6000) / 90)
+    readings = clean[::hold] + 0.1 * np.random.default_rng(0).normal(size=6000 // hold)
+    assert gain(clean, np.repeat(step * np.round(readings / step), hold)) > 6
+
+
+@pytest.mark.filterwarnings("ignore:there")
+@pytest.mark.parametrize("seed", range(12))
+def test_hum_goes_about_as_well_as_with_a_fitted_sine(seed):
+    rng = np.random.default_rng(seed)
+    rate, hum = rng.choice([250, 500, 1000]), rng.choice([50, 60])
+    length = round(rate * log_uniform(1, 10, rng))
+    clean, turns = mixture(length, rng), 2 * np.pi * hum * np.arange(length) / rate
+    y = clean + 0.1 * rng.normal(size=length)
+    y += log_uniform(0.05, 30, rng) * np.sin(turns + rng.uniform(0, 7))
+    sines = np.c_[np.sin(turns), np.cos(turns)]
+    peer = lg.denoise(y - sines @ np.linalg.lstsq(sines, y, rcond=None)[0])
+    assert decibels(mse(lg.denoise(y, hum=hum, rate=rate), clean), mse(peer, clean)) < 1.5
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_peak_with_shoulders_is_no_spike(seed):
+    rng, time = np.random.default_rng(seed), np.arange(1200)
+    tips, widths = np.array([200, 600, 900]), rng.uniform(0.8, 2, 3)
+    clean = 1 / (1 + ((time[:, None] - tips) / widths) ** 2) @ rng.uniform(25, 100, 3)
+    y = clean + rng.normal(size=1200)
+    assert "spikes" not in denoised(y)[1]
+    y[400] += 40
+    result = denoised(y, spikes=True)[0]
+    assert result[tips] == pytest.approx(clean[tips], rel=0.15)
+    assert abs(result[400]) < 3
