@@ -33,13 +33,14 @@ plugins:
 nav:
   - Start: index.md
   - gallery.md
-  - Using it: [denoising.md, files.md, noise.md, images.md, models.md]
+  - Using it: [denoising.md, files.md, noise.md, images.md, live.md, lazy.md, models.md]
   - Building with it: [training.md, layers.md, devices.md, paper.md]
   - Benchmarks:
       - benchmarks.md
       - benchmarks/recordings.md
       - benchmarks/ecg.md
       - benchmarks/images.md
+      - benchmarks/live.md
       - benchmarks/theory.md
       - benchmarks/speed.md
   - The project: [architecture.md, CONTRIBUTING.md]

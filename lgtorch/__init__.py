@@ -10,7 +10,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from . import dictionaries, layers
-from .denoising import denoise, denoise_image
+from .denoising import Stream, denoise, denoise_image
 from .layers import UnrolledADMM
 from .learning.adapt import adapt
 from .models.files import load, save
@@ -25,12 +25,13 @@ from .pursuits.search import graph_search
 from .version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from . import analysis, graphs, operators, plots, signals
+    from . import analysis, graphs, lazy, operators, plots, signals
 
 __all__ = [
     "ADMMResult",
     "Noise",
     "Result",
+    "Stream",
     "UnrolledADMM",
     "adapt",
     "admm",
@@ -43,6 +44,7 @@ __all__ = [
     "graph_search",
     "graphs",
     "layers",
+    "lazy",
     "load",
     "lpa",
     "omp",

@@ -39,7 +39,7 @@ def test_the_api_page_has_every_public_name():
     assert [name for name in names if not re.search(rf"[`.]{name}\b", text)] == []
 
 
-GALLERY = {"instrument": 4, "ecg": 8, "own_noise": 5, "deblur_trained": 8, "paper": 1.8}
+GALLERY = {"instrument": 4, "ecg": 8, "live": 3, "own_noise": 5, "deblur_trained": 8, "paper": 1.8}
 
 
 def run_example(name, monkeypatch, folder, *arguments):

@@ -21,6 +21,7 @@ from ..layers import UnrolledADMM
 from ..learning.adapt import STEPS
 from ..models import network_on, save
 from ..support.atomic import check_writable, replacing
+from . import live
 from .errors import explain, printable, say, without_library_logs
 from .options import add_model_options
 
@@ -29,13 +30,19 @@ SUMMARY = "Remove noise from tables, arrays, sound files, biosignal records and 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "lgtorch denoise IN [IN ...] -o OUT [options]"
+    parser.set_defaults(refuse=parser.error)
     parser.epilog = "example: lgtorch denoise noisy.csv -o clean.csv --plot clean.png"
     add = parser.add_argument_group("files").add_argument
-    add("inputs", nargs="+", type=Path, metavar="IN", help="a file, several, or a folder of them")
+    add(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="IN",
+        help="a file, several, or a folder of them; or - for lines of numbers as they arrive",
+    )
     add(
         "-o",
         "--output",
-        required=True,
         metavar="OUT",
         help="a file, whose extension sets the format; or a folder, made if it ends in /",
     )
@@ -53,6 +60,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--plot", type=Path, metavar="PNG", help="draw the input, the result and the residual")
     add("--overwrite", action="store_true", help="allow the output to replace the input")
+
+    add(
+        "--delay",
+        type=_lines,
+        metavar="LINES",
+        help="with -: how many later lines a result waits for (default: 16)",
+    )
 
     model = parser.add_argument_group("the model")
     add_model_options(model, default=None)
@@ -128,6 +142,12 @@ def _lines(text: str) -> int:
 
 
 def run(options: argparse.Namespace) -> int:
+    if Path("-") in options.inputs and (options.output in (None, "-") or not Path("-").exists()):
+        return live.run(options)
+    if options.output is None:
+        options.refuse("the following arguments are required: -o/--output")
+    if options.delay is not None:
+        raise ValueError("--delay is for standard input, as in: lgtorch denoise - --delay 16 < IN")
     many = len(options.inputs) > 1 or options.inputs[0].is_dir()
     into_folder = many or options.output.endswith(("/", os.sep)) or os.path.isdir(options.output)
     options.output = Path(options.output)

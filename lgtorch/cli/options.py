@@ -11,7 +11,7 @@ def add_model_options(parser: Any, default: str | None = "general") -> None:
         "--model",
         default=default,
         help=f"{', '.join(shipped())}, a model file or a checkpoint (default: general"
-        + ("" if default else ", and for images image or image-colour")
+        + ("" if default else "; images get their own")
         + ")",
     )
     parser.add_argument(

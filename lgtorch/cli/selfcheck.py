@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from .. import dictionaries
-from ..denoising import denoise, denoise_image
+from ..denoising import Stream, denoise, denoise_image
 from ..layers import UnrolledADMM
 from ..learning import optimizer_for
 from ..models import load, shipped, shipped_on
@@ -66,6 +66,11 @@ def _disturbed(y: Tensor) -> Tensor:
     return denoise(y + 4 * (time % 600 == 330), hum=50, rate=400, spikes=True)
 
 
+def _streamed(y: Tensor) -> Tensor:
+    stream = Stream(delay=200)
+    return torch.cat([stream.push(y[:, :400]), stream.push(y[:, 400:900]), stream.flush()], 1)
+
+
 def _oracle(y: Tensor) -> Tensor:
     support = (torch.arange(16, device=y.device) < 3).expand(60, -1)
     return oracle(y[:, :60], _atoms(y), support)
@@ -95,6 +100,7 @@ def paths() -> dict[str, Path]:
         "denoise, joint": partial(denoise, sigma=0.15, joint=True),
         "denoise, noise found": denoise,
         "denoise, hum, spikes and gaps": _disturbed,
+        "Stream": _streamed,
         "estimate_sigma": lambda y: torch.as_tensor(estimate_sigma(y)),
         "omp": lambda y: omp(y.reshape(-1, 12), _atoms(y), 3),
         "omp, max_error": lambda y: omp(y.reshape(-1, 12), _atoms(y), max_error=0.5),

@@ -7,11 +7,13 @@ from .pieces import denoise_into
 from .report import Report
 from .settings import Settings
 from .stacks import StackDenoiser
+from .stream import Stream
 
 __all__ = [
     "Report",
     "Settings",
     "StackDenoiser",
+    "Stream",
     "denoise",
     "denoise_image",
     "denoise_into",

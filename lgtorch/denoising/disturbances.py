@@ -32,10 +32,10 @@ def undisturbed(
     return samples
 
 
-def _without_hum(samples: Samples, settings: Settings, report: Report, out: Any) -> Samples:
-    length, rate = samples.shape[1], settings.rate
-    assert rate is not None
-    size = hum.frame_size(settings.hums()[0] / rate)
+def hum_pieces(settings: Settings, length: int) -> tuple[int, int]:
+    """By how much they overlap, and how long they are at most."""
+    assert settings.rate is not None
+    size = hum.frame_size(settings.hums()[0] / settings.rate)
     if 2 * size > min(length, LONGEST_PIECE // 4):
         raise ValueError(
             f"removing hum takes {2 * hum.CYCLES} of its cycles, here {2 * size:,} samples; "
@@ -46,24 +46,39 @@ def _without_hum(samples: Samples, settings: Settings, report: Report, out: Any)
             )
         )
     most = min(max(HUM_PIECE * size // 2, PIECE // 4), LONGEST_PIECE)
-    reach = min(HUM_REACH * size // 2, most // 6)
+    return min(HUM_REACH * size // 2, most // 6), most
+
+
+def hum_in(block: Tensor, frequencies: list[float], rate: Any) -> Tensor:
+    """Each signal has its own frequency, in Hz."""
+    found = torch.zeros_like(block)
+    for frequency in set(frequencies):
+        rows = [row for row, one in enumerate(frequencies) if one == frequency]
+        own = torch.tensor(rows, device=found.device)
+        found[own] = hum.find_hum(_not_empty(block[own]), frequency / rate)
+    return found
+
+
+def spikes_in(block: Tensor, counts: bool) -> Tensor:
+    return spikes.find_spikes(_not_empty(block), counts)
+
+
+def _without_hum(samples: Samples, settings: Settings, report: Report, out: Any) -> Samples:
+    reach, most = hum_pieces(settings, length := samples.shape[1])
     for rows in groups(samples):
-        frequencies = _likeliest(excerpt(samples, rows), settings.hums(), rate)
+        frequencies = likeliest_hums(excerpt(samples, rows), settings)
         squares: Any = 0
         for piece in cut(samples, rows, reach, "open", most):
-            found = torch.zeros_like(piece.block)
-            for frequency in set(frequencies):
-                rows_at = [row for row, one in enumerate(frequencies) if one == frequency]
-                own = torch.tensor(rows_at, device=found.device)
-                found[own] = hum.find_hum(_not_empty(piece.block[own]), frequency / rate)
+            found = hum_in(piece.block, frequencies, settings.rate)
             write(out, rows, piece.start, (piece.block - found)[:, piece.core])
             squares = squares + found[:, piece.core].square().sum(1)
         report.hum[rows] = zip(frequencies, (squares / length).sqrt().tolist(), strict=True)
     return out
 
 
-def _likeliest(part: Tensor, candidates: list[float], rate: float) -> list[float]:
+def likeliest_hums(part: Tensor, settings: Settings) -> list[float]:
     """For each signal, the frequency at which there is the most hum."""
+    candidates, rate = settings.hums(), settings.rate or 1
     if len(candidates) == 1:
         return candidates * len(part)
     powers = torch.cat([hum.strongest_line(part, [one / rate]).power for one in candidates], 1)
@@ -79,7 +94,7 @@ def _without_spikes(samples: Samples, settings: Settings, report: Report, out: A
     for rows in groups(samples):
         excerpt(samples, rows)  # refuses a signal that is all gaps
         for piece in cut(samples, rows, spikes.REACH, "open"):
-            found = spikes.find_spikes(_not_empty(piece.block), settings.noise == "counts")
+            found = spikes_in(piece.block, settings.noise == "counts")
             without = piece.block.masked_fill(found, torch.nan)
             write(out, rows, piece.start, without[:, piece.core])
             heights = (piece.block - bridged(_not_empty(without)))[:, piece.core].abs().nan_to_num()

@@ -1,6 +1,7 @@
 """One tile of an image or a volume through a network, with its noise evened out."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import torch
 import torch.nn.functional as F
@@ -9,6 +10,7 @@ from torch import Tensor
 from ..layers import UnrolledADMM
 from ..noise.pixels import WINDOW, PixelNoise, span_of
 from ..noise.spectra import moving_sum
+from ..noise.stacks import ChannelNoise
 
 SMALLEST_HALF = 16
 # Halving an image halves the level of white noise. Coarse noise keeps more, by this power of its
@@ -22,21 +24,30 @@ TOTAL_HALF = 10  # pixels to either side, within which one channel keeps its tot
 REACH = WINDOW + 2 + 2 * TOTAL_HALF  # of all here but the network
 
 
-class Cleaner:
-    """For tiles ``(C, ...)`` of the image that ``sample``, ``(crops, C, H, W)``, is from."""
+class FrameNoise(NamedTuple):
+    """Of channels that are denoised together, in one frame or in a whole stack.
 
-    def __init__(
-        self,
-        net: UnrolledADMM,
-        noises: list[PixelNoise],
-        sample: Tensor,
-        strength: float,
-        white: bool,
-    ) -> None:
+    ``span`` is from black to white in units of the level: a network knows images from 0 to 1.
+    ``factor`` is a frame's level over its stack's.
+    """
+
+    found: ChannelNoise
+    span: float
+    factor: float = 1.0
+
+    @classmethod
+    def of(cls, found: ChannelNoise, sample: Tensor, factor: float = 1.0) -> "FrameNoise":
+        pairs = zip(sample[:, found.channels].unbind(1), found.noises, strict=True)
+        span = max(span_of(noise.evened(one)) if noise.sigma else 1 for one, noise in pairs)
+        return cls(found, span, factor)
+
+
+class Cleaner:
+    """For tiles ``(C, ...)`` that have that ``noise``."""
+
+    def __init__(self, net: UnrolledADMM, noise: FrameNoise, strength: float, white: bool) -> None:
+        noises, self.span = noise.found.noises, noise.span
         self.net, self.noises = net, [one if one.sigma else PixelNoise(1.0) for one in noises]
-        pairs = zip(sample.unbind(1), noises, strict=True)
-        # A network knows images from 0 to 1, whatever their offset.
-        self.span = max(span_of(noise.evened(one)) if noise.sigma else 1 for one, noise in pairs)
         self.level, self.coarseness = strength / self.span, noises[0].coarseness
         self.noisy = [bool(one.sigma and self.level > FAINTEST) for one in noises]
         # Cameras clip their colours at black, and there the network must be free to mend the mean.

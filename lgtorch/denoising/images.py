@@ -68,16 +68,8 @@ def denoise_image(  # type: ignore[misc]
         >>> bool(np.std(denoise_image(noisy) - clean) < 0.05)
         True
     """
-    planes = _channels_first(image, channel_axis, "image")
-    if noise is not None and not isinstance(noise, str):
-        Settings(sigma, noise)
-        if np.ndim(noise) == 0:
-            raise TypeError(
-                f"noise takes an image of the noise alone; for a level, use sigma={noise}"
-            )
-        sample = _channels_first(noise, channel_axis if np.ndim(noise) > 2 else None, "noise")
-        sigma, noise = deviations(sample.reshape(-1, *sample.shape[-3:])[0]), None
-    settings = Settings(sigma, noise, strength, spikes=spikes, joint=joint)
+    planes = channels_first(_as_pixels(image, "image"), channel_axis, "image")
+    settings = image_settings(sigma, noise, channel_axis, strength, spikes, joint)
     if device is None and isinstance(planes, Tensor) and not isinstance(model, torch.nn.Module):
         device = planes.device
     cleaner = StackDenoiser(planes, model, device, settings)
@@ -101,20 +93,40 @@ def denoise_image(  # type: ignore[misc]
     return out[..., 0, :, :] if channel_axis is None else moved(out, -3, channel_axis)
 
 
+def image_settings(
+    sigma: Any, noise: Any, channel_axis: int | None, strength: float, spikes: bool, joint: bool
+) -> Settings:
+    """An image of the noise alone becomes its deviations."""
+    if noise is not None and not isinstance(noise, str):
+        Settings(sigma, noise)
+        if np.ndim(noise) == 0:
+            raise TypeError(
+                f"noise takes an image of the noise alone; for a level, use sigma={noise}"
+            )
+        axis = channel_axis if np.ndim(noise) > 2 else None
+        sample = channels_first(_as_pixels(noise, "noise"), axis, "noise")
+        sigma, noise = deviations(sample.reshape(-1, *sample.shape[-3:])[0]), None
+    return Settings(sigma, noise, strength, spikes=spikes, joint=joint)
+
+
 def _room_like(planes: Any) -> Any:
     if isinstance(planes, Tensor):
         return torch.empty_like(planes, dtype=as_real(planes[..., :1, :1], "image").dtype)
     return np.empty_like(planes, float_dtype(planes.dtype), subok=False)
 
 
-def _channels_first(image: Any, channel_axis: int | None, name: str) -> Any:
-    """``(..., C, H, W)``."""
+def _as_pixels(image: Any, name: str) -> Any:
     if isinstance(image, np.ma.MaskedArray) and np.ma.is_masked(image):
         raise ValueError(f"{name} has masked pixels; fill them first")
     refuse_path(image, name)
     image = image.detach() if isinstance(image, Tensor) else np.asarray(image)
     if image.is_complex() if isinstance(image, Tensor) else image.dtype.kind not in "fiub":
         raise TypeError(f"{name} must hold real numbers, got dtype {image.dtype}")
+    return image
+
+
+def channels_first(image: Any, channel_axis: int | None, name: str) -> Any:
+    """``(..., C, H, W)``."""
     shape = tuple(image.shape)
     if len(shape) < 2 + (channel_axis is not None) or 0 in shape:
         raise ValueError(f"{name} has shape {shape}; it needs rows, columns, and any channel_axis")

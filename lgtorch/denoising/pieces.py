@@ -17,7 +17,7 @@ from ..support.samples import Samples, excerpt, groups, observed_from, read, wri
 from . import blend
 from .joint import without_shared
 from .remover import Remover
-from .report import Report
+from .report import Report, Tally
 from .settings import Settings
 from .steady import Steadier, Steady
 
@@ -64,36 +64,49 @@ def denoise_into(
     Pieces overlap by the reach of every step, so the result is that of the whole signal. Only the
     noise's profile, the mean, a steep trend and the blend's weights are global, and come first.
     """
-    length = samples.shape[1]
-    if net.is_exact and settings.joint:
-        raise ValueError(f"{settings.spell('joint')} needs a model that takes a noise level")
-    if (net.is_exact or net.usage.scale) and settings.noise is None:  # they take no noise level
-        settings = replace(settings, noise="white")
-    expect_calls(net, samples.shape[0] * length)
+    expect_calls(net, samples.shape[0] * samples.shape[1])
     for rows in groups(samples, settings.channels):
-        part = excerpt(samples, rows)
-        found = settings.profile(part, rows)
-        profile = found.sure
-        if settings.joint and settings.sigma is None and not isinstance(settings.noise, Profile):
-            alone, profile = profile, without_shared(profile, part)
-            report.kept_shared(rows, alone.sigma, profile.sigma)
-        trends = net.passthrough > 0 and settings.boundary == "open" and not net.usage.scale
-        steadier = Steadier(part, length, profile, trends)
-        remover = Remover(net, steadier, settings, length)
-        # The many channels of one recording go together, in shorter pieces.
-        crowd = max(len(part) / FEW_CHANNELS, 1) if remover.joint else 1
-        most, size = max(int(PIECE / crowd), 8 * remover.reach), max(int(STRETCH / crowd), 2048)
-        if remover.blends and length > STRETCHES * size:
-            remover.choose(_sample(samples, rows, remover, size), "open")
-        tally = report.begin(rows, part, steadier, found)
-        for piece in cut(samples, rows, remover.reach, settings.boundary, most):
+        remover, tally = remover_for(samples, rows, net, settings, report)
+        for piece in cut(samples, rows, remover.reach, settings.boundary, piece_length(remover)):
             noisy = piece.block[:, piece.core]
             block = _anchored(piece.block, samples, rows, piece.first)
             result = remover.denoise(block, piece.first, piece.boundary)[:, piece.core]
             write(out, rows, piece.start, result)
-            tally.add(noisy - result - steadier.centre * bool(net.usage.drift))
+            tally.add(noisy - result - remover.steadier.centre * bool(net.usage.drift))
             advance(noisy.numel())
         report.end(rows, tally)
+
+
+def remover_for(
+    samples: Samples, rows: slice, net: UnrolledADMM, settings: Settings, report: Report
+) -> tuple[Remover, Tally]:
+    """All that is global to some signals, from a bounded sample of them."""
+    if net.is_exact and settings.joint:
+        raise ValueError(f"{settings.spell('joint')} needs a model that takes a noise level")
+    if (net.is_exact or net.usage.scale) and settings.noise is None:  # they take no noise level
+        settings = replace(settings, noise="white")
+    part, length = excerpt(samples, rows), samples.shape[1]
+    found = settings.profile(part, rows)
+    profile = found.sure
+    if settings.joint and settings.sigma is None and not isinstance(settings.noise, Profile):
+        alone, profile = profile, without_shared(profile, part)
+        report.kept_shared(rows, alone.sigma, profile.sigma)
+    trends = net.passthrough > 0 and settings.boundary == "open" and not net.usage.scale
+    steadier = Steadier(part, length, profile, trends)
+    remover = Remover(net, steadier, settings, length)
+    size = max(int(STRETCH / _crowd(remover)), 2048)
+    if remover.blends and length > STRETCHES * size:
+        remover.choose(_sample(samples, rows, remover, size), "open")
+    return remover, report.begin(rows, part, steadier, found)
+
+
+def piece_length(remover: Remover) -> int:
+    return max(int(PIECE / _crowd(remover)), 8 * remover.reach)
+
+
+def _crowd(remover: Remover) -> float:
+    """The many channels of one recording go together, in pieces that are this much shorter."""
+    return max(len(remover.sigma) / FEW_CHANNELS, 1) if remover.joint else 1
 
 
 def _sample(samples: Samples, rows: slice, remover: Remover, size: int) -> Steady:

@@ -1,7 +1,9 @@
 """Taking the noise out of a block of signals: the network, gaps, and the blend."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 
 import numpy as np
@@ -41,13 +43,27 @@ class Remover:
         self.windows = blend.windows_for(length) if measures else []
         self.joint = settings.joint and len(self.sigma) > 1 and length >= SHORTEST_JOINT
         self.blends = bool(self.windows or self.joint)
-        self.others: list[Candidate] = [partial(self._gate, size) for size in self.windows]
+        self.axes: list[Axes] = []
         self.weights: Tensor | None = None
         self.lines: Tensor | None = None
         self.gap_lines: Tensor | None = None
         self.reach = max(reach_at(net, self.ratio) + 1, blend.REACH * bool(self.windows))
         self.reach += steadier.reach + blend.TAPS * self.blends
         self._taps: dict[int, np.ndarray | None] = {}
+
+    @property
+    def others(self) -> list[Candidate]:
+        gates: list[Candidate] = [partial(self._gate, size) for size in self.windows]
+        return gates + [partial(self._together, axes) for axes in self.axes]
+
+    def portable(self) -> "Remover":
+        """A copy that is small enough to send: without the excerpt, and to be given a ``net``."""
+        for row in range(len(self.sigma)):
+            self._taps_for(row)
+        twin = copy.copy(self)
+        twin.steadier = copy.copy(self.steadier)
+        del twin.net, twin.steadier.excerpt
+        return twin
 
     def steady(self, block: Tensor, start: int) -> Steady:
         return self.steadier.steady(block, start, self.net.passthrough > 0)
@@ -72,7 +88,7 @@ class Remover:
             found = principal_axes(
                 (steady.centred - first) * self.unit, first * unit, self.profile.shape
             )
-            self.others += [partial(self._together, axes) for axes in found]
+            self.axes = list(found)
             signs = mixed(found[0].back, signs)
         probe = self.profile.colour(signs) * steady.observed
         nudge = blend.NUDGE * self.sigma * probe
@@ -140,29 +156,48 @@ class Remover:
     def _network(
         self, values: Tensor, mask: Tensor | None, sigma: Tensor, profile: Profile, ends: Boundary
     ) -> Tensor:
-        net, device, scales_itself = self.net, self.net.atoms.device, bool(self.net.usage.scale)
-        factor, colour = colour_for(net, profile)
-        sigma, (low, high) = sigma * factor, values.aminmax(dim=1, keepdim=True)
-        centre = low / 2 + high / 2 if net.passthrough or scales_itself else torch.zeros_like(low)
-        peak = torch.maximum(high - centre, centre - low)
-        scale = peak if scales_itself else torch.maximum(sigma, 1e-15 * peak)
-        scale = torch.where(scale > 0, scale, 1)
-        wide = net.is_exact or ((peak > WIDEST_IN_FLOAT32 * scale) & (sigma > 0)).any()
-        dtype = widest_dtype(device) if wide else torch.float32
-        y, level = ((part / scale).to(dtype).to(device) for part in (values - centre, sigma))
-        told, mask = None if scales_itself else level, None if mask is None else mask.to(device)
-        with torch.no_grad():
-            estimate = at_ratio(net, self.ratio)(y, told, mask=mask, boundary=ends, **colour)
-        residual = scale * (y - estimate).to(values.device).to(values.dtype)
-        if scales_itself:
-            return self.strength * (residual + centre if net.usage.drift else residual)
-        return residual
+        return network_residual(
+            self.net, values, mask, sigma, profile, ends, self.ratio, self.strength
+        )
+
+    def _taps_for(self, row: int) -> np.ndarray | None:
+        if row not in self._taps:
+            floor = self.sigma * self.profile.plateau.sqrt() * self.profile.coloured
+            self._taps[row] = error_filter(self.steadier.excerpt[row], float(floor[row]))
+        return self._taps[row]
 
     def _predict_gaps(self, residual: Tensor, steady: Steady, sigma: Tensor) -> None:
         for row in (~steady.observed).any(1).nonzero()[:, 0].tolist():
-            if row not in self._taps:
-                signal = self.steadier.excerpt[row]
-                self._taps[row] = error_filter(signal, float((sigma * self.profile.coloured)[row]))
-            if (taps := self._taps[row]) is not None:
+            if (taps := self._taps_for(row)) is not None:
                 estimate, gaps = steady.values[row] - residual[row], ~steady.observed[row]
                 residual[row] -= correction(estimate, gaps, taps, float(sigma[row]))
+
+
+def network_residual(
+    net: UnrolledADMM,
+    values: Tensor,
+    mask: Tensor | None,
+    sigma: Tensor,
+    profile: Profile,
+    ends: Boundary,
+    ratio: Fraction,
+    strength: float,
+) -> Tensor:
+    """What ``net`` takes from ``values``. ``strength`` serves one that takes no ``sigma``."""
+    device, scales_itself = net.atoms.device, bool(net.usage.scale)
+    factor, colour = colour_for(net, profile)
+    sigma, (low, high) = sigma * factor, values.aminmax(dim=1, keepdim=True)
+    centre = low / 2 + high / 2 if net.passthrough or scales_itself else torch.zeros_like(low)
+    peak = torch.maximum(high - centre, centre - low)
+    scale = peak if scales_itself else torch.maximum(sigma, 1e-15 * peak)
+    scale = torch.where(scale > 0, scale, 1)
+    wide = net.is_exact or ((peak > WIDEST_IN_FLOAT32 * scale) & (sigma > 0)).any()
+    dtype = widest_dtype(device) if wide else torch.float32
+    y, level = ((part / scale).to(dtype).to(device) for part in (values - centre, sigma))
+    told, mask = None if scales_itself else level, None if mask is None else mask.to(device)
+    with torch.no_grad():
+        estimate = at_ratio(net, ratio)(y, told, mask=mask, boundary=ends, **colour)
+    residual = scale * (y - estimate).to(values.device).to(values.dtype)
+    if scales_itself:
+        return strength * (residual + centre if net.usage.drift else residual)
+    return residual

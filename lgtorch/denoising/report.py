@@ -180,13 +180,16 @@ class Report:
                 kinds.setdefault(re.split(r"\d", doubt)[0], (doubt, []))[1].append(row)
         return list(kinds.values())
 
-    def warn(self) -> None:
-        """As Python warnings, for whoever called the function that calls this."""
+    def warn(self, first: int = 0) -> None:
+        """As Python warnings, for whoever called the function that calls this.
+
+        ``first`` is the number of the first signal among all.
+        """
         if self.filled.any():
             warnings.warn(f"filled {self.filled.sum()} missing (NaN) samples", stacklevel=3)
         count = len(self.doubts)
         for doubt, signals in self.distinct_doubts():
-            which = f"in {len(signals)} of {count} signals, first in number {signals[0]}, "
+            which = f"in {len(signals)} of {count} signals, first in number {first + signals[0]}, "
             warnings.warn(doubt if count == 1 else which + doubt, stacklevel=3)
 
     def summary(self, names: list[str]) -> list[str]:

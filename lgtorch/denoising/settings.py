@@ -109,6 +109,12 @@ class Settings:
         channels = shape[-2] if self.joint and len(shape) > 1 else 0
         return replace(self, sigma=sigma, noise=noise, channels=channels)
 
+    def of_rows(self, rows: slice) -> "Settings":
+        """For some of the signals that ``for_signals`` was told of."""
+        each = isinstance(self.noise, Profile) and len(self.noise.sigma) > 1
+        sigma = None if self.sigma is None else self.sigma[rows]
+        return replace(self, sigma=sigma, noise=self.noise[rows] if each else self.noise)
+
     def profile(self, part: Tensor, rows: slice) -> Profile:
         """The noise of ``rows``, whose excerpt is ``part``. Only its ``sure`` part is removed."""
         if self.sigma is not None:

@@ -1,5 +1,6 @@
 """Denoising a stack of any size, a tile at a time: frame by frame, and then along its depth."""
 
+import copy
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -8,16 +9,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..core.tiles import tiles
+from ..core.tiles import Tile, tiles
 from ..layers import UnrolledADMM
 from ..layers.fused import expect_calls
 from ..models import Device, Model, network_on
+from ..models.placement import Portable
 from ..noise import hot_pixels, stacks
 from ..noise.model import KINDS
 from ..noise.pixels import PixelNoise
 from ..noise.stacks import ChannelNoise
 from ..support.samples import read_pixels, sigma_per_row
-from .evened import REACH, Cleaner
+from .evened import REACH, Cleaner, FrameNoise
 from .image_report import ImageReport
 from .settings import Settings
 
@@ -33,7 +35,7 @@ Results = Iterator[tuple[tuple[slice, ...], Tensor]]  # places, and what belongs
 class StackDenoiser:
     """Judges ``stack``, ``(..., C, H, W)``, of which it needs only the shape and single frames.
 
-    ``volume`` is the network for ``along_depth``, if there is to be such a second pass.
+    ``volume`` is the model for ``along_depth``, if there is to be such a second pass.
     """
 
     def __init__(
@@ -51,42 +53,57 @@ class StackDenoiser:
         self.stack, self.settings, self.device = stack, settings, device
         self.kind = "white" if settings.sigma is not None else KINDS.get(settings.noise)
         self.depth, channels = (1, *stack.shape)[-4:-2]
-        self.own: UnrolledADMM | None = None
-        self.volume: UnrolledADMM | None = None
+        self.shape, self.lone = tuple(stack.shape), math.prod(stack.shape[:-3]) == 1
+        self.own: Any = None
+        self.volume: Any = None
         together = None if may_be_colour and channels == 3 else False
         if model is not None and self._adopt(model).geometry.channels > 1:
             together = True
         if self.volume is None and settings.joint and self.depth > 1:
-            self.volume = network_on("volume", self.device, images=True)
+            self.volume = "volume"
 
         told = sigma_per_row(settings.sigma, (channels, 1))
-        self.sample = stacks.sample_of(stack, stacks.spread_frames(stack.shape), stacks.SAMPLE)
+        sample = stacks.sample_of(stack, stacks.spread_frames(stack.shape), stacks.SAMPLE)
         sigmas = None if told is None else told.flatten().tolist()
-        self.found = stacks.find_noise(self.sample, self.kind, sigmas, together)
-        self.report = ImageReport(stack.shape, settings, self.found, self.volume is not None)
-        expect_calls(self._network(self.found[0]), math.prod(stack.shape))
+        found = stacks.find_noise(sample, self.kind, sigmas, together)
+        self.noises = [FrameNoise.of(one, sample) for one in found]
+        self.report = ImageReport(stack.shape, settings, found, self.volume is not None)
+        expect_calls(self._network(found[0]), math.prod(stack.shape))
 
     def _adopt(self, model: Model) -> UnrolledADMM:
-        net, channels = network_on(model, self.device, images=True), self.stack.shape[-3]
+        net, channels = network_on(model, self.device, images=True), self.shape[-3]
         if net.geometry.channels not in (1, channels):
             raise ValueError(f"the model is for {net.geometry.channels} channels, not {channels}")
         if len(net.geometry.patch) == 2:
             self.own = net
-        elif len(self.stack.shape) > 3:
+        elif len(self.shape) > 3:
             self.volume = net
         else:
             raise ValueError("that model is for volumes, and this is a single image")
         self.device = net.atoms.device
         return net
 
-    def _network(self, found: ChannelNoise) -> UnrolledADMM:
-        name = "image" if self.kind == "white" else "camera"
-        colour = "-colour" * (len(found.noises) == 3)
-        return self.own or network_on(name + colour, self.device, images=True)
+    def portable(self, device: Device) -> "StackDenoiser":
+        """A copy without the stack, for other processes, which run it on their own ``device``."""
+        twin = copy.copy(self)
+        twin.stack, twin.device = None, device
+        twin.own, twin.volume = (
+            one and Portable(one, device, images=True) for one in (self.own, self.volume)
+        )
+        return twin
 
-    def _cleaner(self, net: UnrolledADMM, found: ChannelNoise, sample: Tensor) -> Cleaner:
-        own = sample[:, found.channels]
-        return Cleaner(net, found.noises, own, self.settings.strength, self.kind == "white")
+    def _placed(self, model: Any, sizing: bool = False) -> UnrolledADMM:
+        """For ``sizing`` tiles any device will do, and this process may lack the workers'."""
+        if isinstance(model, Portable):
+            return model.here if sizing else model.there
+        return network_on(model, None if sizing else self.device, images=True)
+
+    def _network(self, found: ChannelNoise, sizing: bool = False) -> UnrolledADMM:
+        name = "image" if self.kind == "white" else "camera"
+        return self._placed(self.own or name + "-colour" * (len(found.noises) == 3), sizing)
+
+    def _cleaner(self, net: UnrolledADMM, noise: FrameNoise) -> Cleaner:
+        return Cleaner(net, noise, self.settings.strength, self.kind == "white")
 
     def _without_spikes(self, pixels: Tensor, noises: list[PixelNoise]) -> Tensor:
         if not self.settings.spikes:
@@ -94,53 +111,78 @@ class StackDenoiser:
         pairs = zip(pixels, noises, strict=True)
         return torch.stack([hot_pixels.without_hot_pixels(*pair) for pair in pairs])
 
+    def for_frame(self, sample: Tensor) -> list[FrameNoise]:
+        """``noises``, for the frame that has that ``sample``."""
+        noises = []
+        for found, *_ in self.noises:
+            given = self.settings.sigma is not None
+            found, factor = (found, 1) if given else stacks.for_frame(found, sample, self.kind)
+            noises.append(FrameNoise.of(found, sample, factor))
+        return noises
+
+    def frame_tiles(self, found: ChannelNoise) -> list[Tile]:
+        net, scale = self._network(found, sizing=True), 2 if self.settings.sigma is None else 1
+        reach = scale * net.reach + REACH + hot_pixels.REACH
+        return tiles(self.shape[-2:], TILE, reach, alignment=scale * net.geometry.stride)
+
+    def frame_tile(self, noise: FrameNoise, read: Tensor) -> tuple[Tensor, Tensor]:
+        """The result of ``(C, H, W)``, and its input without spikes."""
+        given = self._without_spikes(read, noise.found.noises)
+        cleaner = self._cleaner(self._network(noise.found), noise)
+        # With a level that was given, the network's word stands.
+        return cleaner.image(given, second_look=self.settings.sigma is None), given
+
     def frame(self, frame: Frame) -> Results:
         """One frame's result, in tiles of ``(C, H, W)``. Together they give that of the whole."""
-        planes, lone = self.stack[frame], math.prod(self.stack.shape[:-3]) == 1
-        sample = self.sample if lone else stacks.sample_of(planes, [()], stacks.FRAME_SAMPLE)
-        measured = self.settings.sigma is None
-        for found in self.found:
-            if measured and not lone:
-                found, factor = stacks.for_frame(found, sample, self.kind)
-                if factor != 1:
-                    self.report.factors[frame, found.channels.start] = factor
-            cleaner = self._cleaner(net := self._network(found), found, sample)
-            scale = 2 if measured else 1  # with a level that was given, the network's word stands
-            reach = scale * net.reach + REACH + hot_pixels.REACH
-            stride = scale * net.geometry.stride
-            for own, seen, inner in tiles(planes.shape[1:], TILE, reach, alignment=stride):
-                read = read_pixels(planes, (found.channels, *seen))
-                given = self._without_spikes(read, found.noises)
-                result = cleaner.image(given, second_look=measured)[:, *inner]
+        planes, noises = self.stack[frame], self.noises
+        if not self.lone:
+            noises = self.for_frame(stacks.sample_of(planes, [()], stacks.FRAME_SAMPLE))
+        for noise in noises:
+            channels = noise.found.channels
+            if noise.factor != 1:
+                self.report.factors[frame, channels.start] = noise.factor
+            for own, seen, inner in self.frame_tiles(noise.found):
+                read = read_pixels(planes, (channels, *seen))
+                result, given = (one[:, *inner] for one in self.frame_tile(noise, read))
                 if self.settings.spikes:
-                    self.report.spikes += int((read != given)[:, *inner].sum())
+                    self.report.spikes += int((read[:, *inner] != given).sum())
                 if self.volume is None:
                     self.report.add(read[:, *inner] - result)
-                yield (found.channels, *own), result
+                yield (channels, *own), result
+
+    def volume_tiles(self, found: ChannelNoise) -> list[Tile]:
+        net, shape = self._placed(self.volume, sizing=True), (self.depth, *self.shape[-2:])
+        reach = net.reach + REACH + hot_pixels.REACH * self.settings.spikes
+        most = _tile_sides(shape, MOST_VOXELS // len(found.noises), reach)
+        return tiles(shape, most, reach, alignment=net.geometry.stride)
+
+    def volume_tile(
+        self, noise: FrameNoise, read: Tensor, alone: Tensor, factors: Tensor
+    ) -> Tensor:
+        """The result of ``(D, C, H, W)``, whose frames gave ``alone`` and have ``factors``."""
+        read, alone = read.movedim(1, 0), alone.movedim(1, 0).to(read)
+        given = self._without_spikes(read, noise.found.noises)
+        result = self._cleaner(self._placed(self.volume), noise).volume(given, alone)
+        trust = (1 - factors.float().log().abs() / UNLIKE).clamp(min=0)[:, None, None]
+        return alone.lerp(result, trust.to(result)).movedim(0, 1)
 
     def along_depth(self, outer: Frame, volume: Any, guide: Any) -> Results:
         """The result in tiles of ``(D, C, H, W)``.
 
         ``volume`` holds ``stack[outer]``, and ``guide`` its frames' results. Both take slices.
         """
-        assert self.volume is not None
-        net, shape = self.volume, (self.depth, *self.stack.shape[-2:])
-        reach = net.reach + REACH + hot_pixels.REACH * self.settings.spikes
-        expect_calls(net, math.prod(self.stack.shape))
-        for found in self.found:
-            cleaner = self._cleaner(net, found, self.sample)
-            keys = (((*outer, frame), found.channels.start) for frame in range(self.depth))
+        expect_calls(self._placed(self.volume), math.prod(self.shape))
+        for noise in self.noises:
+            channels = noise.found.channels
+            keys = (((*outer, frame), channels.start) for frame in range(self.depth))
             factors = torch.tensor([self.report.factors.get(key, 1.0) for key in keys])
-            trust = (1 - factors.log().abs() / UNLIKE).clamp(min=0)[:, None, None]
-            most = _tile_sides(shape, MOST_VOXELS // len(found.noises), reach)
-            for own, seen, inner in tiles(shape, most, reach, alignment=net.geometry.stride):
-                place = seen[0], found.channels, *seen[1:]
-                read = read_pixels(volume, place).movedim(1, 0)
-                alone = read_pixels(guide, place).movedim(1, 0).to(read)
-                result = cleaner.volume(self._without_spikes(read, found.noises), alone)
-                result = alone[:, *inner].lerp(result[:, *inner], trust[own[0]].to(result))
-                self.report.add(read[:, *inner] - result)
-                yield (own[0], found.channels, *own[1:]), result.movedim(0, 1)
+            for tile in self.volume_tiles(noise.found):
+                own, seen, inner = ((one[0], channels, *one[1:]) for one in tile)
+                read, alone = read_pixels(volume, seen), read_pixels(guide, seen)
+                result = self.volume_tile(noise, read, alone, factors[seen[0]])
+                inner = inner[0], slice(None), *inner[2:]
+                self.report.add(read[inner] - result[inner])
+                yield own, result[inner]
 
     def neighbours_are_alike(self) -> bool:
         """Whether denoising along the depth is likely to help."""

@@ -1,8 +1,9 @@
 """Running a stack of fused layers, and its gradient, over a batch on all threads."""
 
 import math
+import threading
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -29,6 +30,13 @@ Matrices = dict[str, Tensor | None]  # by the names in ``Weights``; the first ax
 _spare: dict[Any, list[Workspace]] = {}
 
 
+class Reused(NamedTuple):
+    """What one call can take over from the last: packed matrices, and each thread's workspace."""
+
+    weights: Weights
+    spaces: dict[int, tuple[int, Workspace]]  # by thread, with its width
+
+
 class Stack:
     """The layers with their input ``y``, ``(B, N)``. Long rows go in overlapping pieces.
 
@@ -44,10 +52,11 @@ class Stack:
         plan: Plan,
         boundary: Boundary,
         reach: int,
+        reused: Reused | None = None,
     ) -> None:
         self.rows, self.matrices, self.plan = y.detach().numpy(), matrices, plan
         self.trust = (y.new_ones(()).expand_as(y) if observed is None else observed).numpy()
-        self.weights = pack(matrices)
+        self.weights, self.spaces = reused or Reused(pack(matrices), {})
         self.precisions = (
             np.ones((len(y), *self.weights.synthesis.shape[:2]), np.float32)
             if precisions is None
@@ -78,7 +87,7 @@ class Stack:
         keep = learning and self.jobs * each <= MOST_KEPT
 
         def work(first: int, last: int) -> None:
-            space = None if keep else self._new(1, keep=False)
+            space = None if keep else self._for_thread()
             for job in range(first, last):
                 own = space or self.kept.setdefault(job, self._for_gradient())
                 row, stretch, core, _ = self._run(job, own)
@@ -115,6 +124,11 @@ class Stack:
             for name, matrix in self.matrices.items()
         }
         return torch.from_numpy(sum(of_ys)), of_matrices
+
+    def _for_thread(self) -> Workspace:
+        if self.spaces.get(thread := threading.get_ident(), (0,))[0] != self.width:
+            self.spaces[thread] = self.width, self._new(1, keep=False)
+        return self.spaces[thread][1]
 
     def _for_gradient(self) -> Workspace:
         if self.layout not in _spare:

@@ -40,31 +40,44 @@ def run_fused(layers: Sequence[nn.Module], state: State) -> Tensor | None:
     if not kernels.suit(name, *inputs, saving=saving, differentiable=True):
         return None if learning else _in_pieces(layers, state)
     from ..kernels.long import estimate
-    from ..kernels.network import Stack, fits
-    from ..kernels.stack import Plan
+    from ..kernels.network import Stack
 
-    stock: list[Any] = list(layers)
-    shapes = {tuple(value.shape for value in layer.step.parameters()) for layer in stock}
-    if len(shapes) > 1 or not all(map(_has_usual_parts, stock)):
+    if (parts := folded(layers, state)) is None:
         return None
-    if not fits(matrices := _fold(stock, state), *state.dictionary.shape):
-        return None
-    precisions, analyses = None, matrices["from_targets"]
-    if state.spectrum is not None and stock[0].step.residual and analyses is not None:
-        pairs = zip(stock, analyses, strict=True)
-        precisions = torch.stack(
-            [layer.step._precisions(own, state.spectrum, layer.dilation) for layer, own in pairs]
-        )
-    rows = [(one.step.hop * one.dilation, one.dilation, one.dual_step is not None) for one in stock]
-    residual = stock[0].step.residual
-    plan = Plan(np.array(rows), residual, LOUDEST if residual else 1e30, LEAST_CONFIDENCE)
-    reach = sum(layer_reach(layer, state.geometry) for layer in layers)
-    boundary = state.geometry.boundary
+    matrices, plan, reach = parts
+    precisions, boundary = atom_precisions(layers, state, matrices), state.geometry.boundary
     arguments = state.y, state.observed, matrices, precisions, plan, boundary, reach
     if not learning:
         return estimate(*arguments)
     problem = Stack(*arguments), list(map(_twin, layers)), state, len(inputs)
     return _Fused.apply(problem, *inputs, *matrices.values())
+
+
+def folded(layers: Sequence[Any], state: State) -> tuple[dict[str, Any], Any, int] | None:
+    """Stock layers as the kernels take them: their matrices, their plan and their reach."""
+    from ..kernels.network import fits
+    from ..kernels.stack import Plan
+
+    shapes = {tuple(value.shape for value in layer.step.parameters()) for layer in layers}
+    if len(shapes) > 1 or not all(map(_has_usual_parts, layers)):
+        return None
+    if not fits(matrices := _fold(layers, state), *state.dictionary.shape):
+        return None
+    rows = [
+        (one.step.hop * one.dilation, one.dilation, one.dual_step is not None) for one in layers
+    ]
+    residual = layers[0].step.residual
+    plan = Plan(np.array(rows), residual, LOUDEST if residual else 1e30, LEAST_CONFIDENCE)
+    return matrices, plan, sum(layer_reach(layer, state.geometry) for layer in layers)
+
+
+def atom_precisions(layers: Sequence[Any], state: State, matrices: dict[str, Any]) -> Tensor | None:
+    if state.spectrum is None or not layers[0].step.residual:
+        return None
+    pairs = zip(layers, matrices["from_targets"], strict=True)
+    return torch.stack(
+        [layer.step._precisions(own, state.spectrum, layer.dilation) for layer, own in pairs]
+    )
 
 
 def expect_calls(net: Any, samples: int, *, learning: bool = False) -> None:

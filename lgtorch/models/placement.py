@@ -1,7 +1,7 @@
 """A model, however it is named, as a network on a device."""
 
 import copy
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import torch
@@ -23,6 +23,27 @@ def as_denoiser(net: torch.nn.Module) -> UnrolledADMM:
     if not isinstance(net, UnrolledADMM):
         raise TypeError(f"model must be an UnrolledADMM, got {type(net).__name__}")
     return net
+
+
+class Portable:
+    """A model that can be sent to other processes. Each puts it on its own ``device``, once."""
+
+    def __init__(self, model: Model, device: Device, images: bool = False) -> None:
+        self.device, self.images = device, images
+        named = isinstance(model, str) and model in shipped()
+        self.model = model if named else copy.deepcopy(network_on(model, "cpu", images))
+
+    @property
+    def here(self) -> UnrolledADMM:
+        """On the CPU, as the process that sends it may have no other device."""
+        return network_on(self.model, "cpu", self.images)
+
+    @cached_property
+    def there(self) -> UnrolledADMM:
+        return network_on(self.model, self.device, self.images)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "there"}
 
 
 def network_on(model: Model, device: Device, images: bool | None = False) -> UnrolledADMM:

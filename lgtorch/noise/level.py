@@ -1,5 +1,6 @@
 """Noise whose level drifts with time, and how to make it steady."""
 
+import math
 from dataclasses import replace
 
 import torch
@@ -8,7 +9,7 @@ from torch import Tensor
 
 from .colour import in_bins
 from .profile import DRIFT_BINS, Profile
-from .spectra import frames, known, moving_sum, powers, quantiles
+from .spectra import closed, frames, known, moving_sum, powers, quantiles, standardised
 
 WINDOW = 2 * (DRIFT_BINS + 1)
 BLOCK, HALF = 64, 4  # the level is found for each block, from twice HALF blocks to either side
@@ -19,6 +20,7 @@ WEAKEST = 0.03
 EULER = 0.5772  # the mean logarithm of a periodogram lies this far below that of its mean
 DRIFT = 0.15  # the least deviation of the log level that counts as drift
 SHORTEST = 1024  # samples; fewer cannot show a level that is averaged over as many
+QUIET = 0.3  # the share of the frames that a signal is taken to leave alone
 WIDEST = 20  # the level stays within this factor of the usual one
 
 
@@ -55,6 +57,19 @@ def track_level(y: Tensor, profile: Profile) -> Tensor:
     level = level.sqrt().clamp(1 / WIDEST, WIDEST)
     level = F.interpolate(level, scale_factor=BLOCK, mode="linear")[:, 0, :length]
     return torch.where(profile.drifts, level, 1).to(y.dtype)
+
+
+def usual_level(y: Tensor, reference: Tensor) -> Tensor:
+    """One level for all of ``(B, N)`` signals, ``(B, 1)``, in a few operations. 0 if it is unknown.
+
+    Each bin's power is taken from its quieter frames. The bins that do not stand out are averaged.
+    """
+    y, size = standardised(closed(y))
+    by_bin = quantiles(powers(y, WINDOW), [QUIET])[..., 0] / -math.log(1 - QUIET)
+    by_bin = (by_bin / reference).where(reference > 0, torch.nan)
+    trust = (8 * (1.6 * quantiles(by_bin, [0.3]) / by_bin).log()).sigmoid()
+    level = (trust * by_bin).nansum(1, keepdim=True) / trust.nansum(1, keepdim=True)
+    return (size * level.sqrt()).nan_to_num()
 
 
 def drifting(y: Tensor, profile: Profile, spread: Tensor) -> Tensor:

@@ -34,6 +34,11 @@ def sample_of(stack: Any, frames: list[tuple[int, ...]], pixels: int) -> Tensor:
     for frame in frames:
         planes, places = stack[frame], crops(stack.shape, pixels // len(frames), len(parts))
         parts += [read_pixels(planes, (slice(None), *place)) for place in places]
+    return tamed(parts)
+
+
+def tamed(parts: list[Tensor]) -> Tensor:
+    """Crops ``(C, H, W)`` as a sample."""
     return torch.stack([_tamed(one) for one in torch.stack(parts).unbind(1)], 1)
 
 

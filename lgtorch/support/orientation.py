@@ -37,11 +37,16 @@ def time_last(
                     stacklevel=3,
                 )
         return y, -1
+    axis = check_axis(axis, tuple(y.shape))
+    return moved(y, axis, -1), axis
+
+
+def check_axis(axis: Any, shape: tuple[int, ...]) -> int:
     if isinstance(axis, bool) or not isinstance(axis, Integral):
         raise TypeError(f"axis must be a whole number, got {axis!r:.60}")
-    if not -y.ndim <= axis < y.ndim:
-        raise ValueError(f"axis {axis} does not exist in y, which has shape {tuple(y.shape)}")
-    return moved(y, int(axis), -1), int(axis)
+    if not -len(shape) <= int(axis) < len(shape):
+        raise ValueError(f"axis {axis} does not exist in y, which has shape {shape}")
+    return int(axis)
 
 
 def turned_like(noise: Any, axis: int) -> Any:

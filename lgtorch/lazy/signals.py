@@ -1,0 +1,211 @@
+"""``lazy.denoise``."""
+
+import copy
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..core.gaps import bridged
+from ..core.geometry import Boundary
+from ..core.tiles import Tile, tiles
+from ..denoising import Report, Settings, denoise_into, disturbances, pieces, undisturbed
+from ..denoising.blend import ALIGNMENT
+from ..denoising.remover import Remover
+from ..models import Device, Model
+from ..models.placement import Portable
+from ..noise import spikes as spiking
+from ..support.checks import check_signal_shape
+from ..support.orientation import check_axis, turned_like
+from ..support.samples import excerpt, float_dtype, groups, read, room_for
+from .tasks import as_array, tiled, whole
+
+IN_A_TASK = 1 << 20  # samples, of signals that are short enough to stay whole
+# A piece looks this much further than it needs, to find where a gap ends.
+LONGEST_GAP = 1 << 14
+ROWS_FETCHED = 16
+
+Step = Callable[[Tensor, int], Tensor]  # a piece and the number of its first sample -> its result
+
+
+def denoise(
+    y: Any,
+    sigma: Any = None,
+    model: Model = "general",
+    *,
+    axis: int | None = None,
+    noise: Any = None,
+    strength: float = 1.0,
+    hum: float | bool | None = None,
+    rate: float | None = None,
+    spikes: bool = False,
+    joint: bool = False,
+    boundary: Boundary = "open",
+    device: Device = None,
+    progress: bool = False,
+) -> Any:
+    """``lg.denoise`` of a Dask array, with its options and its result, whatever the chunks.
+
+    This call measures the noise of long signals, on about 180,000 samples of each. Signals of up
+    to 262,144 samples are measured by the task that cleans them.
+
+    Args:
+        y: a Dask array, ``(..., N)``.
+        sigma: as for ``lg.denoise``.
+        model: as for ``lg.denoise``.
+        axis: as for ``lg.denoise``.
+        noise: as for ``lg.denoise``.
+        strength: as for ``lg.denoise``.
+        hum: as for ``lg.denoise``.
+        rate: as for ``lg.denoise``.
+        spikes: as for ``lg.denoise``.
+        joint: as for ``lg.denoise``.
+        boundary: as for ``lg.denoise``.
+        device: where each worker runs the network; by default on its CPU.
+        progress: has no effect, as Dask shows its own.
+
+    Returns:
+        A lazy array of floats, in the shape and the chunks of ``y``.
+
+    Examples:
+        >>> import dask.array as da
+        >>> import lgtorch as lg
+        >>> noisy = np.sin(np.arange(2000) / 30) + np.random.default_rng(0).normal(0, 0.2, 2000)
+        >>> lazy = lg.lazy.denoise(da.from_array(noisy, 300))
+        >>> np.allclose(lazy.compute(), lg.denoise(noisy))
+        True
+    """
+    y = as_array(y, "y", "denoise")
+    check_signal_shape(y.shape)
+    axis = -1 if axis is None else check_axis(axis, y.shape)
+    turned, dtype = np.moveaxis(y, axis, -1), float_dtype(y.dtype)
+    options = strength, hum, rate, spikes, boundary, joint
+    settings = Settings(sigma, turned_like(noise, axis), *options).for_signals(turned.shape)
+    portable, rows = Portable(model, device), turned.reshape(-1, turned.shape[-1])
+    report = Report(rows.shape if rows.shape[1] > pieces.PIECE else (0, 0), settings, portable.here)
+    if not y.size:
+        return y.astype(dtype)
+    if rows.shape[1] <= pieces.PIECE:
+        together = max(settings.channels, 1)
+        count = together * max(IN_A_TASK // (together * rows.shape[1]), 1)
+        axes = [whole(*groups(rows, count)), whole(slice(0, rows.shape[1]))]
+        result = tiled(_whole_signals, (portable, settings), axes, [rows], dtype)
+    else:
+        result = _long_signals(rows, portable, settings, report)
+        report.warn()
+    return np.moveaxis(result.reshape(turned.shape), -1, axis).rechunk(y.chunks)
+
+
+def _whole_signals(job: tuple[Portable, Settings], tile: Tile, rows: np.ndarray) -> np.ndarray:
+    net, settings = job[0].there, job[1].of_rows(tile.own[0])
+    out, report = np.empty(rows.shape, float_dtype(rows.dtype)), Report(rows.shape, settings, net)
+    samples = undisturbed(rows, settings, report, lambda: room_for(rows))
+    denoise_into(out, samples, net, settings, report, lambda done: None)
+    report.warn(tile.own[0].start)
+    return out
+
+
+def _long_signals(rows: Any, portable: Portable, settings: Settings, report: Report) -> Any:
+    dtype, each = float_dtype(rows.dtype), groups(rows)
+    if settings.hums():
+        fetched, (reach, most) = _Fetched(rows), disturbances.hum_pieces(settings, rows.shape[1])
+        found = [disturbances.likeliest_hums(excerpt(fetched, one), settings) for one in each]
+        steps: list[Step] = [partial(_without_hum, one, settings.rate) for one in found]
+        rows = _in_pieces(rows, each, steps, reach, most)
+    if settings.spikes:
+        steps = [partial(_without_spikes, settings.noise == "counts")] * len(each)
+        rows = _in_pieces(rows, each, steps, spiking.REACH, max(pieces.PIECE, 8 * spiking.REACH))
+    fetched, each, removers = _Fetched(rows), groups(rows, settings.channels), []
+    for one in each:
+        remover, _ = pieces.remover_for(fetched, one, portable.here, settings, report)
+        removers.append(remover.portable())
+    steps = [partial(_without_noise, remover, portable) for remover in removers]
+    reach = max(remover.reach for remover in removers)
+    most = max(pieces.piece_length(remover) for remover in removers)
+    return _in_pieces(rows, each, steps, reach, most, settings.boundary, dtype, anchored=True)
+
+
+def _without_hum(frequencies: list[float], rate: Any, block: Tensor, first: int) -> Tensor:
+    return block - disturbances.hum_in(block, frequencies, rate)
+
+
+def _without_spikes(counts: bool, block: Tensor, first: int) -> Tensor:
+    return block.masked_fill(disturbances.spikes_in(block, counts), torch.nan)
+
+
+def _without_noise(remover: Remover, portable: Portable, block: Tensor, first: int) -> Tensor:
+    remover, empty = copy.copy(remover), block.isnan().all(1, keepdim=True)
+    remover.net = portable.there
+    result = remover.denoise(remover.steadier.lowest.where(empty, block), first, "open")
+    return result.masked_fill(empty, torch.nan)
+
+
+def _in_pieces(
+    rows: Any,
+    each: list[slice],
+    steps: list[Step],
+    reach: int,
+    most: int,
+    boundary: Boundary = "open",
+    dtype: Any = np.float64,
+    anchored: bool = False,
+) -> Any:
+    """Each group of ``rows`` through its step. ``anchored`` pieces know where their gaps end."""
+    length, further = rows.shape[1], LONGEST_GAP * anchored
+    wide = tiles([length], most, reach + further, boundary, ALIGNMENT)
+    narrow = tiles([length], most, reach, boundary, ALIGNMENT)
+    job = {one.start: step for one, step in zip(each, steps, strict=True)}
+    seen = {tile.own[0].start: tile.seen[0] for tile in narrow}
+    return tiled(_piece, (job, seen, length, anchored, dtype), [whole(*each), wide], [rows], dtype)
+
+
+def _piece(job: tuple[Any, ...], tile: Tile, wide: np.ndarray) -> np.ndarray:
+    (steps, needs, length, anchored, dtype), (rows, own) = job, tile.own
+    seen, first = needs[own.start], tile.seen[1].start
+    block = read(_Placed(wide), rows, first, tile.seen[1].stop)
+    if anchored and block.isnan().any():
+        edges = [end - first for end in (seen.start, seen.stop - 1) if end not in (0, length - 1)]
+        gaps, empty = block.isnan(), block.isnan().all(1, keepdim=True)
+        block[:, edges] = bridged(block).masked_fill(empty, torch.nan)[:, edges]
+        ends = gaps[:, : seen.start - first + 1], gaps[:, seen.stop - 1 - first :]
+        if any(end.shape[1] > LONGEST_GAP and end.all(1).any() for end in ends):
+            warnings.warn(
+                f"a gap near sample {own.start} is too long to see across; it is filled from one "
+                "side, or stays NaN",
+                stacklevel=1,
+            )
+    result = steps[rows.start](block[:, seen.start - first : seen.stop - first], seen.start)
+    return result[:, own.start - seen.start : own.stop - seen.start].numpy().astype(dtype)
+
+
+class _Placed:
+    """A block that is read by its place in the whole, so that an error names that."""
+
+    def __init__(self, block: np.ndarray) -> None:
+        self.block, self.shape = block, block.shape
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        return self.block
+
+
+class _Fetched:
+    """Stretches of a Dask array. Neighbouring rows come along, as they tend to share chunks."""
+
+    def __init__(self, rows: Any) -> None:
+        self.rows, self.shape, self.held = rows, rows.shape, slice(0, 0)
+        self.stretches: dict[tuple[int, int], np.ndarray] = {}
+
+    def __getitem__(self, index: tuple[slice, slice]) -> np.ndarray:
+        rows, time = index
+        if time.stop - time.start > pieces.STRETCH:  # a search for the end of a gap
+            return self.rows[index].compute()
+        if rows.start < self.held.start or rows.stop > self.held.stop:
+            self.held = slice(rows.start, max(rows.stop, rows.start + ROWS_FETCHED))
+            self.stretches = {}
+        if (key := (time.start, time.stop)) not in self.stretches:
+            self.stretches[key] = self.rows[self.held, time].compute()
+        return self.stretches[key][rows.start - self.held.start : rows.stop - self.held.start]
