@@ -115,4 +115,5 @@ def denoised(y, **options):
 def gain(clean, noisy, **options):
     """In dB."""
     errors = noisy - clean, denoised(noisy, **options)[0] - clean
-    return 10 * np.log10(np.mean(errors[0] ** 2) / np.mean(errors[1] ** 2))
+    before, after = (np.mean(one**2) + 1e-20 for one in errors)
+    return 10 * np.log10(before / after)

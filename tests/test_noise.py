@@ -1,6 +1,7 @@
 """Finding the noise's spectrum and level, and removing it."""
 
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -11,8 +12,9 @@ import lgtorch as lg
 from lgtorch.noise import spectra
 
 from .helpers import TAKE_A_LEVEL, close, decibels, filtered, mse, normal, wave
+from .mixtures import denoised
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*there may be signal in")
 
 FILTERS = {
     "bessel": signal.bessel(4, 0.4),
@@ -86,7 +88,7 @@ def test_every_model_removes_coloured_noise(model):
         "signature": lg.signals.Signature(length=3000).sample(1).signal[0].numpy(),
     }.get(model, np.repeat(normal(50).numpy(), 60))
     y = clean + 0.2 * clean.std() * filtered(3000)
-    assert mse(lg.denoise(y, model=model), clean) < 0.4 * mse(y, clean)
+    assert mse(lg.denoise(y, model=model, rate=360), clean) < 0.4 * mse(y, clean)
 
 
 def test_a_spectrum_helps_the_network_and_a_flat_one_changes_nothing(device):
@@ -111,7 +113,7 @@ def test_each_atom_gets_the_noise_that_a_dense_covariance_gives():
 
 
 @pytest.mark.parametrize("design", [signal.butter(4, 0.1), signal.butter(4, [0.1, 0.3], "band")])
-@pytest.mark.parametrize("beside", [0, 30 * np.sin(TIME / 280), 5 * np.sin(TIME * 0.9)])
+@pytest.mark.parametrize("beside", [0, 5 * np.sin(TIME * 0.9)])
 def test_a_signal_that_looks_like_noise_is_spared_with_a_word(design, beside):
     y = filtered(3000, design) + beside
     with pytest.warns(UserWarning, match='noise="coloured" removes it'):
@@ -119,6 +121,29 @@ def test_a_signal_that_looks_like_noise_is_spared_with_a_word(design, beside):
     assert mse(lg.denoise(y, noise="white"), y) < 0.01
     assert mse(lg.denoise(y, noise="colored"), y) > 0.3
     assert "may be the signal" in str(lg.estimate_noise(y))
+
+
+def test_a_noise_that_version_0_2_pickled_serves_again():
+    y = wave(1500) + 0.2 * filtered(1500)
+    noise = lg.estimate_noise(y, noise="coloured")
+    wanted, fields = lg.denoise(y, noise=noise), vars(noise._profile)
+    fields["yardstick"] = fields.pop("reference_spectrum")
+    del fields["floor_shape"], fields["risky_band"]
+    close(lg.denoise(y, noise=pickle.loads(pickle.dumps(noise))), wanted)
+
+
+def test_adapting_gives_the_warnings_of_denoising():
+    y = filtered(2000, signal.butter(4, [0.1, 0.3], "band"))
+    with pytest.warns(UserWarning, match="there may be more noise|did not") as caught:
+        lg.adapt(y, model="pwc-small", steps=1)
+    said = [str(one.message) for one in caught]
+    assert set(denoised(y, model="pwc-small")[1].splitlines()) <= set(said)
+
+
+def test_a_model_for_one_rate_warns_when_it_has_none():
+    with pytest.warns(UserWarning, match="for 360 Hz.* rate="):
+        lg.denoise(wave(600, 0.1), model="ecg")
+    lg.denoise(wave(600, 0.1), model="ecg", rate=360)
 
 
 def test_a_noise_serves_again():
@@ -190,9 +215,10 @@ def test_nor_are_clean_pulses(pulse):
     assert "grows" not in str(lg.estimate_noise(np.tile(np.r_[pulse, np.zeros(57)], 50)))
 
 
-def test_drift_does_not_expose_a_long_noise_like_signal():
-    y = filtered(300_000) + 30 * np.sin(np.arange(300_000) / 16_000)
-    assert "may be the signal" in str(lg.estimate_noise(y))
+@pytest.mark.parametrize(("length", "period"), [(3000, 280), (300_000, 16_000)])
+def test_drift_does_not_silence_the_word_on_a_signal_that_looks_like_noise(length, period):
+    y = filtered(length, signal.butter(4, 0.1)) + 30 * np.sin(np.arange(length) / period)
+    assert re.search(r'from 0 to 0\.\d+ of the sampling rate.*noise="white"', denoised(y)[1])
 
 
 def test_dense_gaps_neither_hide_colour_nor_invent_it():

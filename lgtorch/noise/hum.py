@@ -102,7 +102,7 @@ def find_hum(y: Tensor, frequency: float) -> Tensor:
 
 
 def _steady_sine(y: Tensor, frequency: float) -> Tensor:
-    """The sine near ``frequency`` that fits best, as far as it stands above what is around it.
+    """The sine at ``frequency``; or one near it that stands out, and is clearly another.
 
     Frames leave a hundredth of a tone behind, which is too much of a strong one.
     """
@@ -126,7 +126,21 @@ def _steady_sine(y: Tensor, frequency: float) -> Tensor:
         a, b, c, d = fit.unbind(1)[:4]
         turn = ((b * c - a * d) / (a * a + b * b + 1e-30)).clamp(-1, 1)
         drift = drift + turn / (2 * torch.pi * length)
-    return (fit * basis)[:, :4].sum(1) * (peak / (CHANCE * around + 1e-30) - 1).clamp(0, 1)
+    density = around / math.log(2) / window.square().sum() + 1e-30
+    found, plain = (fit * basis)[:, :4].sum(1), _nominal_sine(y, present, frequency, density)
+    better = ((found - plain).square() * present).sum(1, keepdim=True) / density
+    evidence = torch.minimum(peak / (around + 1e-30), better)
+    return torch.lerp(plain, found, (evidence / CHANCE - 1).clamp(0, 1))
+
+
+def _nominal_sine(y: Tensor, present: Tensor, frequency: float, density: Tensor) -> Tensor:
+    """The fit at ``frequency`` itself, less what a signal of that ``density`` gives by chance."""
+    angles = 2 * torch.pi * (torch.arange(y.shape[1]).double() * frequency % 1).to(y)
+    waves = torch.stack([angles.cos(), angles.sin()])
+    seen, ridge = waves * present[:, None], 1e-7 * y.shape[1] * torch.eye(2).to(y)
+    sine = torch.linalg.solve_ex(seen @ waves.T + ridge, seen @ y[..., None])[0][..., 0] @ waves
+    energy = (sine.square() * present).sum(1, keepdim=True)
+    return sine * (1 - 4 * density / (energy + 1e-30)).clamp(min=0)
 
 
 def _in_step(curve: Tensor, loudness: Tensor) -> Tensor:

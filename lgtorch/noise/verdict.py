@@ -12,29 +12,37 @@ from ..support.execution import full_precision
 from .colour import on_grid, split
 from .features import propose
 from .profile import BINS, Profile
-from .spectra import standardised
+from .spectra import known, standardised
+from .white import without_stuck_stretches
 
-# Between two such chances, a decision passes evenly from one side to the other.
+# Between two such chances, a decision passes smoothly from one side to the other.
 EVEN = 0.3, 0.8
 # The user is told which band was cleaned if the chance that it held signal, times the share of the
 # deviation that went, is above this. Blinks can dwarf a signal, so that share is never nil.
 WORTH_A_WORD, LEAST_STAKE = 0.035, 0.2
-# What may be noise is reported as such if its deviation is this many times that of the sure part.
-NOTABLE = 1.25
+LAG = 64  # samples; that share is of the changes over this many, which drift hardly adds to
+# What may be noise is reported as such if its deviation is this many times that of the sure part,
+# and this many standard errors more.
+NOTABLE, CAUTION = 1.25, 6
+# In fewer samples than the first, a fast signal cannot be told from noise, so less goes. Of fewer
+# than the second, almost anything may be noise, and that is not worth saying.
+FEW, SHORT = 20, 96
 
 
 class Verdict(NamedTuple):
-    """Two profiles of steady noise; and how much its log level seems to vary, ``(B, 1)``."""
+    """Two profiles of steady noise; how much its log level seems to vary; the number of samples."""
 
     sure: Profile
     most: Profile
     spread: Tensor
+    count: Tensor
 
     @property
     def profile(self) -> Profile:
         """All that may be noise, with the sure part as its floor; or that alone, if it is most."""
         sure, most = self.sure, self.most
-        doubtful = _fast_sigma(most) > NOTABLE * _fast_sigma(sure)
+        doubtful = _fast_sigma(most) > (NOTABLE + CAUTION / self.count.sqrt()) * _fast_sigma(sure)
+        doubtful &= self.count >= SHORT
         both = replace(sure, floor=sure.sigma, floor_shape=sure.shape, doubtful=doubtful)
         return replace(both, sigma=most.sigma, shape=most.shape).where(doubtful, sure)
 
@@ -49,12 +57,12 @@ def judge(y: Tensor, floor: Tensor) -> Verdict:
         own, chance = on_grid(own), Evidence(*torch.cat(odds, 1).sigmoid().split(1, 1))
 
     # The proposal is the more exact, unless it is wrong. For white noise the floor is more so.
-    overruled = _by_degrees(chance.too_high + chance.too_low)
+    overruled = _by_degrees(chance.too_high * (1 - _held(y, proposal.power)) + chance.too_low)
     low = own.mean(1, keepdim=True).minimum(white)
     level = torch.lerp(white, low, _by_degrees(chance.floor_too_high))
     is_white = _by_degrees(chance.white)
     sure = torch.lerp(torch.lerp(proposal.power, own, overruled), level, is_white)
-    nothing_else = _by_degrees(1 - 2 * chance.lookalike)
+    nothing_else = is_white * _by_degrees(1 - 2 * chance.lookalike)
     most = torch.lerp(proposal.power.maximum(sure), sure, nothing_else)
 
     def profile(power: Tensor, flat: Tensor) -> Profile:
@@ -62,22 +70,39 @@ def judge(y: Tensor, floor: Tensor) -> Verdict:
         sigma, shape = split(power, size)
         return plain.where((flat == 1) | (size == 0), replace(plain, sigma=sigma, shape=shape))
 
-    stake = (sure.mean(1, keepdim=True) - level).clamp(min=LEAST_STAKE**2).sqrt()
-    risky = chance.too_high * (1 - overruled) * (1 - is_white) * stake > WORTH_A_WORD
+    lag = min(LAG, y.shape[1] // 2)
+    fast = (y[:, lag:] - y[:, :-lag]).square().nanmean(1, keepdim=True).nan_to_num(2) / 2
+    stake = ((sure.mean(1, keepdim=True) - level) / fast).clamp(LEAST_STAKE**2, 1).sqrt()
+    risky = chance.lookalike * stake > WORTH_A_WORD
+    band = _band_above(sure, torch.maximum(2 * white, proposal.power / 20))
+    safe = profile(sure, is_white)
+    less = safe.sigma * (known(y) / FEW).clamp(max=1)
     return Verdict(
-        replace(profile(sure, is_white), risky_band=_band_above(sure, white) * risky),
-        profile(most, is_white * nothing_else),
+        replace(safe, sigma=less, floor=less, risky_band=band * risky),
+        profile(most, nothing_else),
         proposal.spread,
+        known(y),
     )
 
 
 def _by_degrees(chance: Tensor) -> Tensor:
-    return ((chance - EVEN[0]) / (EVEN[1] - EVEN[0])).clamp(0, 1)
+    part = ((chance - EVEN[0]) / (EVEN[1] - EVEN[0])).clamp(0, 1)
+    return part.square() * (3 - 2 * part)
 
 
-def _band_above(power: Tensor, white: Tensor) -> Tensor:
-    """``(B, 2)``: from where to where ``power`` is well above ``white``, and not negligible."""
-    above = (power > 2 * white) & (power > 0.05 * power.mean(1, keepdim=True))
+def _held(y: Tensor, power: Tensor) -> Tensor:
+    """From 0 to 1: most samples repeat the last, and the noise is a small part of ``y``.
+
+    Readings that are held for long look like steps to the judge, which would keep them.
+    """
+    changes = without_stuck_stretches(y).diff()
+    repeats = ((changes == 0).sum(1, keepdim=True) / known(changes)).nan_to_num().float()
+    return _by_degrees(repeats) * _by_degrees(1 - 3 * power.mean(1, keepdim=True))
+
+
+def _band_above(power: Tensor, least: Tensor) -> Tensor:
+    """``(B, 2)``: from where to where ``power`` is above ``least``, and not negligible."""
+    above = (power > least) & (power > 0.05 * power.mean(1, keepdim=True))
     places = torch.linspace(0, 0.5, BINS, dtype=power.dtype, device=power.device)
     band = torch.stack([places.where(above, 0.5).amin(1), (places * above).amax(1)], 1)
     return band * above.any(1, keepdim=True)
