@@ -11,4 +11,4 @@ data:
     batches: 1000
     val_batches: 40
 trainer:
-  max_epochs: 11
+  max_epochs: 8

@@ -12,7 +12,7 @@ from lgtorch.layers.judge import ImageJudge
 from lgtorch.noise.cells import describe_cells
 
 from ..data.cameras import CameraData, true_noise
-from ..simulate.cameras import overexposed
+from ..simulate.cameras import overexposed, retinted
 from ..simulate.detectors import Shot
 from ..simulate.mixture import between
 from ..simulate.shots import draw_dyes, draw_shot
@@ -20,7 +20,10 @@ from .base import HelperData, HelperTraining
 
 GROUP = 8
 SIDES = {16: 1, 32: 2, 64: 5, 96: 6, 128: 7, 160: 3, 224: 1}
-CLEAN_SHARE, DYES_SHARE, OVEREXPOSED_SHARE = 0.2, 0.08, 0.15
+CLEAN_SHARE, DYES_SHARE, OVEREXPOSED_SHARE, RETINTED_SHARE = 0.2, 0.08, 0.15, 0.5
+# Each colour image's features are all shifted a little at random. Without that, the judge knows
+# the few clean photographs by their exact tints, and takes a camera with the same for clean.
+JITTER = 0.06
 # Noise is not worth getting right below these shares of the image's range and of its usual detail.
 FAINT_IN_RANGE, FAINT_IN_DETAIL = 0.004, 0.15
 # Of the least, the likeliest and the most. Too high a level costs a denoiser less than too low.
@@ -61,6 +64,7 @@ class Judging(HelperTraining):
     """Trains a judge. Its error is the mean distance of the log level from the true one."""
 
     def new_network(self, data: Any) -> ImageJudge:
+        self.jitter = JITTER * data.shots.colour
         image = torch.eye(8).expand(1, 3 if data.shots.colour else 1, 8, 8)
         return ImageJudge(describe_cells(image).features.shape[-1])
 
@@ -69,7 +73,8 @@ class Judging(HelperTraining):
         return loss, error
 
     def _costs(self, group: Examples) -> tuple[Tensor, Tensor]:
-        verdict = self.network(*group[:4])
+        shift = self.jitter * self.training * torch.randn_like(group.features[:, :1, :1])
+        verdict = self.network(group.features + shift, *group[1:4])
         true, live, faint = group.variances.flatten(1), group.live.flatten(1), group.faint[:, None]
         # Bright cells are few, but may hold most of the noise.
         weights = sum(F.normalize(live * own, 1, eps=1e-30) for own in (1.0, true + faint)) / 2
@@ -149,6 +154,8 @@ class JudgeData(HelperData):
                 shot, kind = draw_shot(
                     photos, side, self.shots.colour, rng, clean_share=CLEAN_SHARE
                 )
+            if self.shots.colour and kind == "camera" and rng.random() < RETINTED_SHARE:
+                shot = retinted(shot, rng)
             if self.shots.colour and kind == "camera" and rng.random() < OVEREXPOSED_SHARE:
                 shot = overexposed(shot, rng)
             if np.ptp(shot.noisy, (1, 2)).any():

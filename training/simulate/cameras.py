@@ -190,6 +190,16 @@ def photograph(image: Array, rng: Generator) -> Shot:
     return Shot(noisy, clean, noise)
 
 
+def retinted(shot: Shot, rng: Generator) -> Shot:
+    """With more or less noise in each of two random tints, as cameras differ in their colours."""
+    angle = rng.uniform(0, np.pi) if rng.random() < 0.5 else 0.0
+    tints = np.array([[1, 0, -1], [1, -2, 1]]) / np.sqrt([[2], [6]])
+    tints = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]) @ tints
+    change = mixed(tints.T * np.expm1(rng.normal(0, 0.45, 2)) @ tints, shot.noise)
+    noisy = np.round(255 * (shot.noisy + change).clip(0, 1)) / 255
+    return Shot(noisy, shot.clean, shot.noise + noisy - shot.noisy)
+
+
 def overexposed(shot: Shot, rng: Generator) -> Shot:
     """Its brightest parts, or only some of their colours, are at the limit and have no noise."""
     gain = 1 / max(float(np.quantile(shot.clean, rng.uniform(0.35, 0.95))), 0.15)
