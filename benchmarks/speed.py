@@ -51,12 +51,11 @@ def omp(device: str) -> None:
     for patches, atoms, sparsity in cases:
         patches = patches.flatten(0, 1).contiguous()
         call = partial(lg.omp, patches.to(device), atoms.to(device), sparsity)
-        ours, working, fastest = race_spams(call, patches, atoms, sparsity)
+        ours, working = race_spams(call, patches, atoms, sparsity)
         work = (
             f"`lg.omp`, {len(atoms)} × {atoms.shape[1]}, s = {sparsity}, {len(patches):,} patches"
         )
         compare(work, "SPAMS", ours, working)
-        compare("", "SPAMS, counting empty results", ours, fastest)
         compare("", "our plain torch", ours, medians(plainly(call), repeats=3)[0])
 
         # These two are timed on a part of the patches, and scaled up.
@@ -72,10 +71,9 @@ def admm(device: str) -> None:
     model, iterations = lg.signals.PiecewiseConstant(), 200
     y, atoms = noisy(model, 64, 0.3), unit(model.dictionary)
     call = partial(lg.admm, y.to(device), atoms.to(device), 2, iterations=iterations)
-    ours, working, fastest = race_spams(call, extract(y, 20).flatten(0, 1), atoms, 2)
+    ours, working = race_spams(call, extract(y, 20).flatten(0, 1), atoms, 2)
     work, each = "an `lg.admm` iteration, 12,800 PWC patches", ours / iterations
     compare(work, "SPAMS's OMP alone", each, working)
-    compare("", "the same, counting empty results", each, fastest)
     compare("", "our plain torch", each, medians(plainly(call), repeats=1)[0] / iterations)
 
 

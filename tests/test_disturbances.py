@@ -36,6 +36,13 @@ def test_hum_that_is_absent_takes_nothing_away():
     assert mse(lg.denoise(y, hum=True, rate=500), lg.denoise(y)) < 1e-3 * 0.05**2
 
 
+def test_a_steep_trend_is_not_taken_for_hum():
+    time = np.arange(1000)
+    for trend in 5 * time, time**2 / 500:
+        y = trend + 0.1 * normal(1000).numpy()
+        assert mse(lg.denoise(y, 0.1, hum=50, rate=500), lg.denoise(y, 0.1)) < 0.01 * 0.1**2
+
+
 def test_hum_across_gaps_and_pieces(monkeypatch):
     monkeypatch.setattr(disturbances, "PIECE", 1)
     y = wave(50_000, 0.05) + mains(50_000, 50, 400)

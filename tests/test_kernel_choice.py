@@ -27,7 +27,10 @@ def nothing_compiled(monkeypatch):
 
 def test_a_kernel_starts_once_it_would_have_paid(nothing_compiled):
     third = kernels.COMPILING["_omp"] / 2.9
-    chosen = [kernels.suit("_omp", normal(1), saving=s) for s in (third, third, third, 0.01, 0)]
+    chosen = [
+        kernels.should_use_kernel("_omp", normal(1), saving=s)
+        for s in (third, third, third, 0.01, 0)
+    ]
     assert chosen == [False, False, True, True, False]
 
 

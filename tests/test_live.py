@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import re
 import subprocess
 import sys
 
@@ -79,6 +80,15 @@ def test_it_follows_a_change_of_level():
         part = slice(end - 1500, end)
         told = streamed(y[part], sigma=levels[end - 1], delay=64)
         assert decibels(mse(result[part], clean[part]), mse(told, clean[part])) < 1
+
+
+def test_flat_stretches_and_a_fill_value_do_not_hide_the_noise():
+    clean = np.sin(np.arange(4000) / 150).clip(min=0)
+    y = (clean + 0.2 * normal(4000).numpy()) * (clean > 0)
+    y[1000] = 1e37
+    assert mse(streamed(y, delay=64)[2000:], clean[2000:]) < 0.2 * mse(y[2000:], clean[2000:])
+    steps = np.repeat(normal(100).numpy(), np.random.default_rng(0).integers(10, 60, 100))
+    close(streamed(steps, delay=64), steps)
 
 
 def test_what_it_remembers_stays_the_same_size():
@@ -187,6 +197,31 @@ def test_a_bad_line_is_named_and_all_before_it_is_written(piped, bad):
     code, out, said = piped("1\n2\nnan\n4\n" + bad + "\n6\n")
     assert (code, [float(line) for line in out.split()]) == (1, [1, 2, 3, 4])
     assert "line 5" in said
+
+
+@pytest.mark.parametrize(
+    ("head", "row", "options"),
+    [
+        ("time,450,520\n", "{k},{k},{value}\n", ""),
+        ("t;note;volts\ns;;V\n", "{k};;{value}\n", "--column volts"),
+        ("0,,NA\n0,a note,NA\n", "{k},,{value}\n", ""),
+        ("", '12:00\t{k}\t"{value}"\n', "--column 2"),
+        ("", "{k};x;{comma}\n", ""),
+    ],
+)
+def test_the_command_finds_the_numbers(piped, head, row, options):
+    y = wave(200, 0.2).round(3)
+    rows = [row.format(k=k, value=v, comma=str(v).replace(".", ",")) for k, v in enumerate(y)]
+    code, out, _ = piped(head + "".join(rows), options)
+    lines = out.splitlines(True)
+    assert (code, len(lines)) == (0, 200 + head.count("\n"))
+    assert lines[0] == (head or lines[0]).splitlines(True)[0] or "NA" in head
+    cells = [re.split("[;\t]" if "," not in row else ",", line)[-1] for line in lines[-100:]]
+    assert mse(np.array([float(one.replace(",", ".")) for one in cells]), wave(200)[100:]) < 0.02
+
+
+def test_input_without_numbers_is_an_error(piped):
+    assert piped("a|1\nb|2\n")[:2] == (1, "a|1\nb|2\n")
 
 
 def test_options_for_files_are_refused(piped):

@@ -68,6 +68,20 @@ def test_a_few_samples_of_a_fast_signal_are_not_taken_for_noise():
     assert not said
 
 
+def test_a_floor_that_may_be_a_random_walks_own_is_left():
+    rng = np.random.default_rng(0)
+    walks = rng.normal(size=(8, 1500)).cumsum(1)
+    errors = np.mean((denoised(walks + 0.1 * rng.normal(size=walks.shape))[0] - walks) ** 2, 1)
+    assert (errors < 1.3 * 0.1**2).sum() >= 3
+
+
+def test_a_drifting_level_is_followed_by_degrees_as_samples_are_added():
+    time = np.arange(1100)
+    clean = np.sin(time / 40)
+    y = clean + 0.02 * 10 ** (time / 1000) * np.random.default_rng(0).normal(size=1100)
+    assert abs(gain(clean[:1020], y[:1020]) - gain(clean[:1028], y[:1028])) < 2
+
+
 def test_like_channels_get_like_treatment():
     rng = np.random.default_rng(0)
     rhythm = signal.lfilter(*signal.butter(2, [0.14, 0.22], "band"), rng.normal(size=(8, 6000)))

@@ -131,6 +131,8 @@ class Stream:
             none, and from then on each gives one.
         """
         state = self._with(samples)
+        if not state.count:  # which says nothing yet of the channels
+            return _as_pushed(state.waiting, state)
         starts = range(state.cleaned, state.count - self._windows.ahead + 1, self._windows.hop)
         for batch in self._batches(starts, len(state.samples)):
             state = self._advanced(state, batch, self._windows.ahead, self._windows.hop)
@@ -167,6 +169,8 @@ class Stream:
 
     def _with(self, samples: Any) -> _State:
         """The state with those samples added, once they are checked."""
+        if hasattr(samples, "columns"):
+            raise TypeError("a stream takes time last; for a DataFrame, push table.to_numpy().T")
         samples = samples if isinstance(samples, Tensor) else np.asanyarray(samples)
         samples = samples[None] if samples.ndim == 0 else samples
         batch, length, state = tuple(samples.shape[:-1]), samples.shape[-1], self._state

@@ -41,7 +41,9 @@ _behind: defaultdict[str, float] = defaultdict(float)
 _ahead: defaultdict[str, float] = defaultdict(float)
 
 
-def suit(name: str, *tensors: Tensor, saving: float, differentiable: bool = False) -> bool:
+def should_use_kernel(
+    name: str, *tensors: Tensor, saving: float, differentiable: bool = False
+) -> bool:
     """Whether the kernel ``name`` should stand in for torch on ``tensors``.
 
     A kernel starts once its ``saving``, in seconds and summed over the calls so far, would have

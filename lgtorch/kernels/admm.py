@@ -1,4 +1,4 @@
-"""The twin of ``pursuits.iteration`` with OMP and pairwise agreement. A column is a patch."""
+"""The twin of ``core.iteration`` with OMP and pairwise agreement. A column is a patch."""
 
 from collections.abc import Callable
 from functools import partial

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from ..core.geometry import Boundary
 from ..core.tiles import pieces
-from . import suit
+from . import should_use_kernel
 from .network import WITH_NEIGHBOURS, Matrices, Stack, pack
 from .runtime import round_up, zeros
 from .stack import DILATION, HOP, Plan
@@ -32,7 +32,9 @@ def estimate(
     """The arguments are those of ``Stack``."""
     streams = plan.residual and all(matrices[name] is not None for name in WITH_NEIGHBOURS)
     streams = streams and y.shape[1] >= LONG * max(reach, SHORTEST_REACH)
-    if not (streams and suit("run_stream", saving=1e-7 * y.numel() * len(plan.layers))):
+    if not (
+        streams and should_use_kernel("run_stream", saving=1e-7 * y.numel() * len(plan.layers))
+    ):
         return Stack(y, observed, matrices, precisions, plan, boundary, reach).estimate(False)
     result = _around(y, observed, matrices, precisions, plan, reach)
     if boundary == "open":

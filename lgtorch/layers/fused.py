@@ -37,7 +37,7 @@ def run_fused(layers: Sequence[nn.Module], state: State) -> Tensor | None:
     inputs = [state.y, state.dictionary, *(own[name] for own, name in _slots(layers))]
     learning = torch.is_grad_enabled() and any(tensor.requires_grad for tensor in inputs)
     name, saving = _saving(layers, state.y.numel(), learning)
-    if not kernels.suit(name, *inputs, saving=saving, differentiable=True):
+    if not kernels.should_use_kernel(name, *inputs, saving=saving, differentiable=True):
         return None if learning else _in_pieces(layers, state)
     from ..kernels.long import estimate
     from ..kernels.network import Stack

@@ -28,7 +28,9 @@ def run_fused_image(layers: Sequence[Any], state: State) -> Tensor | None:
         return None
     inputs = [state.y, state.dictionary, *(p for layer in layers for p in layer.parameters())]
     inputs += [one for one in (state.sigma, state.guide) if one is not None]
-    if not kernels.suit("image_layer", *inputs, saving=image_saving(layers, state.y.numel())):
+    if not kernels.should_use_kernel(
+        "image_layer", *inputs, saving=image_saving(layers, state.y.numel())
+    ):
         return None
     from ..kernels.image import Options, estimate
 

@@ -44,7 +44,9 @@ class SpectralGate(nn.Module):
     def removed(self, cells: Tensor, scale: Tensor) -> Tensor:
         """The noise in ``(B, bins, frames)``, which has power 1 once multiplied by ``scale``."""
         inputs, saving = (cells, scale, *self.parameters()), 5e-8 * cells.numel()
-        if cells.dtype == torch.complex64 and kernels.suit("gate_frames", *inputs, saving=saving):
+        if cells.dtype == torch.complex64 and kernels.should_use_kernel(
+            "gate_frames", *inputs, saving=saving
+        ):
             from ..kernels.gate import removed
 
             return removed(cells, scale, [self.first, *self.blocks], self.last)

@@ -39,7 +39,7 @@ class Prepared:
             return None
         if not are_stock(layers, ThresholdStep):
             return None
-        if not kernels.suit("run_layers", y, net.atoms, saving=math.inf):
+        if not kernels.should_use_kernel("run_layers", y, net.atoms, saving=math.inf):
             return None
         state = enter(net, y, 1.0, y == 0, "open", None, None)[0]
         parts = folded(layers, state)

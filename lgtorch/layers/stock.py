@@ -32,14 +32,14 @@ def are_stock(layers: Sequence[nn.Module], step_kind: type) -> bool:
             or (layer.initial_rho is None or layer.log_rho_factor is None)
             != (index == len(layers) - 1)
             or not all(type(count) is int and count > 0 for count in (step.hop, layer.dilation))
-            or any(map(_is_bent, (layer, step)))
+            or any(map(_is_modified, (layer, step)))
         ):
             return False
         kinds.add((getattr(step, "residual", True), *(name for name, _ in step.named_parameters())))
     return len(kinds) == 1  # they share one workspace
 
 
-def _is_bent(module: nn.Module) -> bool:
+def _is_modified(module: nn.Module) -> bool:
     """Hooked, patched, or with a tensor that is not a parameter."""
     return (
         is_hooked(module)

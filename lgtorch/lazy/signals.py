@@ -22,7 +22,7 @@ from ..noise import spikes as spiking
 from ..support.checks import check_signal_shape
 from ..support.orientation import check_axis, turned_like
 from ..support.samples import excerpt, float_dtype, groups, read, room_for
-from .tasks import as_array, tiled, whole
+from .tasks import as_array, tiled, unmasked, whole
 
 IN_A_TASK = 1 << 20  # samples, of signals that are short enough to stay whole
 # A piece looks this much further than it needs, to find where a gap ends.
@@ -103,8 +103,11 @@ def denoise(
 def _whole_signals(job: tuple[Portable, Settings], tile: Tile, rows: np.ndarray) -> np.ndarray:
     net, settings = job[0].there, job[1].of_rows(tile.own[0])
     out, report = np.empty(rows.shape, float_dtype(rows.dtype)), Report(rows.shape, settings, net)
-    samples = undisturbed(rows, settings, report, lambda: room_for(rows))
-    denoise_into(out, samples, net, settings, report, lambda done: None)
+    try:
+        samples = undisturbed(rows, settings, report, lambda: room_for(rows))
+        denoise_into(out, samples, net, settings, report, lambda done: None)
+    except ValueError as error:
+        raise ValueError(f"counting from signal {tile.own[0].start}: {error}") from None
     report.warn(tile.own[0].start)
     return out
 
@@ -202,10 +205,10 @@ class _Fetched:
     def __getitem__(self, index: tuple[slice, slice]) -> np.ndarray:
         rows, time = index
         if time.stop - time.start > pieces.STRETCH:  # a search for the end of a gap
-            return self.rows[index].compute()
+            return unmasked(self.rows[index].compute())
         if rows.start < self.held.start or rows.stop > self.held.stop:
             self.held = slice(rows.start, max(rows.stop, rows.start + ROWS_FETCHED))
             self.stretches = {}
         if (key := (time.start, time.stop)) not in self.stretches:
-            self.stretches[key] = self.rows[self.held, time].compute()
+            self.stretches[key] = unmasked(self.rows[self.held, time].compute())
         return self.stretches[key][rows.start - self.held.start : rows.stop - self.held.start]

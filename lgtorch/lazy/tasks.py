@@ -36,6 +36,13 @@ def as_array(array: Any, name: str, namesake: str) -> Any:
     return array
 
 
+def unmasked(chunk: np.ndarray) -> np.ndarray:
+    """Dask does not always know that its chunks have masks."""
+    if not isinstance(chunk, np.ma.MaskedArray):
+        return chunk
+    return np.ma.filled(chunk.astype(float_dtype(chunk.dtype)), np.nan)
+
+
 def whole(*slices: slice) -> list[Tile]:
     """Tiles along one axis that see nothing but themselves."""
     return [Tile((one,), (one,), (slice(0, one.stop - one.start),)) for one in slices]
@@ -136,7 +143,7 @@ def _parts(wanted: slice, edges: list[int]) -> list[tuple[int, slice]]:
 
 
 def _cut(chunk: np.ndarray, slices: tuple[slice, ...]) -> np.ndarray:
-    return np.array(chunk[slices])  # a view would keep the whole chunk in memory
+    return np.array(unmasked(chunk[slices]))  # a view would keep the whole chunk in memory
 
 
 def _joined(parts: list[Any], counts: tuple[int, ...]) -> np.ndarray:

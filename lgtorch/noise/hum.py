@@ -136,9 +136,12 @@ def _steady_sine(y: Tensor, frequency: float) -> Tensor:
 def _nominal_sine(y: Tensor, present: Tensor, frequency: float, density: Tensor) -> Tensor:
     """The fit at ``frequency`` itself, less what a signal of that ``density`` gives by chance."""
     angles = 2 * torch.pi * (torch.arange(y.shape[1]).double() * frequency % 1).to(y)
-    waves = torch.stack([angles.cos(), angles.sin()])
-    seen, ridge = waves * present[:, None], 1e-7 * y.shape[1] * torch.eye(2).to(y)
-    sine = torch.linalg.solve_ex(seen @ waves.T + ridge, seen @ y[..., None])[0][..., 0] @ waves
+    line, ends = torch.linspace(-1, 1, y.shape[1]).to(y), (12 * taper(y.shape[1], y)).clamp(max=1)
+    basis = torch.stack([angles.cos(), angles.sin(), line**0, line])
+    seen, ridge = basis * (ends * present)[:, None], 1e-7 * y.shape[1] * torch.eye(4).to(y)
+    sine = (
+        torch.linalg.solve_ex(seen @ basis.T + ridge, seen @ y[..., None])[0][:, :2, 0] @ basis[:2]
+    )
     energy = (sine.square() * present).sum(1, keepdim=True)
     return sine * (1 - 4 * density / (energy + 1e-30)).clamp(min=0)
 

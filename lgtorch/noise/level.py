@@ -9,7 +9,8 @@ from torch import Tensor
 
 from .colour import in_bins
 from .profile import DRIFT_BINS, Profile
-from .spectra import closed, frames, known, moving_sum, powers, quantiles, standardised
+from .spectra import closed, frames, known, moving_sum, powers, quantiles
+from .white import without_stuck_stretches
 
 WINDOW = 2 * (DRIFT_BINS + 1)
 BLOCK, HALF = 64, 4  # the level is found for each block, from twice HALF blocks to either side
@@ -19,7 +20,8 @@ REACH = (1 + ROUNDS) * (2 * HALF + 2) * BLOCK
 WEAKEST = 0.03
 EULER = 0.5772  # the mean logarithm of a periodogram lies this far below that of its mean
 DRIFT = 0.15  # the least deviation of the log level that counts as drift
-SHORTEST = 1024  # samples; fewer cannot show a level that is averaged over as many
+# Samples. The level is averaged over as many, so in half of them it is taken to be steady.
+SHORTEST = 1024
 QUIET = 0.3  # the share of the frames that a signal is taken to leave alone
 WIDEST = 20  # the level stays within this factor of the usual one
 
@@ -55,6 +57,10 @@ def track_level(y: Tensor, profile: Profile) -> Tensor:
         by_bin, weight = total / count, (trust * count).sum(1, keepdim=True)
         level = ((trust * total).sum(1, keepdim=True) + level) / (weight + 1)
     level = level.sqrt().clamp(1 / WIDEST, WIDEST)
+    if length < SHORTEST:
+        level = (
+            level.log().mean(-1, True).lerp(level.log(), max(2 * length / SHORTEST - 1, 0)).exp()
+        )
     level = F.interpolate(level, scale_factor=BLOCK, mode="linear")[:, 0, :length]
     return torch.where(profile.drifts, level, 1).to(y.dtype)
 
@@ -64,12 +70,15 @@ def usual_level(y: Tensor, reference: Tensor) -> Tensor:
 
     Each bin's power is taken from its quieter frames. The bins that do not stand out are averaged.
     """
-    y, size = standardised(closed(y))
-    by_bin = quantiles(powers(y, WINDOW), [QUIET])[..., 0] / -math.log(1 - QUIET)
+    y = closed(without_stuck_stretches(y))
+    size = quantiles(y.diff().abs(), [0.75])
+    by_bin = quantiles(powers((y - y[:, :1]) / size, WINDOW), [QUIET])[..., 0] / -math.log(
+        1 - QUIET
+    )
     by_bin = (by_bin / reference).where(reference > 0, torch.nan)
     trust = (8 * (1.6 * quantiles(by_bin, [0.3]) / by_bin).log()).sigmoid()
     level = (trust * by_bin).nansum(1, keepdim=True) / trust.nansum(1, keepdim=True)
-    return (size * level.sqrt()).nan_to_num()
+    return (size * level.sqrt().clamp(max=3)).nan_to_num()  # clean steps have a size of 0
 
 
 def drifting(y: Tensor, profile: Profile, spread: Tensor) -> Tensor:
@@ -89,7 +98,7 @@ def drifting(y: Tensor, profile: Profile, spread: Tensor) -> Tensor:
     shape = reference_spectrum(profile)
     place = (shape > 0).cumsum(1) / (shape > 0).sum(1, keepdim=True)
     seen = deviation(tracked(place > 0))
-    seen = seen * (known(y) >= SHORTEST)
+    seen = seen * (known(y) >= SHORTEST / 2)
     if not (seen > DRIFT).any():
         return seen > DRIFT
     apart = deviation(tracked((place > 0.3) & (place <= 0.65)) - tracked(place > 0.65))

@@ -58,25 +58,24 @@ def judge(y: Tensor, floor: Tensor) -> Verdict:
 
     # The proposal is the more exact, unless it is wrong. For white noise the floor is more so.
     overruled = _by_degrees(chance.too_high * (1 - _held(y, proposal.power)) + chance.too_low)
-    low = own.mean(1, keepdim=True).minimum(white)
-    level = torch.lerp(white, low, _by_degrees(chance.floor_too_high))
     is_white = _by_degrees(chance.white)
-    sure = torch.lerp(torch.lerp(proposal.power, own, overruled), level, is_white)
+    sure = torch.lerp(torch.lerp(proposal.power, own, overruled), white, is_white)
     nothing_else = is_white * _by_degrees(1 - 2 * chance.lookalike)
     most = torch.lerp(proposal.power.maximum(sure), sure, nothing_else)
 
     def profile(power: Tensor, flat: Tensor) -> Profile:
-        plain = Profile.white(floor * (level / white).nan_to_num().sqrt())
-        sigma, shape = split(power, size)
+        plain, (sigma, shape) = Profile.white(floor), split(power, size)
         return plain.where((flat == 1) | (size == 0), replace(plain, sigma=sigma, shape=shape))
 
     lag = min(LAG, y.shape[1] // 2)
     fast = (y[:, lag:] - y[:, :-lag]).square().nanmean(1, keepdim=True).nan_to_num(2) / 2
-    stake = ((sure.mean(1, keepdim=True) - level) / fast).clamp(LEAST_STAKE**2, 1).sqrt()
+    stake = ((sure.mean(1, keepdim=True) - white) / fast).clamp(LEAST_STAKE**2, 1).sqrt()
     risky = chance.lookalike * stake > WORTH_A_WORD
     band = _band_above(sure, torch.maximum(2 * white, proposal.power / 20))
     safe = profile(sure, is_white)
-    less = safe.sigma * (known(y) / FEW).clamp(max=1)
+    # A floor that may be the signal's own, as in a random walk, is better left alone.
+    trust = 1 - 0.95 * _by_degrees(2 * chance.floor_too_high)
+    less = safe.sigma * trust * (known(y) / FEW).clamp(max=1)
     return Verdict(
         replace(safe, sigma=less, floor=less, risky_band=band * risky),
         profile(most, nothing_else),

@@ -153,7 +153,7 @@ def _solve(
 ) -> tuple[Tensor, Tensor]:
     """From ``z = codes``: the last codes, and the residuals ``(2, B, K)``."""
     saving = len(schedule) * (6e-4 + 4e-8 * codes.numel()) * (codes.numel() * len(schedule) >= 1e6)
-    if kernels.suit("_iterate", state.y, state.dictionary, saving=saving):
+    if kernels.should_use_kernel("_iterate", state.y, state.dictionary, saving=saving):
         from ..kernels.admm import solve
 
         return solve(

@@ -100,7 +100,7 @@ def code_rows(
     with full_precision(rows.device):
         name = "omp_singly" if atoms.shape[1] > kernels.MANY_ATOMS else "_omp"
         work = rows.shape[0] * atoms.shape[1] * (steps if max_error is None else 4)
-        if kernels.suit(name, rows, atoms, saving=1e-8 * work * (work >= 1e5)):
+        if kernels.should_use_kernel(name, rows, atoms, saving=1e-8 * work * (work >= 1e5)):
             from ..kernels.omp import omp_rows
 
             return omp_rows(rows, atoms, norms, steps, limits, max_error, ROUNDING)

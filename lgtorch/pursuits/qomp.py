@@ -100,7 +100,9 @@ def _pursue(
     saving = steps * (5e-4 + len(y) * (3e-8 * count * y.shape[1] + 3e-10 * steps**2))
     if len(y) * steps**2 > MOST_DENSE_ENTRIES:
         saving = math.inf
-    if kernels.suit("_advance", y, atoms, saving=saving * (correlations.numel() >= 500)):
+    if kernels.should_use_kernel(
+        "_advance", y, atoms, saving=saving * (correlations.numel() >= 500)
+    ):
         from ..kernels.qomp import pursue_rows
 
         codes = pursue_rows(correlations, scores, floors, budgets, atoms, beta, blocks)

@@ -1,6 +1,6 @@
 """How torch is running us: tracing, transforms, hooks, and the precision of a device.
 
-Whatever is private to torch is asked for here alone. If it has gone, the answer is the careful one.
+Where that takes a private part of torch that has gone, the answer is the careful one.
 """
 
 import threading
