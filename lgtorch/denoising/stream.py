@@ -160,7 +160,7 @@ class Stream:
     def __setstate__(self, saved: dict[str, Any]) -> None:
         vars(self).update(saved)
         state = self._state
-        self._place(self._device or (state and state.samples.device))
+        self._place(self._device or (state.samples.device if state else None))
         if state:
             self._windows.tell(state.profile, state.samples)
 

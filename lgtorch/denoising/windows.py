@@ -46,7 +46,8 @@ class Windows:
         self.profile = profile = profile.beside(like)
         self.counts, self.drifts = bool(profile.counts.any()), bool(profile.drifts.any())
         self.factor, colour = colour_for(self.net, profile)
-        self.precisions = self.prepared and self.prepared.precisions(colour.get("spectrum"))
+        spectrum = colour.get("spectrum")
+        self.precisions = self.prepared.precisions(spectrum) if self.prepared else None
 
     def levels(self, histories: Tensor) -> Tensor:
         """The noise's deviation at the end of ``(C, K, N)`` samples, as ``(C, K)``."""

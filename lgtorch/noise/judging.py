@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
 from ..models import shipped_on
 from ..support.execution import full_precision
 from .cells import CELL, describe_cells
 from .flat_blocks import white_deviation
-from .pixels import PixelNoise
+from .pixels import COARSE, PixelNoise
 
 CROP = 128  # pixels a side
 # Steps that spread points most evenly over a square: the inverse powers of the plastic number.
@@ -20,6 +21,9 @@ SPREAD = np.array([0.7548776662, 0.5698402910])
 NEGLIGIBLE_GROWTH = 0.05
 # Nor is noise of under this share of the power of an image's usual detail worth a network.
 NEGLIGIBLE_POWER = 1e-6
+# Grain with no picture beneath it may be the subject, such as a ground surface. A picture shows in
+# the means of blocks: their variance is above the grain's own, by a factor from here to there.
+BLOCK, PICTURE = 16, (2.5, 6)
 
 
 class Judgement(NamedTuple):
@@ -48,6 +52,14 @@ def crops(shape: tuple[int, ...], pixels: int, skipped: int = 0) -> list[tuple[s
     corners = ((0.5 + numbers[:, None] * SPREAD) % 1 * (shape[-2:] - sides + 1)).astype(int)
     rows, columns = sides.tolist()
     return [(slice(a, a + rows), slice(b, b + columns)) for a, b in corners.tolist()]
+
+
+def _all_grain(sample: Tensor, level: float, coarseness: float) -> float:
+    """From 0 to 1: noise of that ``level`` is coarse, and there is nothing else."""
+    if min(sample.shape[-2:]) < 2 * BLOCK:
+        return 0.0
+    ratio = float(F.avg_pool2d(sample / level, BLOCK).var()) * BLOCK**2
+    return float(np.interp(ratio, PICTURE, (1, 0)) * np.interp(coarseness, (COARSE, 2), (0, 1)))
 
 
 def judge(sample: Tensor, kind: str | None = None) -> Judgement:
@@ -85,5 +97,8 @@ def judge(sample: Tensor, kind: str | None = None) -> Judgement:
         own = PixelNoise.through(anchor, factor * variance, factor * slope, coarseness, 0)
         return PixelNoise(scale * own.sigma, scale * own.gain, base + scale * own.dark, coarseness)
 
+    if kind != "coloured" and sample.shape[1] == 1 and (found := noise_at(chosen)).sigma:
+        less = 2 * math.log(1 - 0.99 * _all_grain(sample, found.level(height), coarseness))
+        chosen, least = chosen + less, least + less
     noise, (low, high) = noise_at(chosen), (noise_at(one).level(height) for one in (least, most))
     return Judgement(noise, height, (low, high), scale * span, colours > 0)

@@ -11,7 +11,7 @@ from .anscombe import SHIFT, anscombe, inverse_anscombe
 WINDOW = 9  # pixels, over which the variance of a residual is taken
 # The share of the range from black to white that a photograph's blocks usually span.
 USUAL_SPAN = 0.85
-# These choose words, and nothing else: factors on the deviation.
+# Factors on the deviation, from which on noise is called so.
 COARSE, GROWING = 1.3, 1.1
 
 

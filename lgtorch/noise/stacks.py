@@ -78,7 +78,7 @@ def find_noise(
         lowest = sample.amin((0, 2, 3)).tolist()
         each = [Judgement(PixelNoise(sigmas[k], dark=lowest[k])) for k in range(channels)]
     else:
-        if together is not False and channels == 3 and (together or not _is_grey(sample)):
+        if together is not False and channels == 3 and (together or _may_be_colours(sample)):
             found = judge(sample, kind)
             if together or found.colours:
                 return [ChannelNoise(slice(0, 3), [found.noise] * 3, found)]
@@ -123,12 +123,13 @@ def _white(sample: Tensor) -> float:
     return min(white_deviation(sample[:, 0]), judge(sample).bounds[1])
 
 
-def _is_grey(sample: Tensor) -> bool:
-    """Grey that was saved as colour."""
-    return torch.equal(sample[:, 0], sample[:, 1]) and torch.equal(sample[:, 0], sample[:, 2])
+def _may_be_colours(sample: Tensor) -> bool:
+    """Not if it is grey that was saved as colour, or if a channel is blank."""
+    grey = torch.equal(sample[:, 0], sample[:, 1]) and torch.equal(sample[:, 0], sample[:, 2])
+    return not grey and bool((sample.amax((0, 2, 3)) > sample.amin((0, 2, 3))).all())
 
 
 def _are_colours(sample: Tensor, sigmas: list[float]) -> bool:
-    if not all(sigmas) or _is_grey(sample):
+    if not all(sigmas) or not _may_be_colours(sample):
         return False
     return judge(sample / sample.new_tensor(sigmas)[:, None, None]).colours

@@ -35,14 +35,14 @@ class Verdict(NamedTuple):
     sure: Profile
     most: Profile
     spread: Tensor
-    count: Tensor
+    samples: Tensor
 
     @property
     def profile(self) -> Profile:
         """All that may be noise, with the sure part as its floor; or that alone, if it is most."""
         sure, most = self.sure, self.most
-        doubtful = _fast_sigma(most) > (NOTABLE + CAUTION / self.count.sqrt()) * _fast_sigma(sure)
-        doubtful &= self.count >= SHORT
+        doubtful = _fast_sigma(most) > (NOTABLE + CAUTION / self.samples.sqrt()) * _fast_sigma(sure)
+        doubtful &= self.samples >= SHORT
         both = replace(sure, floor=sure.sigma, floor_shape=sure.shape, doubtful=doubtful)
         return replace(both, sigma=most.sigma, shape=most.shape).where(doubtful, sure)
 
