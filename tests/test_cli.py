@@ -54,7 +54,7 @@ def test_an_npy_output_holds_the_signal_alone():
         ("in.csv -o out.csv --sigma -1", "--sigma"),
         ("in.csv -o out.csv --sigma nan", "--sigma"),
         ("in.csv -o out.csv --model in.csv", "not a model file"),
-        ("in.csv -o out.csv --model best", "one of ecg, ecg-ambulatory"),
+        ("in.csv -o out.csv --model best", "one of camera, camera-colour, ecg"),
         ("in.csv -o out.csv --column note", "real numbers"),
         ("in.csv -o out.csv --device abacus", "abacus"),
         ("in.csv -o out.csv --save-model m", "needs --adapt"),

@@ -81,6 +81,7 @@ def test_held_readings():
     assert mse(lg.denoise(y), SLOW) < 0.08**2
 
 
+@pytest.mark.filterwarnings("ignore:there may be more")
 @pytest.mark.parametrize("model", TAKE_A_LEVEL)
 def test_every_model_removes_coloured_noise(model):
     clean = {

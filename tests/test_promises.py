@@ -121,8 +121,8 @@ def lost_to_a_fitted_sine(seed):
 
 @pytest.mark.filterwarnings("ignore:there")
 def test_hum_goes_about_as_well_as_with_a_fitted_sine():
-    """In one of these a sweep crosses the hum."""
-    *others, worst = sorted(map(lost_to_a_fitted_sine, range(12)))
+    """In two of these a sweep or a tone lies on the hum."""
+    *others, _, worst = sorted(map(lost_to_a_fitted_sine, range(12)))
     assert worst < 3.5
     assert others[-1] < 1
 

@@ -86,7 +86,8 @@ def test_a_run_learns_logs_and_says_where_its_model_is(capsys):
 def test_every_preset_trains_and_the_shipped_models_come_from_theirs(name):
     for folder in ("noise", "partners"):
         shutil.copytree("data", folder)
-    for folder, sigma in (".", 10), ("partners", 0):
+    for folder, sigma in (".", 10), ("takes", 10), ("partners", 0):
+        Path(folder).mkdir(exist_ok=True)
         for seed in range(2):
             pixels = (
                 50 + 100 * scene(64, 64)[..., None] + sigma * normal(64, 64, 3, seed=seed).numpy()
@@ -98,7 +99,7 @@ def test_every_preset_trains_and_the_shipped_models_come_from_theirs(name):
         **dict.fromkeys(["ecg-ambulatory", "recorded-noise"], f"{folder} --data.noise=noise"),
         **dict.fromkeys(["image", "image-colour", "camera", "camera-colour", "volume"], pictures),
         **dict.fromkeys(["judge", "judge-colour"], "--data.folder=."),
-        "image-pairs": f"{pictures} --data.targets=partners",
+        "image-pairs": "--data.folder=takes --data.size=8 --data.targets=partners",
         "pairs": f"{folder} --data.targets=partners",
     }.get(name, "")
     preset = name.removeprefix("image-") if name == "image-pairs" else name  # the folder decides
@@ -208,7 +209,7 @@ def test_mixtures_have_unit_deviation():
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        ("fit --config best", "one of coloured, ecg, ecg-ambulatory"),
+        ("fit --config best", "one of camera, camera-colour, coloured"),
         ("fit --config ecg", "--data.folder"),
         (
             f"fit --config recordings {TINY} --data.folder=data --data.length=5000",

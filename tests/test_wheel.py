@@ -63,7 +63,13 @@ lgtorch.cli.run(["denoise", "in.png", "-o", "out.png"])
 def test_the_oldest_versions_that_are_tested_are_the_stated_floors():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     extras = project["optional-dependencies"]
-    stated = project["dependencies"] + extras["tensorboard"] + extras["onnx"] + extras["files"]
+    stated = (
+        project["dependencies"]
+        + extras["tensorboard"]
+        + extras["onnx"]
+        + extras["files"]
+        + extras["dask"]
+    )
     floors = {re.sub(r"\[.*]|,<.*", "", line).replace(">=", "==") for line in stated}
     assert floors == set((ROOT / "constraints-oldest.txt").read_text().splitlines()[1:])
 

@@ -8,7 +8,8 @@ example: lgtorch-train fit --config recordings --data.folder clean_files
 presets, by what you have:
   recordings        clean recordings
   recorded-noise    clean recordings, and recordings of the noise alone (--data.noise FOLDER)
-  pairs             noisy recordings or images, each with a partner (--data.targets FOLDER)
+  pairs             noisy recordings or images, each with a partner (--data.targets FOLDER);
+                    for images it runs image-pairs
   noisy             noisy recordings alone
   camera            clean images, for the noise of real detectors; camera-colour for RGB
   image             clean images, for white noise of a known level; image-colour for RGB

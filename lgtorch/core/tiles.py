@@ -27,7 +27,7 @@ def pieces(length: int, most: int) -> list[tuple[int, int]]:
 def tiles(
     shape: Sequence[int],
     most: int | Sequence[int],
-    reach: int,
+    reach: int | Sequence[int],
     boundary: Boundary = "open",
     alignment: int = 1,
 ) -> list[Tile]:
@@ -36,15 +36,15 @@ def tiles(
     What each sees begins at a multiple of ``alignment``, and is to be taken as open.
     """
 
-    def along(length: int, start: int, stop: int) -> tuple[slice, slice, slice]:
-        first, last = (start - reach) // alignment * alignment, stop + reach
+    def along(length: int, margin: int, start: int, stop: int) -> tuple[slice, slice, slice]:
+        first, last = (start - margin) // alignment * alignment, stop + margin
         if boundary == "open":
             first, last = max(first, 0), min(last, length)
         return slice(start, stop), slice(first, last), slice(start - first, stop - first)
 
-    sides = most if isinstance(most, Sequence) else [most] * len(shape)
+    each = (one if isinstance(one, Sequence) else [one] * len(shape) for one in (most, reach))
     axes = [
-        [along(length, *piece) for piece in pieces(length, side)]
-        for length, side in zip(shape, sides, strict=True)
+        [along(length, margin, *piece) for piece in pieces(length, side)]
+        for length, side, margin in zip(shape, *each, strict=True)
     ]
     return [Tile(*zip(*parts, strict=True)) for parts in itertools.product(*axes)]

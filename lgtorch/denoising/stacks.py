@@ -19,7 +19,7 @@ from ..noise.model import KINDS
 from ..noise.pixels import PixelNoise
 from ..noise.stacks import ChannelNoise
 from ..support.samples import read_pixels, sigma_per_row
-from .evened import REACH, Cleaner, FrameNoise
+from .evened import REACH, TOTAL_HALF, Cleaner, FrameNoise
 from .image_report import ImageReport
 from .settings import Settings
 
@@ -59,7 +59,8 @@ class StackDenoiser:
         together = None if may_be_colour and channels == 3 else False
         if model is not None and self._adopt(model).geometry.channels > 1:
             together = True
-        if self.volume is None and settings.joint and self.depth > 1:
+        self.shipped_volume = self.volume is None and settings.joint and self.depth > 1
+        if self.shipped_volume:
             self.volume = "volume"
 
         told = sigma_per_row(settings.sigma, (channels, 1))
@@ -68,7 +69,9 @@ class StackDenoiser:
         found = stacks.find_noise(sample, self.kind, sigmas, together)
         self.noises = [FrameNoise.of(one, sample) for one in found]
         self.report = ImageReport(stack.shape, settings, found, self.volume is not None)
-        expect_calls(self._network(found[0]), math.prod(stack.shape))
+        expect_calls(
+            self._network(found[0], self._whiteness(found[0]) > 0.5), math.prod(stack.shape)
+        )
 
     def _adopt(self, model: Model) -> UnrolledADMM:
         net, channels = network_on(model, self.device, images=True), self.shape[-3]
@@ -98,12 +101,15 @@ class StackDenoiser:
             return model.here if sizing else model.there
         return network_on(model, None if sizing else self.device, images=True)
 
-    def _network(self, found: ChannelNoise, sizing: bool = False) -> UnrolledADMM:
-        name = "image" if self.kind == "white" else "camera"
-        return self._placed(self.own or name + "-colour" * (len(found.noises) == 3), sizing)
+    def _network(self, found: ChannelNoise, white: bool, sizing: bool = False) -> UnrolledADMM:
+        name = ("image" if white else "camera") + "-colour" * (len(found.noises) == 3)
+        return self._placed(self.own or name, sizing)
 
-    def _cleaner(self, net: UnrolledADMM, noise: FrameNoise) -> Cleaner:
-        return Cleaner(net, noise, self.settings.strength, self.kind == "white")
+    def _whiteness(self, found: ChannelNoise) -> float:
+        """How far the result is that of the models for white noise, which are better at it."""
+        if self.kind is not None or self.own:
+            return float(self.kind == "white")
+        return found.noises[0].whiteness(found.judgement.height)
 
     def _without_spikes(self, pixels: Tensor, noises: list[PixelNoise]) -> Tensor:
         if not self.settings.spikes:
@@ -121,16 +127,27 @@ class StackDenoiser:
         return noises
 
     def frame_tiles(self, found: ChannelNoise) -> list[Tile]:
-        net, scale = self._network(found, sizing=True), 2 if self.settings.sigma is None else 1
+        net, scale = (
+            self._network(found, self.kind == "white", sizing=True),
+            2 if self.settings.sigma is None else 1,
+        )
         reach = scale * net.reach + REACH + hot_pixels.REACH
         return tiles(self.shape[-2:], TILE, reach, alignment=scale * net.geometry.stride)
 
     def frame_tile(self, noise: FrameNoise, read: Tensor) -> tuple[Tensor, Tensor]:
         """The result of ``(C, H, W)``, and its input without spikes."""
         given = self._without_spikes(read, noise.found.noises)
-        cleaner = self._cleaner(self._network(noise.found), noise)
-        # With a level that was given, the network's word stands.
-        return cleaner.image(given, second_look=self.settings.sigma is None), given
+        whiteness, result = self._whiteness(noise.found), None
+        for white, share in (True, whiteness), (False, 1 - whiteness):
+            if share:
+                cleaner = Cleaner(
+                    self._network(noise.found, white), noise, self.settings.strength, white
+                )
+                # With a level that was given, the network's word stands.
+                own = cleaner.image(given, second_look=self.settings.sigma is None)
+                result = own if result is None else result.lerp(own, share)
+        assert result is not None
+        return result, given
 
     def frame(self, frame: Frame) -> Results:
         """One frame's result, in tiles of ``(C, H, W)``. Together they give that of the whole."""
@@ -152,7 +169,10 @@ class StackDenoiser:
 
     def volume_tiles(self, found: ChannelNoise) -> list[Tile]:
         net, shape = self._placed(self.volume, sizing=True), (self.depth, *self.shape[-2:])
-        reach = net.reach + REACH + hot_pixels.REACH * self.settings.spikes
+        # What the shipped model sees beyond half its reach changes a voxel by under 1e-5 σ.
+        deep = net.reach // (2 if self.shipped_volume else 1)
+        wide = deep + REACH - 2 * TOTAL_HALF * (self.kind == "white")
+        reach = [deep, *[wide + hot_pixels.REACH * self.settings.spikes] * 2]
         most = _tile_sides(shape, MOST_VOXELS // len(found.noises), reach)
         return tiles(shape, most, reach, alignment=net.geometry.stride)
 
@@ -162,7 +182,10 @@ class StackDenoiser:
         """The result of ``(D, C, H, W)``, whose frames gave ``alone`` and have ``factors``."""
         read, alone = read.movedim(1, 0), alone.movedim(1, 0).to(read)
         given = self._without_spikes(read, noise.found.noises)
-        result = self._cleaner(self._placed(self.volume), noise).volume(given, alone)
+        cleaner = Cleaner(
+            self._placed(self.volume), noise, self.settings.strength, self.kind == "white"
+        )
+        result = cleaner.volume(given, alone)
         trust = (1 - factors.float().log().abs() / UNLIKE).clamp(min=0)[:, None, None]
         return alone.lerp(result, trust.to(result)).movedim(0, 1)
 
@@ -194,11 +217,13 @@ class StackDenoiser:
         return stacks.are_alike(*(stacks.sample_of(self.stack, own, stacks.SAMPLE) for own in both))
 
 
-def _tile_sides(shape: tuple[int, ...], voxels: int, reach: int) -> list[int]:
+def _tile_sides(shape: tuple[int, ...], voxels: int, reach: list[int]) -> list[int]:
     """Near to a cube that has that many ``voxels`` with its margins. Short axes are not cut."""
     sides, left = list(shape), float(voxels)
     for done, axis in enumerate(np.argsort(shape).tolist()):
         side = int(left ** (1 / (len(shape) - done)))
-        sides[axis] = shape[axis] if shape[axis] <= side else max(side - 2 * reach, reach)
+        sides[axis] = (
+            shape[axis] if shape[axis] <= side else max(side - 2 * reach[axis], reach[axis])
+        )
         left /= min(shape[axis], side)
     return sides

@@ -55,7 +55,8 @@ class ImageJudge(nn.Module):
         hidden = hidden.flatten(1, 2)
         change, trust = self.each(hidden).split([1, 2], -1)
         power, height = power.flatten(1)[..., None], height.flatten(1)[..., None]
-        lean = features.new_tensor([-1.0, 1.0]) * (height - height.mean(1, keepdim=True)).asinh()
+        lean = (height - height.mean(1, keepdim=True)).asinh()
+        lean = torch.cat([-lean, lean], -1)
         weights = (trust + barred + lean / 2 - power / 2).log_softmax(1)
         dark, bright = (weights + power + change).logsumexp(1).clamp(-30, 40).exp().unbind(-1)
         low, high = (weights.exp() * height).sum(1).unbind(-1)

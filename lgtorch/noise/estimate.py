@@ -14,11 +14,13 @@ from .spectra import standardised
 from .verdict import judge
 from .white import steep_slope, white_level, without_stuck_stretches
 
+SHORTEST = 6  # samples; the noise of fewer is taken for white
+
 
 def find_profile(y: Tensor, kind: str | None) -> Profile:
     """The noise in ``(B, N)`` signals with NaN gaps. ``kind`` is as ``denoise``'s ``noise``."""
     white = Profile.white(white_level(y))
-    if kind == "white" or y.shape[1] < 3:
+    if kind == "white" or y.shape[1] < SHORTEST:
         return white
     verdict = judge(y, white.sigma)
     # First make the noise steady, if it is not; then judge its spectrum again.

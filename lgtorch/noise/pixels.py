@@ -13,6 +13,7 @@ WINDOW = 9  # pixels, over which the variance of a residual is taken
 USUAL_SPAN = 0.85
 # Factors on the deviation, from which on noise is called so.
 COARSE, GROWING = 1.3, 1.1
+PLAIN = 0.04  # in the logarithm, how far the judge errs on white noise
 
 
 class PixelNoise(NamedTuple):
@@ -45,6 +46,13 @@ class PixelNoise(NamedTuple):
 
     def level(self, value: float) -> float:
         return math.hypot(self.sigma, self.gain**0.5 * max(value - self.dark, 0) ** 0.5)
+
+    def whiteness(self, value: float) -> float:
+        """From 0 to 1: the noise is white, and has the same level at ``value`` as in the dark."""
+        if not self.sigma:
+            return 0.0
+        unlike = abs(math.log(self.coarseness)) + math.log(self.level(value) / self.sigma)
+        return min(max(2 - unlike / PLAIN, 0), 1)
 
     def scaled(self, factor: float) -> "PixelNoise":
         return self._replace(sigma=factor * self.sigma, gain=factor**2 * self.gain)

@@ -12,6 +12,7 @@ from ..support.samples import read_pixels
 from .flat_blocks import shared_factor, white_deviation
 from .judging import Judgement, crops, judge
 from .pixels import PixelNoise
+from .spectra import constant
 
 SAMPLE, FRAME_SAMPLE = 640_000, 66_000  # pixels: of a stack, and to check each of its frames
 MOST_FRAMES = 10
@@ -132,4 +133,4 @@ def _may_be_colours(sample: Tensor) -> bool:
 def _are_colours(sample: Tensor, sigmas: list[float]) -> bool:
     if not all(sigmas) or not _may_be_colours(sample):
         return False
-    return judge(sample / sample.new_tensor(sigmas)[:, None, None]).colours
+    return judge(sample / constant(sigmas, sample)[:, None, None]).colours

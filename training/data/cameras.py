@@ -90,6 +90,7 @@ class CameraData(ImageData):
     """Clean images under the simulated noise of cameras, microscopes and other detectors.
 
     Args:
+        folder: of clean images, as for ``ImageData``.
         made_up: whether made-up specimens, stars, print and shapes join your images.
 
     Examples:

@@ -31,6 +31,7 @@ class VolumeData(CameraData):
     Each batch has a ``guide``, the result of the ``image`` model on each frame.
 
     Args:
+        folder: of clean stacks, or of still images.
         guided_share: the share of the batches that have their guide.
 
     Examples:
