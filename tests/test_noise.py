@@ -81,7 +81,6 @@ def test_held_readings():
     assert mse(lg.denoise(y), SLOW) < 0.08**2
 
 
-@pytest.mark.filterwarnings("ignore:there may be more")
 @pytest.mark.parametrize("model", TAKE_A_LEVEL)
 def test_every_model_removes_coloured_noise(model):
     clean = {
@@ -89,7 +88,7 @@ def test_every_model_removes_coloured_noise(model):
         "signature": lg.signals.Signature(length=3000).sample(1).signal[0].numpy(),
     }.get(model, np.repeat(normal(50).numpy(), 60))
     y = clean + 0.2 * clean.std() * filtered(3000)
-    assert mse(lg.denoise(y, model=model, rate=360), clean) < 0.4 * mse(y, clean)
+    assert mse(denoised(y, model=model, rate=360)[0], clean) < 0.4 * mse(y, clean)
 
 
 def test_a_spectrum_helps_the_network_and_a_flat_one_changes_nothing(device):

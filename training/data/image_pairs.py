@@ -40,6 +40,7 @@ class ImagePairData(ImageData):
         both_noisy: whether the partners are noisy takes too, so that either may be the input. The
             two noises must be independent.
         from_scratch: train a new network. Otherwise ``camera`` or ``camera-colour`` is tuned.
+        size: the side of a crop, in pixels.
 
     Examples:
         >>> from lgtorch_training import ImagePairData
