@@ -45,7 +45,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=100_000_000, help="in the streamed files")
     parser.add_argument("--model", default="pwc-small", help="for the streamed files")
-    parser.add_argument("--frames", type=int, default=200, help="in the streamed stack")
+    parser.add_argument("--frames", type=int, default=100, help="in the streamed stack")
     options = parser.parse_args()
     heading("Long signals", ["work", "time", "peak memory"])
     for length in (400_000, 4_000_000):
@@ -64,11 +64,11 @@ def main() -> None:
         Image.fromarray(pixels).save(f"{folder}/in.png", compress_level=0)
         arguments = ["denoise", f"{folder}/in.png", "-o", f"{folder}/out.png"]
         measure("`lgtorch denoise`, the same as a PNG", "", f"lgtorch.cli.run({arguments})")
-        shape = options.frames, 1024, 1024
+        shape = options.frames, 384, 384
         for frame in open_memmap(f"{folder}/stack.npy", "w+", np.float32, shape):
             frame[:] = np.random.default_rng(0).normal(size=frame.shape)
         arguments = ["denoise", f"{folder}/stack.npy", "-o", f"{folder}/out.npy", "--image"]
-        work = f"`lgtorch denoise --joint`, {options.frames} frames of a megapixel"
+        work = f"`lgtorch denoise --joint`, {options.frames} frames of 384 × 384 pixels"
         measure(work, "", f"lgtorch.cli.run({[*arguments, '--joint']})")
         write_noise(folder, options.samples)
         for kind in ("npy", "wav"):

@@ -8,7 +8,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from ..layers import UnrolledADMM
-from ..noise.pixels import WINDOW, PixelNoise, low_passed, span_of
+from ..noise.pixels import WINDOW, PixelNoise, span_of
 from ..noise.spectra import moving_sum
 from ..noise.stacks import ChannelNoise
 
@@ -20,7 +20,6 @@ COARSER = 0.25
 HIGHEST_WHITE, HIGHEST = 6, 12
 # In spans: what float32 can hold of the faintest noise, and beside the brightest pixel.
 FAINTEST, BRIGHTEST = 1e-12, 1e3
-MISFIT = 3.0, 4.5  # deviations of the noise: what it seldom reaches, and what it never does
 TOTAL_HALF = 10  # pixels to either side, within which one channel keeps its total
 REACH = WINDOW + 2 + 2 * TOTAL_HALF  # of all here but the network
 
@@ -81,7 +80,6 @@ class Cleaner:
         def estimate(given: Tensor, alone: Tensor) -> Tensor:
             light, before = (one.sum(0) / len(one) ** 0.5 for one in (given, alone))
             change = self.net(light, self.level, boundary="open", guide=before) - before
-            change = change * _fits((light - before - change) / self.level)
             return alone + change / len(alone) ** 0.5
 
         return self._through(estimate, tile, guide)
@@ -113,15 +111,6 @@ class Cleaner:
             result = result.maximum(tile[k].clamp(max=noise.dark)) if noise.gain else result
             results.append(result if self.noisy[k] else tile[k])
         return torch.stack(results)
-
-
-def _fits(residual: Tensor) -> Tensor:
-    """From 1 to 0, where the ``residual`` of a volume, in levels, holds more than noise.
-
-    Something that one frame alone has, such as a flash, is then left to that frame's own result.
-    """
-    sizes = low_passed(F.pad(residual, (2, 2, 2, 2))).abs()[:, 1:-1, 1:-1]
-    return ((MISFIT[1] - F.max_pool2d(sizes, 3, 1)) / (MISFIT[1] - MISFIT[0])).clamp(0, 1)
 
 
 def _with_total_of(tile: Tensor, result: Tensor, noise: PixelNoise) -> Tensor:

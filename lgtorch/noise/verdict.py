@@ -74,7 +74,7 @@ def judge(y: Tensor, floor: Tensor) -> Verdict:
     band = _band_above(sure, torch.maximum(2 * white, proposal.power / 20))
     safe = profile(sure, is_white)
     # A floor that may be the signal's own, as in a random walk, is better left alone.
-    trust = 1 - 0.95 * _by_degrees(2 * chance.floor_too_high)
+    trust = 1 - 0.95 * _by_degrees(2 * chance.floor_too_high) * overruled.maximum(is_white)
     less = safe.sigma * trust * (known(y) / FEW).clamp(max=1)
     return Verdict(
         replace(safe, sigma=less, floor=less, risky_band=band * risky),

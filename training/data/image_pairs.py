@@ -41,6 +41,7 @@ class ImagePairData(ImageData):
             two noises must be independent.
         from_scratch: train a new network. Otherwise ``camera`` or ``camera-colour`` is tuned.
         size: the side of a crop, in pixels.
+        val_share: the share of the pairs that is kept for validation.
 
     Examples:
         >>> from lgtorch_training import ImagePairData
