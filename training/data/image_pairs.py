@@ -42,6 +42,9 @@ class ImagePairData(ImageData):
         from_scratch: train a new network. Otherwise ``camera`` or ``camera-colour`` is tuned.
         size: the side of a crop, in pixels.
         val_share: the share of the pairs that is kept for validation.
+        batch_size: crops in a batch, on each device.
+        batches: training batches in an epoch.
+        val_batches: batches for validation.
 
     Examples:
         >>> from lgtorch_training import ImagePairData
