@@ -1,6 +1,7 @@
 """PNG, JPEG and TIFF through the command."""
 
 import contextlib
+import gc
 import struct
 import zlib
 from pathlib import Path
@@ -16,6 +17,13 @@ from lgtorch.formats import images
 from .helpers import close, normal, scene, status
 
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _files_left_open_are_collected_here():
+    """Or their warning would fail whichever strict test comes next."""
+    yield
+    gc.collect()
 
 
 @pytest.fixture(autouse=True)

@@ -45,6 +45,8 @@ class ImagePairData(ImageData):
         batch_size: crops in a batch, on each device.
         batches: training batches in an epoch.
         val_batches: batches for validation.
+        workers: processes that draw batches.
+        seed: the data's own seed.
 
     Examples:
         >>> from lgtorch_training import ImagePairData

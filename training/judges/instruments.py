@@ -101,6 +101,9 @@ class Judging(HelperTraining):
 class InstrumentData(NoiseData):
     """Synthetic recordings through random instruments. With these the judge of signals is trained.
 
+    Args:
+        uses: how often each drawn batch is used, as drawing is slow.
+
     Examples:
         >>> from lgtorch_training import InstrumentData
         >>> data = InstrumentData(batch_size=16)
