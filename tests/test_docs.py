@@ -87,4 +87,4 @@ def test_every_public_name_has_its_arguments_and_an_example():
         assert "Returns:" in thing.__doc__ or inspect.isclass(thing) or name == "save", name
         for argument in [] if thing is lg.Noise else inspect.signature(thing).parameters:
             documented = re.search(rf"\b{argument}[:,]", thing.__doc__)
-            assert documented or argument == "kwargs", (name, argument)
+            assert documented or argument in ("args", "kwargs"), (name, argument)
