@@ -115,7 +115,6 @@ class JudgeData(HelperData):
     Args:
         folder: of clean images, as for ``CameraData``.
         colour: whether the judge is for RGB images; otherwise for one channel.
-        uses: how often each drawn image is used, as drawing is slow.
 
     Examples:
         >>> from lgtorch_training import JudgeData
