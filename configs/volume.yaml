@@ -20,4 +20,4 @@ data:
     batches: 1000
     val_batches: 30
 trainer:
-  max_epochs: 10
+  max_epochs: 11

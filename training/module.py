@@ -25,6 +25,9 @@ Loss = Literal["mse", "decibels", "sure"]
 
 ERROR_FLOOR = 0.01  # of σ²
 GAP_WEIGHT = 0.3
+# By the end of a run, to spoil a guide costs this many times more than to improve it earns. From
+# the start, that would teach a network to leave its guide alone.
+HARM_WEIGHT = 7
 
 
 class Training(LightningModule):
@@ -122,6 +125,11 @@ class Denoising(Training):
             # Errors in gaps can be thousands of σ², and would drown the rest in one mean.
             gap_errors = _mean_where(squares, ~batch.mask)
             loss = loss + GAP_WEIGHT * (gap_errors / ERROR_FLOOR).log1p().mean()
+        if batch.guide is not None and self._trainer:
+            before = _squared_errors(batch.guide, batch).mean(1)
+            harm = ((errors + self.error_floor) / (before + self.error_floor)).log().relu().mean()
+            progress = self.global_step / self.trainer.estimated_stepping_batches
+            loss = loss + HARM_WEIGHT * progress * harm
         return loss, errors.mean()
 
     def training_step(self, batch: Batch) -> Tensor:

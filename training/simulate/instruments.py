@@ -14,6 +14,8 @@ from .mixture import Array, between, draw_mixture, standardise, wander
 from .noises import GRID, draw_level, draw_recording, low_pass, shaped
 
 FLAT, PLACES = np.ones(len(GRID)), GRID.clip(min=2e-4)
+# Sampling folds a spectrum over. One that falls as a power of this levels off, as if on a floor.
+FOLDED = np.sin(np.pi * GRID) / np.pi
 
 
 class Recording(NamedTuple):
@@ -58,12 +60,12 @@ def _notch(rng: Generator) -> Array:
 def _response(rng: Generator) -> Array:
     """Of the instrument: none, or a low-pass filter; at times with a microphone's broad ripples."""
     kind = rng.random()
-    response = FLAT if kind < 0.35 else low_pass(rng, slowest_pole=0.8)
+    response = FLAT if kind < 0.33 else low_pass(rng, slowest_pole=0.8)
     if kind > 0.85:  # one pole or two, whose gentle fall is the hardest to tell from a background
-        response = 1 / (
-            1 + (np.sin(np.pi * GRID) / between(0.12, 0.6, rng)) ** rng.choice([2, 2, 4])
-        )
-    if 0.3 < kind < 0.43:
+        response = 1 / (1 + (FOLDED / between(0.04, 0.19, rng)) ** rng.choice([2, 2, 4]))
+    elif kind > 0.77:  # sampled far faster than its filter needs
+        response = low_pass(rng, corner=between(0.05, 0.2, rng), slowest_pole=0.8)
+    if 0.3 < kind < 0.46:
         for _ in range(rng.integers(1, 4)):
             hump = _hump(between(0.02, 0.5, rng), between(0.8, 2.5, rng))
             response = response * np.exp(rng.normal(0, 1.1) * hump)
@@ -79,7 +81,8 @@ def _background(rng: Generator) -> Array:
     kind, humps = rng.random(), rng.choice([0, 1, 1, 2, 3])
     if kind < 0.7:
         slope = 2 if rng.random() < 0.25 else rng.uniform(0.6, 3)
-        spectrum = (1 + (GRID / between(2e-4, 0.016, rng)) ** 2) ** (-slope / 2)
+        places = FOLDED if rng.random() < 0.4 else GRID
+        spectrum = (1 + (places / between(2e-4, 0.016, rng)) ** 2) ** (-slope / 2)
     elif kind < 0.85:  # a band
         centre = between(0.02, 0.3, rng)
         spectrum = _high_pass(centre / between(1.1, 4, rng), rng.choice([1, 2, 4]))
@@ -109,11 +112,14 @@ def _background(rng: Generator) -> Array:
 def _with_lookalike(clean: Array, response: Array, rng: Generator) -> tuple[Array, Array]:
     """``clean``, perhaps with a part that looks like noise; and the spectrum of that part."""
     kind, length = rng.random(), len(clean)
-    if kind < 0.66:
+    if kind < 0.6:
         return clean, 0 * FLAT
-    if kind < 0.93:
+    if kind < 0.68:  # a random walk: a price, a position, a level
+        spectrum = _unit(1 / (1 + (FOLDED / between(2e-4, 0.01, rng)) ** 2))
+        beside = between(0.1, 2.5, rng) * (rng.random() < 0.4)
+    elif kind < 0.93:
         spectrum = _unit(_background(rng) * response)
-        beside = between(0.1, 2.5, rng) if rng.random() < 0.85 else between(2.5, 10, rng)
+        beside = between(0.05, 2.5, rng) if rng.random() < 0.88 else between(2.5, 10, rng)
     else:  # only its share tells this from an instrument's noise
         spectrum, beside = _unit(low_pass(rng)), between(0.01, 0.7, rng) * (rng.random() < 0.6)
     process = shaped(rng.normal(size=length), spectrum)
@@ -129,12 +135,20 @@ def _with_lookalike(clean: Array, response: Array, rng: Generator) -> tuple[Arra
     return clean / size, spectrum / size**2
 
 
+def _slowed(clean: Array, factor: float, rng: Generator) -> Array:
+    """A part of ``clean``, stretched to the whole length."""
+    time = np.arange(len(clean))
+    start = rng.uniform(0, len(clean) * (1 - 1 / factor))
+    return np.interp(start + time / factor, time, clean)
+
+
 def _held(clean: Array, sigma: float, rng: Generator) -> Recording:
     """A slow sensor, whose readings may be coarse, and are each logged several times."""
-    hold = between(2, 16, rng)
+    hold = between(2, 20, rng)
     hold = round(hold) if rng.random() < 0.5 else hold
     reading = (np.arange(len(clean)) / hold + rng.random()).astype(int)
-    truth = clean[np.searchsorted(reading, np.arange(reading[-1] + 1)).clip(max=len(clean) - 1)]
+    truth = _slowed(clean, between(1, 4 * hold, rng), rng)
+    truth = truth[np.searchsorted(reading, np.arange(reading[-1] + 1)).clip(max=len(clean) - 1)]
     values = truth + sigma * rng.normal(size=len(truth))
     step = sigma * between(0.3, 4, rng) * (rng.random() < 0.5)
     if step:
@@ -150,11 +164,13 @@ def _coarse(clean: Array, sigma: float, rng: Generator) -> Recording:
     step = between(0.03, 0.7, rng)
     if np.mean(np.diff(clean) == 0) > 0.5:  # states and counters lie on their steps
         clean = step * np.round(clean / step)
+    elif rng.random() < 0.5:
+        clean = _slowed(clean, between(1, 8, rng), rng)
     dithered = clean + sigma * step * rng.normal(size=len(clean))
     noisy = step * np.round(dithered / step)
     error = noisy - clean
     power = np.mean(error**2) + 1e-12
-    pole = np.clip(np.mean(error[1:] * error[:-1]) / power, 0, 0.9)
+    pole = np.clip(np.mean(error[1:] * error[:-1]) / power, 0, 0.95)
     spectrum = power * _unit(1 / (1 + pole**2 - 2 * pole * np.cos(2 * np.pi * GRID)))
     return Recording(noisy, clean, spectrum, spectrum)
 
@@ -163,9 +179,11 @@ def record(clean: Array, rng: Generator) -> Recording:
     """``clean``, of deviation 1, through a random instrument."""
     length, kind = len(clean), rng.random()
     sigma = between(0.04, 1.1, rng) if rng.random() < 0.7 else between(0.0005, 2.5, rng)
-    if kind < 0.08:
-        return (_held if kind < 0.045 else _coarse)(clean, min(sigma, 0.7), rng)
-    if kind < 0.11:  # no noise at all
+    if kind < 0.1:
+        return (_held if kind < 0.065 else _coarse)(
+            clean, min(sigma, 0.7) * between(0.1, 1, rng), rng
+        )
+    if kind < 0.13:  # no noise at all
         return Recording(clean, clean, 1e-12 * FLAT, 1e-12 * FLAT)
     response = _response(rng)
     if response is not FLAT:  # a stronger one is a lookalike

@@ -30,9 +30,10 @@ def _boxcar(size: int) -> Array:
     return (np.sinc(size * GRID) / np.sinc(GRID)) ** 2
 
 
-def low_pass(rng: Generator, slowest_pole: float = 0.95) -> Array:
+def low_pass(rng: Generator, slowest_pole: float = 0.95, corner: float | None = None) -> Array:
     """The power response of an analogue or digital filter, a running mean, or a slow sensor."""
-    corner = rng.uniform(0.08, 0.47) if rng.random() < 0.6 else between(0.02, 0.3, rng)
+    if corner is None:
+        corner = rng.uniform(0.08, 0.47) if rng.random() < 0.6 else between(0.02, 0.3, rng)
     family = rng.choice(["bessel", "butterworth", "chebyshev", "rc", "boxcar", "gaussian"])
     if family == "rc":
         pole = rng.uniform(0.25, slowest_pole)

@@ -40,7 +40,7 @@ def _moved(layers: Array, shape: Shape, speed: float, rng: Generator) -> Array:
 
 def film(stills: Stills, shape: Shape, rng: Generator) -> Array:
     """A background and things that pass before it, with flicker and cuts."""
-    side, speed = 2 * max(shape[1:]), between(0.1, 24, rng) * (rng.random() < 0.85)
+    side, speed = 2 * max(shape[1:]), between(0.2, 20, rng) * (rng.random() < 0.85)
     frames = _moved(stills(side, rng)[None], shape, speed, rng)[0]
     for _ in range(rng.choice(3, p=[0.55, 0.35, 0.1])):
         outline = field((side, side), between(3, 16, rng), rng) > rng.uniform(0, 1.2)
