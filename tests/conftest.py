@@ -36,11 +36,11 @@ def device(request):
 @pytest.fixture
 def kernel_calls(monkeypatch):
     """The names of the kernels that have run."""
-    from lgtorch.kernels import admm, gate, image, long, network, omp, qomp
+    from lgtorch.kernels import admm, image_stack, long, network, omp, qomp
 
     calls = []
     entries = [(omp, "omp_rows"), (admm, "solve"), (qomp, "pursue_rows"), (long, "_around")]
-    entries += [(image, "_through"), (gate, "removed")]
+    entries += [(image_stack, "_through")]
     for owner, name in [*entries, (network.Stack, "estimate"), (network.Stack, "gradients")]:
 
         def spy(*args, name=name, kernel=getattr(owner, name), **options):  # noqa: B008

@@ -5,7 +5,6 @@ import pytest
 import torch
 
 import lgtorch as lg
-from lgtorch.layers.gate import SpectralGate
 
 from .helpers import ARCHITECTURES, TAKE_A_LEVEL, close, normal, scene, shaken
 
@@ -228,7 +227,7 @@ def test_each_way_to_fetch_gram_columns_in_float32(twins, atoms):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_images_of_random_networks(twins, threads, monkeypatch, seed):
-    monkeypatch.setattr("lgtorch.kernels.image.TILES", {2: 70, 3: 40})
+    monkeypatch.setattr("lgtorch.kernels.image_stack.TILES", {2: 70, 3: 40})
     rng = np.random.default_rng(seed)
     channels, stride, tall, wide, layers = rng.integers(1, 4, 5).tolist()
     patch, (atoms, features) = (
@@ -245,7 +244,7 @@ def test_images_of_random_networks(twins, threads, monkeypatch, seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_volumes_of_random_networks(twins, threads, monkeypatch, seed):
-    monkeypatch.setattr("lgtorch.kernels.image.TILES", {3: 24})
+    monkeypatch.setattr("lgtorch.kernels.image_stack.TILES", {3: 24})
     rng = np.random.default_rng(seed)
     channels, stride, *sides = rng.integers(1, 3, 5).tolist()
     patch = [stride * side for side in sides]
@@ -263,8 +262,14 @@ def test_volumes_of_random_networks(twins, threads, monkeypatch, seed):
     close(*twins(lambda: net(y, 0.3, guide=y / 2 if seed % 2 else None), "_through"), 5e-4)
 
 
+@pytest.mark.parametrize("shape", [(40, 12, 9), (9, 44, 12)])
+def test_threads_share_a_volume_in_bands(twins, threads, shape):
+    y = normal(1, 1, *shape).float()
+    close(*twins(lambda: lg.load("volume")(y, 0.7, guide=y / 2), "_through"), 1e-4)
+
+
 @pytest.mark.parametrize("name", ["image", "image-colour"])
-def test_shipped_models_for_images(twins, name):
+def test_shipped_models_for_images(twins, threads, name):
     y = (torch.tensor(scene(150, 91)) + 0.1 * normal(1, 3, 150, 91)).float()
     close(*twins(lambda: lg.load(name)(y, 0.1), "_through"), 1e-4)
 
@@ -272,15 +277,3 @@ def test_shipped_models_for_images(twins, name):
 def test_wide_omp_of_values_whose_squares_overflow(twins):
     patches, dictionary = 1e20 * normal(9, 8).float(), normal(8, 100, seed=1).float()
     close(*twins(lambda: lg.omp(patches, dictionary, 3) / 1e20, "omp_rows"), 1e-4)
-
-
-@pytest.mark.usefixtures("threads")
-@pytest.mark.parametrize(("size", "length"), [(16, 9), (62, 200), (128, 9000), (2048, 14_000)])
-@pytest.mark.parametrize("width", [8, 3])
-def test_gate(twins, size, length, width):
-    torch.manual_seed(0)
-    gate, noise = SpectralGate(width), normal(4, size // 2 + 1, 1).exp().float()
-    y = normal(4, length).float() * torch.tensor([[3], [0], [1], [0.1]])
-    y += torch.arange(length).sin()
-    close(*twins(lambda: gate(y, size, noise), "removed"), 1e-5)
-    close(*twins(lambda: gate(y, size), "removed"), 1e-5)

@@ -21,7 +21,7 @@ HIGHEST_WHITE, HIGHEST = 6, 12
 # In spans: what float32 can hold of the faintest noise, and beside the brightest pixel.
 FAINTEST, BRIGHTEST = 1e-12, 1e3
 TOTAL_HALF = 10  # pixels to either side, within which one channel keeps its total
-REACH = WINDOW + 2 + 2 * TOTAL_HALF  # of all here but the network
+REACH = WINDOW + 2  # of all here but the network and that total
 
 
 class FrameNoise(NamedTuple):

@@ -23,7 +23,7 @@ from .evened import REACH, TOTAL_HALF, Cleaner, FrameNoise
 from .image_report import ImageReport
 from .settings import Settings
 
-TILE = 768  # pixels a side
+TILE = 1024  # pixels a side
 MOST_VOXELS = 5_000_000  # in a tile of a volume, with its margins
 # A frame whose level is this far from its stack's, in the logarithm, is not joined with the rest.
 UNLIKE = 0.4
@@ -126,12 +126,15 @@ class StackDenoiser:
             noises.append(FrameNoise.of(found, sample, factor))
         return noises
 
+    def _margin(self, found: ChannelNoise) -> int:
+        """How far all but the network looks, within a frame."""
+        keeps_total = self.kind != "white" and len(found.noises) == 1
+        return REACH + 2 * TOTAL_HALF * keeps_total + hot_pixels.REACH * self.settings.spikes
+
     def frame_tiles(self, found: ChannelNoise) -> list[Tile]:
-        net, scale = (
-            self._network(found, self.kind == "white", sizing=True),
-            2 if self.settings.sigma is None else 1,
-        )
-        reach = scale * net.reach + REACH + hot_pixels.REACH
+        net = self._network(found, self.kind == "white", sizing=True)
+        scale = 2 if self.settings.sigma is None else 1  # for the second look
+        reach = scale * _felt_reach(net, shipped=not self.own) + self._margin(found)
         return tiles(self.shape[-2:], TILE, reach, alignment=scale * net.geometry.stride)
 
     def frame_tile(self, noise: FrameNoise, read: Tensor) -> tuple[Tensor, Tensor]:
@@ -169,10 +172,8 @@ class StackDenoiser:
 
     def volume_tiles(self, found: ChannelNoise) -> list[Tile]:
         net, shape = self._placed(self.volume, sizing=True), (self.depth, *self.shape[-2:])
-        # What the shipped model sees beyond half its reach changes a voxel by under 1e-5 σ.
-        deep = net.reach // (2 if self.shipped_volume else 1)
-        wide = deep + REACH - 2 * TOTAL_HALF * (self.kind == "white")
-        reach = [deep, *[wide + hot_pixels.REACH * self.settings.spikes] * 2]
+        deep = _felt_reach(net, self.shipped_volume)
+        reach = [deep, *[deep + self._margin(found)] * 2]
         most = _tile_sides(shape, MOST_VOXELS // len(found.noises), reach)
         return tiles(shape, most, reach, alignment=net.geometry.stride)
 
@@ -215,6 +216,11 @@ class StackDenoiser:
         firsts = [(*one[:-1], min(one[-1], self.depth - 2)) for one in frames]
         both = firsts, [(*one[:-1], one[-1] + 1) for one in firsts]
         return stacks.are_alike(*(stacks.sample_of(self.stack, own, stacks.SAMPLE) for own in both))
+
+
+def _felt_reach(net: UnrolledADMM, shipped: bool) -> int:
+    """What a shipped model sees beyond half its reach changes a pixel by under 0.001 σ."""
+    return net.reach // 2 + 1 if shipped else net.reach
 
 
 def _tile_sides(shape: tuple[int, ...], voxels: int, reach: list[int]) -> list[int]:

@@ -24,10 +24,9 @@ COMPILING = {
     "omp_singly": 3,
     "_iterate": 8,
     "_advance": 5,
-    "gate_frames": 5,
     "image_layer": 6,
     "run_layers": 15,
-    "run_stream": 10,
+    "run_single_pass": 10,
     "reverse_layers": 25,
 }
 

@@ -1,4 +1,4 @@
-"""Running layers without a gradient: by ``stream.py`` where it applies, and else as a ``Stack``."""
+"""Running layers without a gradient: in a single pass where that applies, or as a ``Stack``."""
 
 import numpy as np
 import torch
@@ -10,13 +10,13 @@ from ..core.tiles import pieces
 from . import should_use_kernel
 from .network import WITH_NEIGHBOURS, Matrices, Stack, pack
 from .runtime import round_up, zeros
+from .single_pass import Lanes, run_single_pass
 from .stack import DILATION, HOP, Plan
-from .stream import Lanes, run_stream
 from .threads import share
 from .vector import LANES
 
 # In reaches, each taken for at least ``SHORTEST_REACH`` samples. Below the first, the margins and
-# the ends cost more than streaming saves.
+# the ends cost more than the single pass saves.
 LONG, PIECE, SHORTEST_REACH = 12, 64, 500
 
 
@@ -30,10 +30,10 @@ def estimate(
     reach: int,
 ) -> Tensor:
     """The arguments are those of ``Stack``."""
-    streams = plan.residual and all(matrices[name] is not None for name in WITH_NEIGHBOURS)
-    streams = streams and y.shape[1] >= LONG * max(reach, SHORTEST_REACH)
+    applies = plan.residual and all(matrices[name] is not None for name in WITH_NEIGHBOURS)
+    applies = applies and y.shape[1] >= LONG * max(reach, SHORTEST_REACH)
     if not (
-        streams and should_use_kernel("run_stream", saving=1e-7 * y.numel() * len(plan.layers))
+        applies and should_use_kernel("run_single_pass", saving=1e-7 * y.numel() * len(plan.layers))
     ):
         return Stack(y, observed, matrices, precisions, plan, boundary, reach).estimate(False)
     result = _around(y, observed, matrices, precisions, plan, reach)
@@ -56,7 +56,7 @@ def _around(
     reach: int,
 ) -> Tensor:
     """The estimate of signals that are taken to be periodic."""
-    w, (batch, length) = pack(_for_stream(matrices, plan)), y.shape
+    w, (batch, length) = pack(_for_single_pass(matrices, plan)), y.shape
     stretches = pieces(length, PIECE * max(reach, SHORTEST_REACH))
     if batch == 1:  # the same share for every thread
         threads = min(torch.get_num_threads(), length // (4 * reach))
@@ -81,14 +81,14 @@ def _around(
             s.y[own] = signals[row][samples].reshape(LANES, count).T
             if observed is not None:
                 s.trust[own] = observed.numpy()[row][samples].reshape(LANES, count).T
-            run_stream(w, plan, s, by_row[row], count)
+            run_single_pass(w, plan, s, by_row[row], count)
             result[row, start:stop] = s.x[own].T.ravel()[reach : reach + stop - start]
 
     share(batch * len(stretches), work)
     return torch.from_numpy(result)
 
 
-def _for_stream(matrices: Matrices, plan: Plan) -> Matrices:
+def _for_single_pass(matrices: Matrices, plan: Plan) -> Matrices:
     """The transfer takes in the fit. Then each matrix over neighbours gets its four blocks."""
     own = {name: matrix for name, matrix in matrices.items() if matrix is not None}
     atoms = own["transfer"].shape[1]

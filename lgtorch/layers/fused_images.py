@@ -32,7 +32,8 @@ def run_fused_image(layers: Sequence[Any], state: State) -> Tensor | None:
         "image_layer", *inputs, saving=image_saving(layers, state.y.numel())
     ):
         return None
-    from ..kernels.image import Options, estimate
+    from ..kernels.image import Options
+    from ..kernels.image_stack import estimate, packed
 
     if not all(_fits(layer, state, len(layers[0].step.to_features)) for layer in layers):
         return None
@@ -54,12 +55,12 @@ def run_fused_image(layers: Sequence[Any], state: State) -> Tensor | None:
             "to_confidence": step.to_confidence[None],
             "window": step.log_window.exp().repeat(geometry.channels)[:, None],
         }
-        options = Options(step.hop, before, dual_step, keeps, last, LEAST_CONFIDENCE)
-        rho = 0.0 if last else float(layer.rho())
-        folded.append(({name: matrix.float() for name, matrix in matrices.items()}, options, rho))
+        fidelity = 0.0 if last else 1 / (1 + float(layer.rho()))
+        options = Options(step.hop, before, dual_step, keeps, last, LEAST_CONFIDENCE, fidelity)
+        folded.append((packed(matrices), options))
         before = dual_step
-    reach = sum(layer_reach(layer, geometry) for layer in layers)
-    return estimate(state.y, state.guide, geometry, folded, reach)
+    reaches = [layer_reach(layer, geometry) for layer in layers]
+    return estimate(state.y, state.guide, geometry, folded, reaches)
 
 
 def _fits(layer: Any, state: State, features: int) -> bool:

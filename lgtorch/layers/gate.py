@@ -6,7 +6,6 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from .. import kernels
 from ..support.checks import check_count
 
 DILATIONS = ((1, 2), (3, 1))  # in frequency and in time
@@ -43,13 +42,6 @@ class SpectralGate(nn.Module):
 
     def removed(self, cells: Tensor, scale: Tensor) -> Tensor:
         """The noise in ``(B, bins, frames)``, which has power 1 once multiplied by ``scale``."""
-        inputs, saving = (cells, scale, *self.parameters()), 5e-8 * cells.numel()
-        if cells.dtype == torch.complex64 and kernels.should_use_kernel(
-            "gate_frames", *inputs, saving=saving
-        ):
-            from ..kernels.gate import removed
-
-            return removed(cells, scale, [self.first, *self.blocks], self.last)
         scaled = (cells * scale).to(torch.complex64)
         power = scaled.real.square() + scaled.imag.square()
         # A steady tone turns its phase by as much from each frame to the next.

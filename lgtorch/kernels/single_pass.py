@@ -50,7 +50,7 @@ class Lanes(NamedTuple):
 
 
 @kernel
-def run_stream(w: Weights, plan: Plan, s: Lanes, precisions: Matrix, count: int) -> None:
+def run_single_pass(w: Weights, plan: Plan, s: Lanes, precisions: Matrix, count: int) -> None:
     """``count`` places of ``s.y`` and ``s.trust``, into ``s.x``."""
     shift = 0  # the features of place p are at p + shift: a new dilation moves them so
     copy(s.x.reshape(-1), 0, s.y.reshape(-1), 0, s.y.size)
