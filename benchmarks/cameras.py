@@ -1,7 +1,5 @@
 """``lg.denoise_image`` with no options on real noise, beside the tools that people use."""
 
-import argparse
-import os
 import warnings
 from pathlib import Path
 
@@ -10,7 +8,7 @@ from PIL import Image
 
 import lgtorch as lg
 
-from .images import psnr, read
+from .images import psnr, read, run
 from .report import heading, row
 
 
@@ -77,19 +75,5 @@ def grey(data: Path) -> None:
         row(name, f"{np.mean(gains):.2f}", f"{min(gains):.2f}")
 
 
-TABLES = {one.__name__: one for one in (cameras, clean, grey, opencv, bm3d)}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, required=True, help="with images/")
-    parser.add_argument("--only", choices=TABLES, action="append", help="one table; repeat it")
-    options = parser.parse_args()
-    os.environ["LGTORCH_KERNELS"] = "always"
-    warnings.filterwarnings("ignore", ".*grain")
-    for name in options.only or TABLES:
-        TABLES[name](options.data / "images")
-
-
 if __name__ == "__main__":
-    main()
+    run(__doc__, cameras, clean, grey, opencv, bm3d)

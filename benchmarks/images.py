@@ -1,23 +1,19 @@
-"""The image models on the usual test sets and on micrographs, and their speed beside DnCNN's."""
+"""The image models on the usual test sets and on micrographs."""
 
 import argparse
 import os
 import warnings
-from functools import partial
-from itertools import pairwise
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-import torch
 from PIL import Image
 from scipy.ndimage import gaussian_filter
 from skimage.restoration import denoise_nl_means
-from torch import nn
 
 import lgtorch as lg
 
 from .report import heading, row
-from .timing import medians
 
 
 def read(path: Path) -> np.ndarray:
@@ -59,37 +55,18 @@ def micrographs(data: Path) -> None:
     row("mean", *(f"{score:.2f}" for score in np.mean(scores, 0)))
 
 
-def speed(data: Path) -> None:
-    """DnCNN's speed does not depend on its weights; its batch norms are taken as folded in."""
-    widths = [1, *[64] * 16, 1]
-    convolutions = (nn.Conv2d(a, b, 3, padding=1) for a, b in pairwise(widths))
-    parts = [part for one in convolutions for part in (one, nn.ReLU(inplace=True))][:-1]
-    dncnn, net = nn.Sequential(*parts).to(memory_format=torch.channels_last), lg.load("image")
-    heading(
-        f"Megapixels a second, {torch.get_num_threads()} threads",
-        ["side", "`image`", "DnCNN", "ratio"],
-    )
-    for side in (384, 1024):
-        x = torch.rand(1, 1, side, side)
-        with torch.no_grad():
-            times = medians(partial(net, x, 0.1), partial(dncnn, x), repeats=3)
-        ours, theirs = (side**2 / 1e6 / seconds for seconds in times)
-        row(side, f"{ours:.2f}", f"{theirs:.3f}", f"{ours / theirs:.1f}")
-
-
-TABLES = {one.__name__: one for one in (photographs, micrographs, speed)}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def run(description: str, *tables: Callable[[Path], None]) -> None:
+    """The command line of a benchmark on ``images/``."""
+    named = {one.__name__: one for one in tables}
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--data", type=Path, required=True, help="with images/")
-    parser.add_argument("--only", choices=TABLES, action="append", help="one table; repeat it")
+    parser.add_argument("--only", choices=named, action="append", help="one table; repeat it")
     options = parser.parse_args()
     os.environ["LGTORCH_KERNELS"] = "always"
     warnings.filterwarnings("ignore", ".*grain")
-    for name in options.only or TABLES:
-        TABLES[name](options.data / "images")
+    for name in options.only or named:
+        named[name](options.data / "images")
 
 
 if __name__ == "__main__":
-    main()
+    run(__doc__, photographs, micrographs)

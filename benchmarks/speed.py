@@ -7,7 +7,6 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Callable
 from functools import partial
 from unittest import mock
 
@@ -22,14 +21,9 @@ from lgtorch.operators import extract, matrix, q_beta
 
 from .peers import CNN
 from .report import heading
-from .timing import compare, medians, race_spams
+from .timing import compare, medians, plainly, race_spams
 
 SAMPLES = 200_000
-
-
-def plainly(call: Callable[[], object]) -> Callable[[], object]:
-    """``call`` without the kernels."""
-    return mock.patch.dict(os.environ, LGTORCH_KERNELS="never")(lambda: call())
 
 
 def unit(dictionary: torch.Tensor) -> torch.Tensor:
@@ -108,6 +102,9 @@ def denoise(device: str) -> None:
         compare(f"`lg.denoise` with `{name}` and σ, {SAMPLES:,} samples", "CNN", ours, theirs)
         compare("", "as many operations by `sgemm`", ours, product * SAMPLES * weights / 1024**3)
         compare("", "our plain torch", ours, medians(plainly(call), repeats=3)[0])
+        if name == "general":
+            with mock.patch("lgtorch.kernels.long.LONG", SAMPLES):
+                compare("", "without the single-pass kernel", ours, medians(call)[0])
 
 
 def compiled(device: str) -> None:

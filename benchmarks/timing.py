@@ -1,8 +1,10 @@
 """Timing two sides in turn."""
 
+import os
 import statistics
 import time
 from collections.abc import Callable
+from unittest import mock
 
 import numpy as np
 import torch
@@ -21,6 +23,11 @@ def medians(*calls: Callable[[], object], repeats: int = 9) -> list[float]:
                 torch.cuda.synchronize()
             own.append(time.perf_counter() - start)
     return [statistics.median(own[1:]) for own in times]
+
+
+def plainly(call: Callable[[], object]) -> Callable[[], object]:
+    """``call`` without the kernels."""
+    return mock.patch.dict(os.environ, LGTORCH_KERNELS="never")(lambda: call())
 
 
 def race_spams(call: Callable[[], object], patches, atoms, steps: int) -> list[float]:

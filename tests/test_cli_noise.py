@@ -1,6 +1,7 @@
 """The command's options about noise, what it says, and where it finds a file's rate."""
 
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -132,3 +133,17 @@ def test_the_rate_of_binary_files():
     np.savez("in.npz", t=TIME / 500, y=NOISY)
     rates = [formats.read(f"in.{kind}").parts[0].rate for kind in ("wav", "mat", "npz", "npy")]
     assert rates == [8000, 250, 500, None]
+
+
+@pytest.mark.parametrize("kind", ["hum", "spikes"])
+def test_what_an_option_removes_does_not_count_in_a_sample_of_the_noise(kind, capsys):
+    time, hiss = np.arange(8000), np.random.default_rng(0).normal(0, 0.01, 8000)
+    extra = 0.3 * np.sin(np.pi * time / 4) if kind == "hum" else 1.0 * (time % 300 == 150)
+    clean = wave(8000) * (time >= 4000)
+    np.save("in.npy", y := clean + hiss + extra)
+    flags = "--hum 50 --rate 400" if kind == "hum" else "--spikes"
+    assert status(f"denoise in.npy -o out.npy --noise 0:4000 {flags}") == 0
+    found = re.search(r"([\d.]+) \(estimated", capsys.readouterr().out)
+    assert float(found[1]) == pytest.approx(0.01, rel=0.15)
+    options = {"hum": 50, "rate": 400} if kind == "hum" else {"spikes": True}
+    close(lg.denoise(y, noise=y[:4000], **options), np.load("out.npy"), 1e-6)

@@ -1,7 +1,6 @@
 """PNG, JPEG and TIFF through the command."""
 
 import contextlib
-import gc
 import struct
 import zlib
 from pathlib import Path
@@ -17,13 +16,6 @@ from lgtorch.formats import images
 from .helpers import close, normal, scene, status
 
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
-
-
-@pytest.fixture(autouse=True, scope="module")
-def _files_left_open_are_collected_here():
-    """Or their warning would fail whichever strict test comes next."""
-    yield
-    gc.collect()
 
 
 @pytest.fixture(autouse=True)
@@ -189,5 +181,30 @@ def test_cut_short_it_is_refused_and_corrupted_it_never_crashes(suffix):
         changed = bytearray(data)
         changed[rng.integers(200)] = rng.integers(256)
         path.write_bytes(changed)
-        with contextlib.suppress(ValueError):
-            assert all(frame.pixels.ndim == 3 for frame in images.read(path).frames())
+        with contextlib.suppress(ValueError), contextlib.closing(images.read(path)) as picture:
+            assert all(frame.pixels.ndim == 3 for frame in picture.frames())
+
+
+def test_a_second_image_is_found_wherever_a_jpeg_has_its_index():
+    first, second = (Image.fromarray(pixels(3) // k) for k in (1, 2))
+    first.save("early.jpg", "MPO", save_all=True, append_images=[second])
+    with Image.open("early.jpg") as image:
+        offset = image.mpinfo[0xB002][1]["DataOffset"]
+        image.seek(1)
+        wanted = np.asarray(image)
+    data = Path("early.jpg").read_bytes()
+    start, scan = data.index(b"MPF\0") - 4, data.index(b"\xff\xda")
+    end = start + 2 + int.from_bytes(data[start + 2 : start + 4])
+    places = (struct.pack("<I", one) for one in (offset, offset - (scan - end)))
+    index = data[start:end].replace(*places)
+    Path("late.jpg").write_bytes(data[:start] + data[end:scan] + index + data[scan:])
+    assert status("denoise late.jpg -o out.jpg --sigma 20") == 0
+    for name in ("late.jpg", "out.jpg"):
+        with Image.open(name) as image:
+            image.seek(1)
+            assert np.array_equal(image, wanted)
+
+
+def test_an_image_of_the_noise_with_other_channels_is_refused_in_its_own_words():
+    with pytest.raises(ValueError, match="noise has 3 channels, and the input 1"):
+        lg.denoise_image(pixels(3)[..., :1], channel_axis=-1, noise=pixels(3))

@@ -14,7 +14,7 @@ from lgtorch import cli
 from lgtorch.denoising import Settings, images, stacks
 from lgtorch.denoising.image_report import ImageReport
 from lgtorch.noise.flat_blocks import white_deviation
-from lgtorch.noise.judging import Judgement, judge
+from lgtorch.noise.judging import Judgement, judge_image
 from lgtorch.noise.pixels import PixelNoise
 from lgtorch.noise.stacks import ChannelNoise
 from lgtorch_training.simulate.cameras import photograph
@@ -30,7 +30,7 @@ def noisy(clean=CLEAN, sigma=0.1):
 
 
 def judged(image):
-    return judge(torch.tensor(image)[None, None]).noise
+    return judge_image(torch.tensor(image)[None, None]).noise
 
 
 def test_the_shipped_models_and_the_measured_level():

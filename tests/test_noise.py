@@ -128,7 +128,7 @@ def test_a_noise_that_version_0_2_pickled_serves_again():
     noise = lg.estimate_noise(y, noise="coloured")
     wanted, fields = lg.denoise(y, noise=noise), vars(noise._profile)
     fields["yardstick"] = fields.pop("reference_spectrum")
-    del fields["floor_shape"], fields["risky_band"]
+    del fields["floor_shape"], fields["risky_band"], fields["followed"]
     close(lg.denoise(y, noise=pickle.loads(pickle.dumps(noise))), wanted)
 
 

@@ -1,7 +1,7 @@
 """``denoise`` and its steps: hum and spikes, the noise's profile, pieces, gaps and the blend."""
 
 from .denoise import denoise
-from .disturbances import undisturbed
+from .disturbances import for_signals, undisturbed, undisturbed_noise
 from .images import denoise_image
 from .pieces import denoise_into
 from .report import Report
@@ -17,5 +17,7 @@ __all__ = [
     "denoise",
     "denoise_image",
     "denoise_into",
+    "for_signals",
     "undisturbed",
+    "undisturbed_noise",
 ]

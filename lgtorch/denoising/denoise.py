@@ -13,7 +13,7 @@ from ..models import Device, Model, network_on
 from ..support.orientation import moved, time_last, turned_like
 from ..support.progress import progress_bar
 from ..support.samples import as_rows, float_dtype, room_for
-from .disturbances import undisturbed
+from .disturbances import for_signals, undisturbed
 from .pieces import denoise_into
 from .report import Report
 from .settings import Settings
@@ -47,8 +47,8 @@ def denoise(  # type: ignore[misc]
 
     Args:
         y: the signals, of any length and in any units. Integers come back as floats.
-        sigma: the deviation of white noise, one number or one a signal. The result is then the
-            network's alone. By default the noise is measured, and spectral gates are blended in.
+        sigma: the deviation of white noise, one number or one a signal. By default the noise
+            is measured, and spectral gates are blended with the network.
         model: a shipped model's name, a model file, a checkpoint, or a network.
         axis: along which time runs. By default the last; in a DataFrame, down the rows, unless it
             is wider than it is tall, or ``sigma`` or the values show that its rows are signals.
@@ -79,9 +79,8 @@ def denoise(  # type: ignore[misc]
     """
     y, axis = time_last(y, axis, sigma, warn=True)
     (rows, shape), noise = as_rows(y), turned_like(noise, axis)
-    settings = Settings(sigma, noise, strength, hum, rate, spikes, boundary, joint).for_signals(
-        shape
-    )
+    settings = Settings(sigma, noise, strength, hum, rate, spikes, boundary, joint)
+    settings = for_signals(settings, shape)
     if device is None and isinstance(y, Tensor) and not isinstance(model, UnrolledADMM):
         device = y.device
     net = network_on(model, device)

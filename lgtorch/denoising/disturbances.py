@@ -1,6 +1,8 @@
 """Hum and spikes. They can be the signal, so they go only when asked, and before all else."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import torch
@@ -8,7 +10,7 @@ from torch import Tensor
 
 from ..core.gaps import bridged
 from ..noise import hum, spikes
-from ..support.samples import Samples, excerpt, groups, write
+from ..support.samples import Samples, excerpt, groups, room_for, write
 from .pieces import PIECE, cut
 from .report import Report
 from .settings import Settings
@@ -19,7 +21,7 @@ LONGEST_PIECE = 1 << 21
 
 
 def undisturbed(
-    samples: Samples, settings: Settings, report: Report, scratch: Callable[[], Any]
+    samples: Samples, settings: Settings, report: Report | None, scratch: Callable[[], Any]
 ) -> Samples:
     """``samples`` without their hum, and with gaps for their spikes, as far as ``settings`` ask.
 
@@ -32,10 +34,26 @@ def undisturbed(
     return samples
 
 
+def undisturbed_noise(settings: Settings, noise: Samples) -> Samples:
+    """Samples of the noise alone, less what ``settings`` take out of the signals beforehand."""
+    if settings.hums() and 2 * _frame_size(settings) > noise.shape[1]:
+        settings = replace(settings, hum=None)  # too few to find hum in
+    return undisturbed(noise, replace(settings, noise=None), None, lambda: room_for(noise))
+
+
+def for_signals(settings: Settings, shape: tuple[int, ...]) -> Settings:
+    """``settings.for_signals``, where hum or spikes may be asked to go."""
+    return settings.for_signals(shape, partial(undisturbed_noise, settings))
+
+
+def _frame_size(settings: Settings) -> int:
+    assert settings.rate is not None
+    return hum.frame_size(settings.hums()[0] / settings.rate)
+
+
 def hum_pieces(settings: Settings, length: int) -> tuple[int, int]:
     """By how much they overlap, and how long they are at most."""
-    assert settings.rate is not None
-    size = hum.frame_size(settings.hums()[0] / settings.rate)
+    size = _frame_size(settings)
     if 2 * size > min(length, LONGEST_PIECE // 4):
         raise ValueError(
             f"removing hum takes {2 * hum.CYCLES} of its cycles, here {2 * size:,} samples; "
@@ -63,7 +81,7 @@ def spikes_in(block: Tensor, counts: bool) -> Tensor:
     return spikes.find_spikes(_not_empty(block), counts)
 
 
-def _without_hum(samples: Samples, settings: Settings, report: Report, out: Any) -> Samples:
+def _without_hum(samples: Samples, settings: Settings, report: Report | None, out: Any) -> Samples:
     reach, most = hum_pieces(settings, length := samples.shape[1])
     for rows in groups(samples):
         frequencies = likeliest_hums(excerpt(samples, rows), settings)
@@ -72,7 +90,8 @@ def _without_hum(samples: Samples, settings: Settings, report: Report, out: Any)
             found = hum_in(piece.block, frequencies, settings.rate)
             write(out, rows, piece.start, (piece.block - found)[:, piece.core])
             squares = squares + found[:, piece.core].square().sum(1)
-        report.hum[rows] = zip(frequencies, (squares / length).sqrt().tolist(), strict=True)
+        if report:
+            report.hum[rows] = zip(frequencies, (squares / length).sqrt().tolist(), strict=True)
     return out
 
 
@@ -90,13 +109,17 @@ def likeliest_hums(part: Tensor, settings: Settings) -> list[float]:
     return [candidates[index] for index in powers.argmax(1).tolist()]
 
 
-def _without_spikes(samples: Samples, settings: Settings, report: Report, out: Any) -> Samples:
+def _without_spikes(
+    samples: Samples, settings: Settings, report: Report | None, out: Any
+) -> Samples:
     for rows in groups(samples):
         excerpt(samples, rows)  # refuses a signal that is all gaps
         for piece in cut(samples, rows, spikes.REACH, "open"):
             found = spikes_in(piece.block, settings.noise == "counts")
             without = piece.block.masked_fill(found, torch.nan)
             write(out, rows, piece.start, without[:, piece.core])
+            if not report:
+                continue
             heights = (piece.block - bridged(_not_empty(without)))[:, piece.core].abs().nan_to_num()
             report.highest_spikes[rows] = report.highest_spikes[rows].clip(heights.amax(1).tolist())
             report.spikes[rows] += found[:, piece.core].sum(1).tolist()

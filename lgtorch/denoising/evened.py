@@ -42,7 +42,7 @@ class FrameNoise(NamedTuple):
         return cls(found, span, factor)
 
 
-class Cleaner:
+class TileDenoiser:
     """For tiles ``(C, ...)`` that have that ``noise``."""
 
     def __init__(self, net: UnrolledADMM, noise: FrameNoise, strength: float, white: bool) -> None:
@@ -85,6 +85,7 @@ class Cleaner:
         return self._through(estimate, tile, guide)
 
     def _through(self, estimate: Callable[..., Tensor], tile: Tensor, *guides: Tensor) -> Tensor:
+        """Even the noise out, scale the tile for the network, ``estimate``, and go back."""
         if not any(self.noisy):
             return tile
 

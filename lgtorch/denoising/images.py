@@ -69,11 +69,13 @@ def denoise_image(  # type: ignore[misc]
         True
     """
     planes = channels_first(_as_pixels(image, "image"), channel_axis, "image")
-    settings = image_settings(sigma, noise, channel_axis, strength, spikes, joint)
+    settings = image_settings(
+        planes.shape[-3], sigma, noise, channel_axis, strength=strength, spikes=spikes, joint=joint
+    )
     if device is None and isinstance(planes, Tensor) and not isinstance(model, torch.nn.Module):
         device = planes.device
-    cleaner = StackDenoiser(planes, model, device, settings)
-    out, passes = _room_like(planes), 1 if cleaner.volume is None else 2
+    denoiser = StackDenoiser(planes, model, device, settings)
+    out, passes = _room_like(planes), 1 if denoiser.volume_model is None else 2
     with progress_bar(progress, passes * math.prod(planes.shape), "denoising", "values") as advance:
 
         def fill(target: Any, results: Results) -> None:
@@ -84,29 +86,29 @@ def denoise_image(  # type: ignore[misc]
                 advance(values.numel())
 
         for frame in np.ndindex(tuple(planes.shape[:-3])):
-            fill(out[frame], cleaner.frame(frame))
+            fill(out[frame], denoiser.frame(frame))
         for outer in np.ndindex(tuple(planes.shape[:-4])) if passes > 1 else []:
             guide = out[outer].clone() if isinstance(out, Tensor) else out[outer].copy()
-            fill(out[outer], cleaner.along_depth(outer, planes[outer], guide))
-    for doubt in cleaner.report.doubts():
+            fill(out[outer], denoiser.along_depth(outer, planes[outer], guide))
+    for doubt in denoiser.report.doubts():
         warnings.warn(doubt, stacklevel=2)
     return out[..., 0, :, :] if channel_axis is None else moved(out, -3, channel_axis)
 
 
 def image_settings(
-    sigma: Any, noise: Any, channel_axis: int | None, strength: float, spikes: bool, joint: bool
+    channels: int, sigma: Any, noise: Any, channel_axis: int | None, **options: Any
 ) -> Settings:
     """An image of the noise alone becomes its deviations."""
     if noise is not None and not isinstance(noise, str):
-        Settings(sigma, noise)
+        Settings(sigma, noise)  # refuses both at once
         if np.ndim(noise) == 0:
             raise TypeError(
                 f"noise takes an image of the noise alone; for a level, use sigma={noise}"
             )
         axis = channel_axis if np.ndim(noise) > 2 else None
         sample = channels_first(_as_pixels(noise, "noise"), axis, "noise")
-        sigma, noise = deviations(sample.reshape(-1, *sample.shape[-3:])[0]), None
-    return Settings(sigma, noise, strength, spikes=spikes, joint=joint)
+        sigma, noise = deviations(sample.reshape(-1, *sample.shape[-3:])[0], channels), None
+    return Settings(sigma, noise, **options)
 
 
 def _room_like(planes: Any) -> Any:
@@ -141,8 +143,12 @@ def channels_first(image: Any, channel_axis: int | None, name: str) -> Any:
     return moved(image, int(channel_axis), -3)
 
 
-def deviations(noise: Any) -> list[float] | float:
+def deviations(noise: Any, channels: int) -> list[float] | float:
     """Those of each channel of an image of the noise alone, ``(C, H, W)``; or of its only one."""
+    if noise.shape[0] not in (1, channels):
+        raise ValueError(
+            f"the image of the noise has {noise.shape[0]} channels, and the input {channels}"
+        )
     values = read_pixels(noise, np.s_[:, :, :]).flatten(1)
     values = values - values.median(1, keepdim=True).values
     usual = values.abs().kthvalue(math.ceil(0.99 * values.shape[1]), 1, keepdim=True).values

@@ -94,17 +94,17 @@ def remover_for(
     trends = net.passthrough > 0 and settings.boundary == "open" and not net.usage.scale
     steadier = Steadier(part, length, profile, trends)
     remover = Remover(net, steadier, settings, length)
-    size = max(int(STRETCH / _crowd(remover)), 2048)
+    size = max(int(STRETCH / _shortening(remover)), 2048)
     if remover.blends and length > STRETCHES * size:
-        remover.choose(_sample(samples, rows, remover, size), "open")
+        remover.fit_blend(_sample(samples, rows, remover, size), "open")
     return remover, report.begin(rows, part, steadier, found)
 
 
 def piece_length(remover: Remover) -> int:
-    return max(int(PIECE / _crowd(remover)), 8 * remover.reach)
+    return max(int(PIECE / _shortening(remover)), 8 * remover.reach)
 
 
-def _crowd(remover: Remover) -> float:
+def _shortening(remover: Remover) -> float:
     """The many channels of one recording go together, in pieces that are this much shorter."""
     return max(len(remover.sigma) / FEW_CHANNELS, 1) if remover.joint else 1
 

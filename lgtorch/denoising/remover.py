@@ -38,7 +38,7 @@ class Remover:
         self.net, self.steadier, self.profile = net, steadier, steadier.profile
         self.strength, self.ratio = settings.strength, ratio_for(net, settings.rate)
         self.sigma = self.strength * self.profile.sigma
-        self.unit = 1 / torch.where(self.sigma > 0, self.sigma, torch.inf)
+        self.inverse_sigma = 1 / torch.where(self.sigma > 0, self.sigma, torch.inf)
         measures = settings.sigma is None and not net.is_exact and net.usage.scale is None
         self.windows = blend.windows_for(length) if measures else []
         self.joint = settings.joint and len(self.sigma) > 1 and length >= SHORTEST_JOINT
@@ -54,7 +54,7 @@ class Remover:
     @property
     def others(self) -> list[Candidate]:
         gates: list[Candidate] = [partial(self._gate, size) for size in self.windows]
-        return gates + [partial(self._together, axes) for axes in self.axes]
+        return gates + [partial(self._joint_residual, axes) for axes in self.axes]
 
     def portable(self) -> "Remover":
         """A copy that is small enough to send: without the excerpt, and to be given a ``net``."""
@@ -69,24 +69,24 @@ class Remover:
         return self.steadier.steady(block, start, self.net.passthrough > 0)
 
     def denoise(self, block: Tensor, start: int, boundary: Boundary) -> Tensor:
-        """Unless ``choose`` was called, the weights of the blend are chosen on this block."""
+        """Unless ``fit_blend`` was called, the weights of the blend are chosen on this block."""
         steady = self.steady(block, start)
         if self.blends and self.weights is None:
-            residual = self.choose(steady, boundary)
+            residual = self.fit_blend(steady, boundary)
         else:
-            residual = self._blended(steady, [self._alone(steady, boundary)], boundary)
+            residual = self._blended(steady, [self._own_residual(steady, boundary)], boundary)
         if self.lines is not None and self.lines.any():
             tones = blend.filtered((residual * steady.observed)[None], self.lines, boundary)
             residual = residual - tones * steady.observed
         return self.steadier.restore(block, steady, residual)
 
-    def choose(self, steady: Steady, boundary: Boundary) -> Tensor:
+    def fit_blend(self, steady: Steady, boundary: Boundary) -> Tensor:
         """Set the weights and the lines to give back. Returns the blended residual."""
-        first, unit = self._alone(steady, boundary), steady.observed * self.unit
+        first, unit = self._own_residual(steady, boundary), steady.observed * self.inverse_sigma
         signs = blend.signs_for(steady.values, self.joint)
         if self.joint:
             found = principal_axes(
-                (steady.centred - first) * self.unit, first * unit, self.profile.shape
+                (steady.centred - first) * self.inverse_sigma, first * unit, self.profile.shape
             )
             self.axes = list(found)
             signs = mixed(found[0].back, signs)
@@ -94,7 +94,7 @@ class Remover:
         nudge = blend.NUDGE * self.sigma * probe
         nudged = replace(steady, values=steady.values + nudge, centred=steady.centred + nudge)
         plain = self._candidates(steady, first, boundary)
-        other = self._candidates(nudged, self._alone(nudged, boundary), boundary)
+        other = self._candidates(nudged, self._own_residual(nudged, boundary), boundary)
         stacks = (torch.stack(residuals, 1) * unit[:, None] for residuals in (plain, other))
         self.weights = blend.best_weights(
             next(stacks), next(stacks), probe, self.profile, self.joint
@@ -119,7 +119,7 @@ class Remover:
         if not (used := [k for k in range(1, len(weights)) if weights[k].any()]):
             return residual
         others = [
-            known[k] if known[1:] else self._run(self.others[k - 1], steady, first, boundary)
+            known[k] if len(known) > 1 else self._run(self.others[k - 1], steady, first, boundary)
             for k in used
         ]
         gains = torch.stack([weights[k] for k in used])
@@ -137,16 +137,16 @@ class Remover:
     def _gate(self, size: int, y: Tensor, boundary: Boundary) -> Tensor:
         return blend.gated(y, self.sigma, self.profile, size, boundary)
 
-    def _together(self, axes: Axes, y: Tensor, boundary: Boundary) -> Tensor:
+    def _joint_residual(self, axes: Axes, y: Tensor, boundary: Boundary) -> Tensor:
         profile, shares = self.profile, axes.there.square()
         if profile.coloured.any():
             shape = mixed(shares / shares.sum(1, keepdim=True), profile.shape)
             profile = replace(profile, shape=shape)
-        rows = mixed(axes.there, y * self.unit)
+        rows = mixed(axes.there, y * self.inverse_sigma)
         residual = self._network(rows, None, torch.ones_like(self.sigma), profile, boundary)
         return self.sigma * mixed(axes.back, residual)
 
-    def _alone(self, steady: Steady, boundary: Boundary) -> Tensor:
+    def _own_residual(self, steady: Steady, boundary: Boundary) -> Tensor:
         mask = None if steady.observed.all() else steady.observed
         residual = self._network(steady.values, mask, self.sigma, self.profile, boundary)
         if mask is not None and self.net.config.get("residual") and not self.net.usage.scale:

@@ -3,16 +3,17 @@
 import math
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from torch import Tensor
 
-from ..core.geometry import Boundary, Geometry
+from ..core.geometry import Boundary
 from ..layers import Usage
 from ..noise.hum import MAINS
-from ..noise.model import as_source, profile_for
+from ..noise.model import Prepare, as_source, profile_for
 from ..noise.profile import Profile
+from ..support.checks import check_choice
 from ..support.samples import groups, sigma_per_row
 
 
@@ -21,6 +22,8 @@ class Settings:
     """``denoise``'s arguments of the same names.
 
     ``flags`` is how a command's options begin, such as ``--``, so that advice can name them.
+    A command's ``noise`` may name a file or a stretch. After ``for_signals`` it is a kind to find,
+    or a ``Profile``.
     """
 
     sigma: Any = None
@@ -35,7 +38,7 @@ class Settings:
     channels: int = 0  # of a recording, if they are denoised jointly
 
     def __post_init__(self) -> None:
-        Geometry(1, self.boundary)
+        check_choice(self.boundary, "boundary", get_args(Boundary))
         white = self.noise is None or (isinstance(self.noise, str) and self.noise == "white")
         if self.sigma is not None and not white:
             raise ValueError(
@@ -102,10 +105,10 @@ class Settings:
                 f"this model removes at most what it finds; keep {self.spell('strength')} up to 1"
             )
 
-    def for_signals(self, shape: tuple[int, ...]) -> "Settings":
+    def for_signals(self, shape: tuple[int, ...], prepare: Prepare | None = None) -> "Settings":
         """With ``sigma`` and ``noise`` in the forms that ``profile`` needs, for ``(..., N)``."""
-        self.hums()
-        sigma, noise = sigma_per_row(self.sigma, shape), as_source(self.noise, shape[:-1])
+        self.hums()  # refuses a hum that the rate does not allow
+        sigma, noise = sigma_per_row(self.sigma, shape), as_source(self.noise, shape[:-1], prepare)
         channels = shape[-2] if self.joint and len(shape) > 1 else 0
         return replace(self, sigma=sigma, noise=noise, channels=channels)
 

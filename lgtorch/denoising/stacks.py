@@ -19,7 +19,7 @@ from ..noise.model import KINDS
 from ..noise.pixels import PixelNoise
 from ..noise.stacks import ChannelNoise
 from ..support.samples import read_pixels, sigma_per_row
-from .evened import REACH, TOTAL_HALF, Cleaner, FrameNoise
+from .evened import REACH, TOTAL_HALF, FrameNoise, TileDenoiser
 from .image_report import ImageReport
 from .settings import Settings
 
@@ -35,7 +35,7 @@ Results = Iterator[tuple[tuple[slice, ...], Tensor]]  # places, and what belongs
 class StackDenoiser:
     """Judges ``stack``, ``(..., C, H, W)``, of which it needs only the shape and single frames.
 
-    ``volume`` is the model for ``along_depth``, if there is to be such a second pass.
+    ``volume_model`` is for ``along_depth``, if there is to be such a second pass.
     """
 
     def __init__(
@@ -54,21 +54,21 @@ class StackDenoiser:
         self.kind = "white" if settings.sigma is not None else KINDS.get(settings.noise)
         self.depth, channels = (1, *stack.shape)[-4:-2]
         self.shape, self.lone = tuple(stack.shape), math.prod(stack.shape[:-3]) == 1
-        self.own: Any = None
-        self.volume: Any = None
+        self.frame_model: Any = None
+        self.volume_model: Any = None
         together = None if may_be_colour and channels == 3 else False
         if model is not None and self._adopt(model).geometry.channels > 1:
             together = True
-        self.shipped_volume = self.volume is None and settings.joint and self.depth > 1
+        self.shipped_volume = self.volume_model is None and settings.joint and self.depth > 1
         if self.shipped_volume:
-            self.volume = "volume"
+            self.volume_model = "volume"
 
         told = sigma_per_row(settings.sigma, (channels, 1))
         sample = stacks.sample_of(stack, stacks.spread_frames(stack.shape), stacks.SAMPLE)
         sigmas = None if told is None else told.flatten().tolist()
         found = stacks.find_noise(sample, self.kind, sigmas, together)
         self.noises = [FrameNoise.of(one, sample) for one in found]
-        self.report = ImageReport(stack.shape, settings, found, self.volume is not None)
+        self.report = ImageReport(stack.shape, settings, found, self.volume_model is not None)
         expect_calls(
             self._network(found[0], self._whiteness(found[0]) > 0.5), math.prod(stack.shape)
         )
@@ -78,9 +78,9 @@ class StackDenoiser:
         if net.geometry.channels not in (1, channels):
             raise ValueError(f"the model is for {net.geometry.channels} channels, not {channels}")
         if len(net.geometry.patch) == 2:
-            self.own = net
+            self.frame_model = net
         elif len(self.shape) > 3:
-            self.volume = net
+            self.volume_model = net
         else:
             raise ValueError("that model is for volumes, and this is a single image")
         self.device = net.atoms.device
@@ -90,8 +90,9 @@ class StackDenoiser:
         """A copy without the stack, for other processes, which run it on their own ``device``."""
         twin = copy.copy(self)
         twin.stack, twin.device = None, device
-        twin.own, twin.volume = (
-            one and Portable(one, device, images=True) for one in (self.own, self.volume)
+        twin.frame_model, twin.volume_model = (
+            one and Portable(one, device, images=True)
+            for one in (self.frame_model, self.volume_model)
         )
         return twin
 
@@ -103,11 +104,11 @@ class StackDenoiser:
 
     def _network(self, found: ChannelNoise, white: bool, sizing: bool = False) -> UnrolledADMM:
         name = ("image" if white else "camera") + "-colour" * (len(found.noises) == 3)
-        return self._placed(self.own or name, sizing)
+        return self._placed(self.frame_model or name, sizing)
 
     def _whiteness(self, found: ChannelNoise) -> float:
         """How far the result is that of the models for white noise, which are better at it."""
-        if self.kind is not None or self.own:
+        if self.kind is not None or self.frame_model:
             return float(self.kind == "white")
         return found.noises[0].whiteness(found.judgement.height)
 
@@ -134,7 +135,7 @@ class StackDenoiser:
     def frame_tiles(self, found: ChannelNoise) -> list[Tile]:
         net = self._network(found, self.kind == "white", sizing=True)
         scale = 2 if self.settings.sigma is None else 1  # for the second look
-        reach = scale * _felt_reach(net, shipped=not self.own) + self._margin(found)
+        reach = scale * _felt_reach(net, shipped=not self.frame_model) + self._margin(found)
         return tiles(self.shape[-2:], TILE, reach, alignment=scale * net.geometry.stride)
 
     def frame_tile(self, noise: FrameNoise, read: Tensor) -> tuple[Tensor, Tensor]:
@@ -143,11 +144,11 @@ class StackDenoiser:
         whiteness, result = self._whiteness(noise.found), None
         for white, share in (True, whiteness), (False, 1 - whiteness):
             if share:
-                cleaner = Cleaner(
+                denoiser = TileDenoiser(
                     self._network(noise.found, white), noise, self.settings.strength, white
                 )
-                # With a level that was given, the network's word stands.
-                own = cleaner.image(given, second_look=self.settings.sigma is None)
+                # With σ given, the result is the network's own, with no second look.
+                own = denoiser.image(given, second_look=self.settings.sigma is None)
                 result = own if result is None else result.lerp(own, share)
         assert result is not None
         return result, given
@@ -166,12 +167,12 @@ class StackDenoiser:
                 result, given = (one[:, *inner] for one in self.frame_tile(noise, read))
                 if self.settings.spikes:
                     self.report.spikes += int((read[:, *inner] != given).sum())
-                if self.volume is None:
+                if self.volume_model is None:
                     self.report.add(read[:, *inner] - result)
                 yield (channels, *own), result
 
     def volume_tiles(self, found: ChannelNoise) -> list[Tile]:
-        net, shape = self._placed(self.volume, sizing=True), (self.depth, *self.shape[-2:])
+        net, shape = self._placed(self.volume_model, sizing=True), (self.depth, *self.shape[-2:])
         deep = _felt_reach(net, self.shipped_volume)
         reach = [deep, *[deep + self._margin(found)] * 2]
         most = _tile_sides(shape, MOST_VOXELS // len(found.noises), reach)
@@ -183,10 +184,10 @@ class StackDenoiser:
         """The result of ``(D, C, H, W)``, whose frames gave ``alone`` and have ``factors``."""
         read, alone = read.movedim(1, 0), alone.movedim(1, 0).to(read)
         given = self._without_spikes(read, noise.found.noises)
-        cleaner = Cleaner(
-            self._placed(self.volume), noise, self.settings.strength, self.kind == "white"
+        denoiser = TileDenoiser(
+            self._placed(self.volume_model), noise, self.settings.strength, self.kind == "white"
         )
-        result = cleaner.volume(given, alone)
+        result = denoiser.volume(given, alone)
         trust = (1 - factors.float().log().abs() / UNLIKE).clamp(min=0)[:, None, None]
         return alone.lerp(result, trust.to(result)).movedim(0, 1)
 
@@ -195,7 +196,7 @@ class StackDenoiser:
 
         ``volume`` holds ``stack[outer]``, and ``guide`` its frames' results. Both take slices.
         """
-        expect_calls(self._placed(self.volume), math.prod(self.shape))
+        expect_calls(self._placed(self.volume_model), math.prod(self.shape))
         for noise in self.noises:
             channels = noise.found.channels
             keys = (((*outer, frame), channels.start) for frame in range(self.depth))

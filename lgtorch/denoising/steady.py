@@ -68,10 +68,7 @@ class Steadier:
         if not self.counts:
             return result
         as_counts = counts.from_anscombe(steady.whole - residual, block, self.profile)
-        changed = (
-            self.profile.counts & (residual != 0).any(1, keepdim=True)
-            | ~steady.observed & self.profile.counts
-        )
+        changed = self.profile.counts & ((residual != 0).any(1, keepdim=True) | ~steady.observed)
         return torch.where(changed, as_counts.maximum(self.lowest.fmin(block)), result)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from ..denoising import Settings, StackDenoiser
 from ..denoising.images import deviations
 from ..formats import Options, Output, images
+from ..layers import UnrolledADMM
 from ..models import Device, Model
 from ..noise.model import MOST_LISTED
 from ..support.progress import progress_bar
@@ -47,19 +48,22 @@ def denoise_picture(
     settings: Settings,
     progress: bool,
 ) -> ImageOutcome:
+    """The format's writer asks for the frames one by one, and each is denoised just then."""
     for name in ("hum", "rate"):
         if getattr(settings, name):
             raise ValueError(f"{settings.spell(name)} is for signals, and this is an image")
     if STRETCH.fullmatch(settings.noise or "") or settings.boundary != "open":
         raise ValueError("an image has no stretch of noise alone, and no periodic boundary")
+    done, every = ImageOutcome([], [], []), grids(picture)
     if sample := noise_file(settings.noise):
         with closing(images.read(sample, Options(image=True))) as noise:
-            settings = replace(settings, sigma=deviations(noise.frame(0).planes()), noise=None)
-    done, every = ImageOutcome([], [], []), grids(picture)
+            sigma = deviations(noise.frame(0).planes(), every[0].shape[-3])
+        settings = replace(settings, sigma=sigma, noise=None)
     places = {
         int(index): (grid, at) for grid in every for at, index in np.ndenumerate(grid.indices)
     }
-    total = sum(math.prod(grid.shape) for grid in every) * (1 + settings.joint)
+    joins = settings.joint or (isinstance(model, UnrolledADMM) and len(model.geometry.patch) == 3)
+    total = sum(math.prod(one.shape) * (1 + (joins and one.indices.size > 1)) for one in every)
     lines: list[str] = []
     notes: list[str] = []
 
@@ -69,8 +73,8 @@ def denoise_picture(
             grid, at = places[index]
             grid.hold(index, frame)
             if grid not in jobs:
-                cleaner = StackDenoiser(grid, model, device, settings, frame.colour)
-                jobs[grid] = _Job(grid, cleaner, output.path.parent, advance)
+                denoiser = StackDenoiser(grid, model, device, settings, frame.colour)
+                jobs[grid] = _Job(grid, denoiser, output.path.parent, advance)
             new = frame.with_tiles(_keeping_totals(jobs[grid].tiles(at), frame, notes))
             if not done.first:
                 done.first.extend(picture.upright(one) for one in (frame, new))
@@ -92,11 +96,11 @@ class _Job:
     def __init__(
         self,
         grid: FrameGrid,
-        cleaner: StackDenoiser,
+        denoiser: StackDenoiser,
         folder: Path,
         advance: Callable[[float], object],
     ) -> None:
-        self.grid, self.cleaner, self.advance = grid, cleaner, advance
+        self.grid, self.denoiser, self.advance = grid, denoiser, advance
         self.joined: dict[tuple[int, ...], Spool] = {}
         self.folder = folder
 
@@ -106,13 +110,13 @@ class _Job:
             self.advance(tile.numel())
 
     def tiles(self, at: tuple[int, ...]) -> Tiles:
-        if self.cleaner.volume is None:
-            yield from self._arrays(self.cleaner.frame(at))
+        if self.denoiser.volume_model is None:
+            yield from self._arrays(self.denoiser.frame(at))
             return
         if at[:-1] not in self.joined:
             self.joined[at[:-1]] = self._join(at[:-1])
         yield np.s_[:, :, :], self.joined[at[:-1]][at[-1] : at[-1] + 1, :, :, :][0]
-        if at[-1] == self.cleaner.depth - 1:
+        if at[-1] == self.denoiser.depth - 1:
             self.joined.pop(at[:-1]).close()
 
     def _join(self, outer: tuple[int, ...]) -> Spool:
@@ -122,18 +126,18 @@ class _Job:
             for depth in range(shape[0]):
                 frame = slice(depth, depth + 1)
                 volume[frame, :, :, :] = self.grid[*outer, depth][None]
-                for place, values in self._arrays(self.cleaner.frame((*outer, depth))):
+                for place, values in self._arrays(self.denoiser.frame((*outer, depth))):
                     guide[frame, *place] = values[None]
-            for place, values in self._arrays(self.cleaner.along_depth(outer, volume, guide)):
+            for place, values in self._arrays(self.denoiser.along_depth(outer, volume, guide)):
                 result[place] = values
         return result
 
     def finish(self, lines: list[str], warnings: list[str]) -> None:
-        report, name = self.cleaner.report, f"{self.grid.name}: " * bool(self.grid.name)
+        report, name = self.denoiser.report, f"{self.grid.name}: " * bool(self.grid.name)
         lines += [name + line for line in report.summary(self.grid.depth_axis)]
         warnings += [name + doubt for doubt in report.doubts()]
-        if not report.joined and self.cleaner.neighbours_are_alike():
-            option = self.cleaner.settings.spell("joint", True)
+        if not report.joined and self.denoiser.neighbours_are_alike():
+            option = self.denoiser.settings.spell("joint", True)
             lines.append(f"neighbouring frames are alike, so {option} would remove more")
 
 

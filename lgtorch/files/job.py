@@ -8,7 +8,7 @@ from .. import formats
 from ..denoising import Settings
 from ..formats import images
 from ..layers import UnrolledADMM
-from ..models import Device, suited
+from ..models import Device, check_model_kind
 from .guard import Guard
 from .images import ImageOutcome, denoise_picture
 from .signals import Outcome, denoise_recording
@@ -49,7 +49,7 @@ def denoised_file(
             done = denoise_picture(source, output, model, device, settings, progress)
             source.close()  # Windows replaces no open file
         else:
-            net = suited(net, False)
+            net = check_model_kind(net, False)
             done = denoise_recording(source, output, net, settings, reading, adapt_steps, progress)
         done.lines.extend(guard.check(output))
         yield done

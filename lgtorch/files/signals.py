@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .. import formats
-from ..denoising import Report, Settings, denoise_into, undisturbed
+from ..denoising import Report, Settings, denoise_into, undisturbed, undisturbed_noise
 from ..formats.npy import OnDisk
 from ..layers import UnrolledADMM
 from ..learning.adapt import adapt_to
@@ -49,6 +49,7 @@ def denoise_recording(
     adapt_steps: int,
     progress: bool,
 ) -> Outcome:
+    """Every part loses its hum and spikes, and then its noise. All are written at the end."""
     parts, notes = recording.parts, list(recording.notes)
     each = [_settings_for(part, settings, recording, reading, notes) for part in parts]
     sizes = [part.signals.shape[0] * part.signals.shape[1] for part in parts]
@@ -94,6 +95,7 @@ def _settings_for(
     reading: formats.Options,
     notes: list[str],
 ) -> Settings:
+    """With the part's own rate, and a sample of the noise measured. Adds to ``notes``."""
     rates = {one.rate for one in recording.parts if one.rate}
     if settings.rate and len(rates) > 1:
         raise ValueError(f"its signals have several rates, so leave out {settings.spell('rate')}")
@@ -103,8 +105,9 @@ def _settings_for(
             settings = replace(settings, hum=None)
         elif len(rates) == 1:
             notes.append(f"the file's sampling rate is {part.rate:g} Hz")
-    noise = _noise(settings, part, reading)
-    settings = replace(settings, noise=noise, rate=settings.rate or part.rate)
+    settings = replace(settings, rate=settings.rate or part.rate)
+    settings.hums()  # refuses a hum that the rate does not allow
+    settings = replace(settings, noise=_noise(settings, part, reading))
     return settings.for_signals(part.signals.shape)
 
 
@@ -143,7 +146,7 @@ def _noise(settings: Settings, part: formats.Part, reading: formats.Options) -> 
             if len(other.names) not in (1, count):
                 raise ValueError(f"it holds {len(other.names)} signals, and the input {count}")
             samples = other.signals
-        return as_noise([measure(samples)], samples.shape[:1])
+        return as_noise([measure(undisturbed_noise(settings, samples))], samples.shape[:1])
     except ValueError as error:
         raise ValueError(f"{settings.spell('noise')} {settings.noise}: {error}") from error
 

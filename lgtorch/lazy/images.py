@@ -61,7 +61,9 @@ def denoise_image(
     """
     image = as_array(image, "image", "denoise_image")
     planes = channels_first(image, channel_axis, "image")
-    settings = image_settings(sigma, noise, channel_axis, strength, spikes, joint)
+    settings = image_settings(
+        planes.shape[-3], sigma, noise, channel_axis, strength=strength, spikes=spikes, joint=joint
+    )
     denoiser = StackDenoiser(planes, model, "cpu", settings)
     for doubt in denoiser.report.doubts():
         warnings.warn(doubt, stacklevel=2)
@@ -72,7 +74,7 @@ def denoise_image(
         own, channels = planes[..., found.channels, :, :], whole(slice(0, len(found.noises)))
         axes = [*frames, channels, *by_axis(denoiser.frame_tiles(found))]
         result = tiled(_frames, (denoiser, group), axes, [own, noises], float_dtype(own.dtype))
-        if denoiser.volume is not None:
+        if denoiser.volume_model is not None:
             depth, *plane = by_axis(denoiser.volume_tiles(found))
             axes = [*frames[:-1], depth, channels, *plane]
             result = tiled(_volume, (denoiser, group), axes, [own, result, noises], result.dtype)
@@ -101,7 +103,7 @@ def _frame_noises(planes: Any, denoiser: StackDenoiser, frames: list[list[Tile]]
 def _noises(denoiser: StackDenoiser, tile: Tile, *parts: np.ndarray) -> np.ndarray:
     out = np.empty((*parts[0].shape[:-3], 1, 1, 1), object)
     for frame in np.ndindex(out.shape[:-3]):
-        sample = stacks.tamed([read_pixels(part, frame) for part in parts])
+        sample = stacks.without_outliers([read_pixels(part, frame) for part in parts])
         out[*frame, 0, 0, 0] = denoiser.for_frame(sample)
     return out
 

@@ -84,7 +84,9 @@ def denoise(
     axis = -1 if axis is None else check_axis(axis, y.shape)
     turned, dtype = np.moveaxis(y, axis, -1), float_dtype(y.dtype)
     options = strength, hum, rate, spikes, boundary, joint
-    settings = Settings(sigma, turned_like(noise, axis), *options).for_signals(turned.shape)
+    settings = disturbances.for_signals(
+        Settings(sigma, turned_like(noise, axis), *options), turned.shape
+    )
     portable, rows = Portable(model, device), turned.reshape(-1, turned.shape[-1])
     report = Report(rows.shape if rows.shape[1] > pieces.PIECE else (0, 0), settings, portable.here)
     if not y.size:

@@ -10,7 +10,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from ..denoising import Report, Settings, denoise_into, undisturbed
+from ..denoising import Report, Settings, denoise_into, for_signals, undisturbed
 from ..denoising.rates import at_ratio, ratio_for
 from ..denoising.steady import takes_spectrum
 from ..layers import UnrolledADMM
@@ -84,7 +84,7 @@ def adapt(
     """
     y, axis = time_last(y, axis, sigma, warn=True)
     (rows, shape), noise = as_rows(y), turned_like(noise, axis)
-    settings = Settings(sigma, noise, 1, hum, rate, spikes).for_signals(shape)
+    settings = for_signals(Settings(sigma, noise, 1, hum, rate, spikes), shape)
     start = network_on(model, device)
     report = Report(rows.shape, settings, start)
     samples = undisturbed(rows, settings, report, lambda: room_for(rows))

@@ -49,12 +49,14 @@ class Portable:
 def network_on(model: Model, device: Device, images: bool | None = False) -> UnrolledADMM:
     """The model as a network on ``device``. It may be shared, so copy it before changing it."""
     net = _placed(model, device)
-    return net if images is None else suited(net, images)
+    return net if images is None else check_model_kind(net, images)
 
 
-def suited(net: UnrolledADMM, images: bool) -> UnrolledADMM:
+def check_model_kind(net: UnrolledADMM, images: bool) -> UnrolledADMM:
     if images and len(net.geometry.patch) == 1:
-        raise ValueError("that model is for signals; an image needs none to be named")
+        raise ValueError(
+            "that model is for signals; leave the model out, and one for images is chosen"
+        )
     if not (images or net.geometry.plain):
         raise ValueError("that model is for images: lg.denoise_image, an image file, or --image")
     return net

@@ -11,7 +11,7 @@ from .counts import few_counts, fit_counts, to_anscombe
 from .level import drifting, levelled, reference_spectrum, track_level
 from .profile import Profile
 from .spectra import standardised
-from .verdict import judge
+from .verdict import judge_signals
 from .white import steep_slope, white_level, without_stuck_stretches
 
 SHORTEST = 6  # samples; the noise of fewer is taken for white
@@ -22,7 +22,7 @@ def find_profile(y: Tensor, kind: str | None) -> Profile:
     white = Profile.white(white_level(y))
     if kind == "white" or y.shape[1] < SHORTEST:
         return white
-    verdict = judge(y, white.sigma)
+    verdict = judge_signals(y, white.sigma)
     # First make the noise steady, if it is not; then judge its spectrum again.
     first = verdict.most
     profile = fit_counts(y, first, certain=kind == "counts")
@@ -30,16 +30,19 @@ def find_profile(y: Tensor, kind: str | None) -> Profile:
     flat = steady - steep_slope(steady) * torch.arange(y.shape[1], device=y.device)
     flat = flat - flat.nanmean(1, keepdim=True)
     live = without_stuck_stretches(flat)
-    drifts = ~profile.counts & (first.sigma > 0) & drifting(live, first, verdict.spread)
+    followed = drifting(live, first, verdict.spread)
+    drifts = ~profile.counts & (first.sigma > 0) & (followed > 0)
     if drifts.any():
-        profile = replace(profile, reference_spectrum=reference_spectrum(first) * drifts)
-        steady = (levelled(bridged(flat), track_level(live, profile)) + 0 * y).where(drifts, steady)
+        reference, followed = reference_spectrum(first) * drifts, followed.where(drifts, 1)
+        profile = replace(profile, reference_spectrum=reference, followed=followed)
+        even = levelled(bridged(flat), track_level(live, profile))
+        steady = even.masked_fill(y.isnan(), torch.nan).where(drifts, steady)
     found = verdict.most if kind else verdict.profile
     if (changed := profile.counts | drifts).any():
-        verdict = judge(steady, white_level(steady)[:, None])
+        verdict = judge_signals(steady, white_level(steady)[:, None])
         again = verdict.most if kind else verdict.profile
         level = profile.with_spectrum(again.sigma, again.shape)
-        names = "gain", "zero", "span", "reference_spectrum"
+        names = "gain", "zero", "span", "reference_spectrum", "followed"
         found = replace(again, **{name: getattr(level, name) for name in names}).where(
             changed, found
         )

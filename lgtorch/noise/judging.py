@@ -62,7 +62,7 @@ def _all_grain(sample: Tensor, level: float, coarseness: float) -> float:
     return float(np.interp(ratio, PICTURE, (1, 0)) * np.interp(coarseness, (COARSE, 2), (0, 1)))
 
 
-def judge(sample: Tensor, kind: str | None = None) -> Judgement:
+def judge_image(sample: Tensor, kind: str | None = None) -> Judgement:
     """The noise in ``(crops, C, H, W)``, of one channel or of three together.
 
     A ``kind`` of ``"counts"`` or ``"coloured"`` says that there is noise, which ends the doubt

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from .colour import in_bins
 from .profile import DRIFT_BINS, Profile
-from .spectra import closed, frames, known, moving_sum, powers, quantiles
+from .spectra import by_degrees, closed, frames, known, moving_sum, powers, quantiles
 from .white import without_stuck_stretches
 
 WINDOW = 2 * (DRIFT_BINS + 1)
@@ -19,7 +19,9 @@ REACH = (1 + ROUNDS) * (2 * HALF + 2) * BLOCK
 # A bin with less of the noise than this share of the plateau may hold anything else instead.
 WEAKEST = 0.03
 EULER = 0.5772  # the mean logarithm of a periodogram lies this far below that of its mean
-DRIFT = 0.15  # the least deviation of the log level that counts as drift
+# Across each range, a drift goes from being ignored to being followed: the deviation of the log
+# level; the same as the estimator sees it; and how well two bands agree on the level.
+DRIFT, ESTIMATED, AGREEMENT = (0.12, 0.2), (0.26, 0.42), (0.55, 0.8)
 # Samples. The level is averaged over as many, so in half of them it is taken to be steady.
 SHORTEST = 1024
 QUIET = 0.3  # the share of the frames that a signal is taken to leave alone
@@ -62,7 +64,7 @@ def track_level(y: Tensor, profile: Profile) -> Tensor:
             level.log().mean(-1, True).lerp(level.log(), max(2 * length / SHORTEST - 1, 0)).exp()
         )
     level = F.interpolate(level, scale_factor=BLOCK, mode="linear")[:, 0, :length]
-    return torch.where(profile.drifts, level, 1).to(y.dtype)
+    return torch.where(profile.drifts, level.to(y.dtype) ** profile.followed, 1)
 
 
 def usual_level(y: Tensor, reference: Tensor) -> Tensor:
@@ -82,7 +84,7 @@ def usual_level(y: Tensor, reference: Tensor) -> Tensor:
 
 
 def drifting(y: Tensor, profile: Profile, spread: Tensor) -> Tensor:
-    """Whether the level drifts, given the estimator's ``spread`` of its logarithm.
+    """From 0 to 1: the level drifts, given the estimator's ``spread`` of its logarithm.
 
     Speech, too, makes the tracked level rise and fall. So either the estimator must clearly agree
     with it, or two separate bands must agree with each other.
@@ -99,10 +101,12 @@ def drifting(y: Tensor, profile: Profile, spread: Tensor) -> Tensor:
     place = (shape > 0).cumsum(1) / (shape > 0).sum(1, keepdim=True)
     seen = deviation(tracked(place > 0))
     seen = seen * (known(y) >= SHORTEST / 2)
-    if not (seen > DRIFT).any():
-        return seen > DRIFT
+    if not (seen > DRIFT[0]).any():
+        return torch.zeros_like(seen)
     apart = deviation(tracked((place > 0.3) & (place <= 0.65)) - tracked(place > 0.65))
-    return (seen > DRIFT) & ((apart < 0.3 * seen) | (spread > 0.33) & (seen < 1.5 * spread + 0.1))
+    confirmed = by_degrees(spread, *ESTIMATED) * by_degrees(1.5 * spread - seen, -0.25, 0.05)
+    agreed = by_degrees(1 - apart / seen, *AGREEMENT)
+    return (by_degrees(seen, *DRIFT) * confirmed.fmax(agreed)).nan_to_num()
 
 
 def _smooth(values: Tensor) -> Tensor:

@@ -1,7 +1,7 @@
 """``Noise``, and the two functions that measure it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,10 @@ from .white import white_level
 
 KINDS = {"white": "white", "coloured": "coloured", "colored": "coloured", "counts": "counts"}
 MOST_LISTED = 12
+# A measured spectrum is called white if it is, on average, this close to flat.
+FLAT = 0.1
+
+Prepare = Callable[[Samples], Samples]
 
 
 class Noise:
@@ -73,7 +77,8 @@ def as_noise(profiles: Sequence[Profile], batch: tuple[int, ...]) -> Noise:
 def describe(profile: Profile) -> list[str]:
     """Each signal's noise in plain words."""
     lines = []
-    columns = profile.sigma, profile.coloured, profile.drifts, profile.gain
+    varies = profile.drifts & (profile.followed > 0.5)
+    columns = profile.sigma, profile.coloured, varies, profile.gain
     rows = zip(*(column[:, 0].tolist() for column in columns), strict=True)
     for (sigma, coloured, drifts, gain), shape in zip(
         rows, in_bins(profile.shape, 128).tolist(), strict=True
@@ -81,6 +86,7 @@ def describe(profile: Profile) -> list[str]:
         level = " at a level that varies in time" * drifts + " that grows with the signal" * (
             gain > 0
         )
+        coloured = coloured and np.mean(np.abs(np.subtract(shape, 1))) > FLAT
         colour = f"coloured noise ({_tint(np.array(shape))})" if coloured else "white noise"
         about = "about " * bool(level)
         lines.append(f"{colour}{level}, σ {about}{sigma:.4g}" if sigma else "no noise")
@@ -98,8 +104,13 @@ def _tint(shape: np.ndarray) -> str:
     )
 
 
-def as_source(noise: Any, batch: tuple[int, ...]) -> str | Profile | None:
-    """The ``noise`` argument as a kind to find, or as a profile for all signals or for each."""
+def as_source(
+    noise: Any, batch: tuple[int, ...], prepare: Prepare | None = None
+) -> str | Profile | None:
+    """The ``noise`` argument as a kind to find, or as a profile for all signals or for each.
+
+    Samples of the noise go through ``prepare`` before they are measured.
+    """
     if noise is None or isinstance(noise, str):
         if noise is not None and noise not in KINDS:
             raise ValueError(
@@ -116,7 +127,7 @@ def as_source(noise: Any, batch: tuple[int, ...]) -> str | Profile | None:
             )
         try:
             rows, shape = as_rows(noise)
-            profile, own = measure(rows), shape[:-1]
+            profile, own = measure(prepare(rows) if prepare else rows), shape[:-1]
         except (TypeError, ValueError) as error:
             raise type(error)(f"in the samples of the noise: {error}") from None
     if math.prod(own) != 1 and own != batch:

@@ -19,8 +19,8 @@ PLAIN = 0.04  # in the logarithm, how far the judge errs on white noise
 class PixelNoise(NamedTuple):
     """The squared level at a value ``x`` is ``σ² + gain · (x − dark)``, and at least ``σ²``.
 
-    A *level* is the noise's deviation behind ``low_passed``, where most of an image lies. For
-    white noise that is its deviation, and for any other ``coarseness`` times its deviation.
+    A *level* is the noise's deviation in the band of ``low_passed``, which has most of an image's
+    power. For white noise that is its deviation, and for any other ``coarseness`` times that.
     """
 
     sigma: float

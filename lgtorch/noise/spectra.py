@@ -14,6 +14,12 @@ def constant(values: Sequence[float], like: Tensor) -> Tensor:
     return torch.tensor(values, dtype=like.dtype, device=like.device)
 
 
+def by_degrees(values: Tensor, low: float, high: float) -> Tensor:
+    """0 up to ``low``, 1 from ``high`` on, and smooth between: a decision without a cliff."""
+    part = ((values - low) / (high - low)).clamp(0, 1)
+    return part.square() * (3 - 2 * part)
+
+
 def ordered(values: Tensor) -> Tensor:
     """Sorted along the last axis, with NaN last."""
     if values.device.type == "cpu":  # NumPy sorts ten times faster than torch

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from ..support.samples import read_pixels
 from .flat_blocks import shared_factor, white_deviation
-from .judging import Judgement, crops, judge
+from .judging import Judgement, crops, judge_image
 from .pixels import PixelNoise
 from .spectra import constant
 
@@ -35,15 +35,15 @@ def sample_of(stack: Any, frames: list[tuple[int, ...]], pixels: int) -> Tensor:
     for frame in frames:
         planes, places = stack[frame], crops(stack.shape, pixels // len(frames), len(parts))
         parts += [read_pixels(planes, (slice(None), *place)) for place in places]
-    return tamed(parts)
+    return without_outliers(parts)
 
 
-def tamed(parts: list[Tensor]) -> Tensor:
+def without_outliers(parts: list[Tensor]) -> Tensor:
     """Crops ``(C, H, W)`` as a sample."""
-    return torch.stack([_tamed(one) for one in torch.stack(parts).unbind(1)], 1)
+    return torch.stack([_clipped(one) for one in torch.stack(parts).unbind(1)], 1)
 
 
-def _tamed(values: Tensor) -> Tensor:
+def _clipped(values: Tensor) -> Tensor:
     """A value that marks no data may lie anywhere, and would set the scale of all the rest."""
     low, high = values.aminmax()
     above, below = values.where(values > low, high).amin(), values.where(values < high, low).amax()
@@ -80,10 +80,10 @@ def find_noise(
         each = [Judgement(PixelNoise(sigmas[k], dark=lowest[k])) for k in range(channels)]
     else:
         if together is not False and channels == 3 and (together or _may_be_colours(sample)):
-            found = judge(sample, kind)
+            found = judge_image(sample, kind)
             if together or found.colours:
                 return [ChannelNoise(slice(0, 3), [found.noise] * 3, found)]
-        each = [judge(sample[:, k, None], kind) for k in range(channels)]
+        each = [judge_image(sample[:, k, None], kind) for k in range(channels)]
     if together:
         return [
             ChannelNoise(slice(0, channels), [one.noise for one in each], Judgement(each[0].noise))
@@ -121,7 +121,7 @@ def are_alike(first: Tensor, second: Tensor) -> bool:
 
 def _white(sample: Tensor) -> float:
     """Small print has no flat blocks, but the judge knows it for what it is."""
-    return min(white_deviation(sample[:, 0]), judge(sample).bounds[1])
+    return min(white_deviation(sample[:, 0]), judge_image(sample).bounds[1])
 
 
 def _may_be_colours(sample: Tensor) -> bool:
@@ -133,4 +133,4 @@ def _may_be_colours(sample: Tensor) -> bool:
 def _are_colours(sample: Tensor, sigmas: list[float]) -> bool:
     if not all(sigmas) or not _may_be_colours(sample):
         return False
-    return judge(sample / constant(sigmas, sample)[:, None, None]).colours
+    return judge_image(sample / constant(sigmas, sample)[:, None, None]).colours

@@ -12,7 +12,7 @@ from ..support.execution import full_precision
 from .colour import on_grid, split
 from .features import propose
 from .profile import BINS, Profile
-from .spectra import known, standardised
+from .spectra import by_degrees, known, standardised
 from .white import without_stuck_stretches
 
 # Between two such chances, a decision passes smoothly from one side to the other.
@@ -47,7 +47,7 @@ class Verdict(NamedTuple):
         return replace(both, sigma=most.sigma, shape=most.shape).where(doubtful, sure)
 
 
-def judge(y: Tensor, floor: Tensor) -> Verdict:
+def judge_signals(y: Tensor, floor: Tensor) -> Verdict:
     """Of ``(B, N)`` signals with NaN gaps, whose ``white_level`` is ``floor``, ``(B, 1)``."""
     y, size = standardised(y)
     unit_floor = (floor / size).nan_to_num(0, 0)
@@ -85,8 +85,7 @@ def judge(y: Tensor, floor: Tensor) -> Verdict:
 
 
 def _by_degrees(chance: Tensor) -> Tensor:
-    part = ((chance - EVEN[0]) / (EVEN[1] - EVEN[0])).clamp(0, 1)
-    return part.square() * (3 - 2 * part)
+    return by_degrees(chance, *EVEN)
 
 
 def _held(y: Tensor, power: Tensor) -> Tensor:

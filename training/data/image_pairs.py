@@ -8,7 +8,7 @@ from lightning.pytorch.utilities import rank_zero_warn
 from numpy.random import Generator
 from torch import Tensor
 
-from lgtorch.noise.judging import judge
+from lgtorch.noise.judging import judge_image
 from lgtorch.noise.pixels import low_passed, span_of
 from lgtorch.noise.stacks import SAMPLE, sample_of
 
@@ -98,7 +98,7 @@ class ImagePairData(ImageData):
 
     def _pair(self, both: Tensor, path: Path) -> Pair | None:
         noisy, target = both
-        found = judge(sample_of(noisy, [()], SAMPLE))
+        found = judge_image(sample_of(noisy, [()], SAMPLE))
         noise, true = (
             found.noise,
             float(low_passed(noisy - target).std()) / (1 + self.both_noisy) ** 0.5,

@@ -36,7 +36,12 @@ def read_jpeg(path: Path, options: Options) -> Picture:
             return []
         picture = _split(_encoded(new, {}))[1]
         growth = len(b"".join([START, *segments, picture, trailer])) - len(data)
-        own = [_moved(one, entries, growth) if one[4:8] == INDEX else one for one in segments]
+        own, place = [], len(START)
+        for one in segments:
+            if one[4:8] == INDEX:
+                one = _moved(one, entries, growth, data.index(one) - place)
+            own.append(one)
+            place += len(one)
         output.path.write_bytes(b"".join([START, *own, picture, trailer]))
         output.expected.add(PIXELS, picture)
         for segment in own:
@@ -89,12 +94,15 @@ def _name(segment: bytes) -> str:
     return "its comments" if segment[1] == 0xFE else f"its APP{segment[1] & 15} segments"
 
 
-def _moved(index: bytes, entries: list[dict[str, Any]], growth: int) -> bytes:
-    """With the first image longer by ``growth``, and the others so much later."""
+def _moved(index: bytes, entries: list[dict[str, Any]], growth: int, earlier: int) -> bytes:
+    """With the first image longer by ``growth``, and the index itself so many bytes ``earlier``.
+
+    The places of the other images count from the index.
+    """
     form, place, result = "<2I" if index[8:10] == b"II" else ">2I", 0, bytearray(index)
     for entry in entries:
         size, offset = entry["Size"], entry["DataOffset"]
         place = index.index(struct.pack(form, size, offset), place) + 8
-        new = (size, offset + growth) if offset else (max(size + growth, 0), 0)
+        new = (size, offset + growth + earlier) if offset else (max(size + growth, 0), 0)
         struct.pack_into(form, result, place - 8, *new)
     return bytes(result)
