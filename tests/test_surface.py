@@ -38,10 +38,12 @@ def members(name, thing):
     elif not inspect.isclass(thing):
         yield from arguments(name, thing)
     if inspect.isclass(thing):
+        passed_on = True  # whether arguments reach the next base class
         for owner in (one for one in thing.__mro__ if one.__module__.startswith("lgtorch")):
             for key, value in vars(owner).items():
                 if key == "__init__" and not dataclasses.is_dataclass(thing):
-                    yield from arguments(name, value)
+                    yield from arguments(name, value) if passed_on else ()
+                    passed_on = passed_on and "kwargs" in inspect.signature(value).parameters
                 elif (
                     key[0] != "_"
                     and key != "extra_repr"

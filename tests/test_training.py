@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 import torch
 from lightning import Callback, Trainer
 from PIL import Image
@@ -180,6 +181,13 @@ def test_predict_takes_the_options_of_denoise():
     train(f"predict --config predict {QUIET} --data.folder=data --data.output=out {options}")
     y = wave(1200, 0.2)
     close(np.load("out/0.npy"), lg.denoise(y, noise=y[:400], strength=0.9, hum=True, rate=400))
+
+
+def test_predict_gives_images_their_own_models():
+    Path("photos").mkdir()
+    tifffile.imwrite("photos/a.tif", image := np.float32(wave(1200, 0.2).reshape(30, 40)))
+    train(f"predict --config predict {QUIET} --data.folder=photos --data.output=out --data.sigma=1")
+    close(tifffile.imread("out/a.tif"), lg.denoise_image(image, 1), 1e-4)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+import torch
 from lightning import LightningDataModule
 from lightning.pytorch.utilities import rank_zero_only
 from torch.utils.data import DataLoader
@@ -12,6 +13,7 @@ from lgtorch.cli.errors import USER_ERRORS, explain, printable, say, without_lib
 from lgtorch.denoising import Settings
 from lgtorch.files.job import denoised_file
 from lgtorch.files.signals import noise_file
+from lgtorch.models import shipped_on
 
 from .data.folders import Columns, reading
 
@@ -94,7 +96,16 @@ def denoise_file(job: Job, net: UnrolledADMM) -> bool:
         options = (
             replace(job.options, columns=()) if formats.images.named(job.source) else job.options
         )
-        work = denoised_file(job.source, job.target, net, job.settings, options)
+        default = getattr(net, "config", None) == shipped_on("general", torch.device("cpu")).config
+        work = denoised_file(
+            job.source,
+            job.target,
+            net,
+            job.settings,
+            options,
+            default_model=default,
+            device=next(net.parameters()).device,
+        )
         with without_library_logs(), work as done:
             remarks = [*done.lines, *done.warnings]
     except USER_ERRORS as error:
