@@ -5,7 +5,9 @@ reaches, and they hand each other those rows after every layer.
 """
 
 import math
+from collections.abc import Iterable
 from itertools import permutations, product
+from typing import Any
 
 import numpy as np
 import torch
@@ -81,7 +83,12 @@ def _through(
         share(len(bands), work)
         for band, other in permutations(bands, 2):
             band.take_from(other, axis)
-    return np.concatenate([band.x[..., *band.tile.inner] for band in bands], axis - len(shape))
+    return np.concatenate([band.x[_last(band.tile.inner)] for band in bands], axis - len(shape))
+
+
+def _last(cuts: Iterable[slice]) -> Any:
+    """An index that cuts the last axes."""
+    return (..., *cuts)
 
 
 class _Band:
@@ -90,7 +97,7 @@ class _Band:
     def __init__(
         self, tile: Tile, parts: list[Matrix], geometry: Geometry, layers: list[Layer]
     ) -> None:
-        parts = [part[..., *tile.seen] for part in parts]
+        parts = [part[_last(tile.seen)] for part in parts]
         shape, hop = parts[0].shape[-len(tile.seen) :], max(o.hop for _, o in layers)
         self.tile = tile
         self.space = s = _workspace(shape, geometry, layers[0][0], hop, len(parts) > 1)
@@ -109,7 +116,7 @@ class _Band:
         start, stop = max(wanted.start, held.start), min(wanted.stop, held.stop)
         rest = [slice(None)] * (len(self.tile.seen) - axis - 1)
         here, there = (
-            (..., slice(start - first, stop - first), *rest)
+            _last([slice(start - first, stop - first), *rest])
             for first in (wanted.start, other.tile.seen[axis].start)
         )
         for target, source in zip(self.states, other.states, strict=True) if start < stop else []:
