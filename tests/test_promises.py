@@ -138,3 +138,10 @@ def test_a_peak_with_shoulders_is_no_spike(seed):
     result = denoised(y, spikes=True)[0]
     assert result[tips] == pytest.approx(clean[tips], rel=0.15)
     assert abs(result[400]) < 3
+
+
+def test_noise_beside_a_spike_seldom_passes_for_shoulders():
+    rng = np.random.default_rng(0)
+    y = rng.normal(size=60_000)
+    y[30::60] += rng.uniform(10, 20, 1000) * rng.choice([-1, 1], 1000)
+    assert (abs(denoised(y, spikes=True)[0][30::60]) > 5).sum() <= 3

@@ -7,14 +7,14 @@ from torch import Tensor
 from ..core.gaps import bridged
 from ..core.geometry import extend
 from .counts import few_counts
-from .spectra import median, moving_mean, moving_sum, quantiles, squared, standardised
+from .spectra import median, moving_mean, quantiles, squared, standardised
 from .white import quantisation
 
 WINDOW = 256
 ROUNDS = 4  # each uncovers spikes that a larger one hid
 REACH = ROUNDS * (WINDOW + 8)
 SURPRISE = 4.8  # standard errors
-SHOULDER = 0.1, 0.75  # of a peak's height
+TIP, SHOULDER = 0.75, 0.18  # of a peak's height, and of its first fall
 
 
 def find_spikes(y: Tensor, counts: bool = False) -> Tensor:
@@ -66,15 +66,19 @@ def _shouldered(y: Tensor) -> Tensor:
     sides = torch.stack([around[..., :4].flip(-1), around[..., 5:]])
     feet = sides[..., 2:].mean(-1)
     height, roughness = y - feet.mean(0), median((y - median(around)[..., 0]).abs())
-    tops = ((y - feet) * height.sign())[..., None]
-    rises = (sides[..., :3] - feet[..., None]) * height.sign()[..., None]
-    partway = (
-        (rises > SHOULDER[0] * tops)
-        & (rises < SHOULDER[1] * tops)
-        & (rises > 3 * roughness[..., None])
-    )
-    tips = partway.any(-1).all(0) & (rises <= tops).all(-1).all(0)
-    return moving_sum(tips.float(), 2) > 0
+    tops, rises = (y - feet) * height.sign(), (sides - feet[..., None]) * height.sign()[..., None]
+    # On each side, the first sample that is no longer the tip, and the one after it.
+    first = (rises[..., :2] >= TIP * tops[..., None]).cumprod(-1).sum(-1, keepdim=True)
+    shoulder, beyond = (rises.gather(-1, first + step)[..., 0] for step in (0, 1))
+    tips = (shoulder.amin(0) > 2.5 * roughness) & (shoulder.mean(0) > 5 * roughness)
+    # Under a spike on a hill, the fall ends at once.
+    tips &= (shoulder - beyond).sum(0) > SHOULDER * (tops - shoulder).sum(0)
+    tips &= (shoulder > SHOULDER / 2 * tops).all(0) & (rises[..., :3].amax(-1) <= tops).all(0)
+    # A tip shelters the samples on its flanks, but no spike that happens to be near.
+    signs = torch.stack([height, -height], 1) > 0
+    levels = torch.stack([y, -y], 1)
+    highest = F.max_pool1d(levels.where(signs & tips[:, None], -torch.inf), 5, 1, 2)
+    return (signs & (levels <= highest)).any(1)
 
 
 def _interpolation_error(y: Tensor) -> tuple[Tensor, Tensor]:
