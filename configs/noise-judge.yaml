@@ -10,4 +10,4 @@ data:
     batches: 1250
     val_batches: 16
 trainer:
-  max_epochs: 10
+  max_epochs: 28

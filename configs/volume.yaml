@@ -16,8 +16,8 @@ data:
   class_path: lgtorch_training.VolumeData
   init_args:
     size: 40
-    batch_size: 2
+    batch_size: 4
     batches: 1000
-    val_batches: 30
+    val_batches: 15
 trainer:
-  max_epochs: 11
+  max_epochs: 21

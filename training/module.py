@@ -27,7 +27,7 @@ ERROR_FLOOR = 0.01  # of σ²
 GAP_WEIGHT = 0.3
 # By the end of a run, to spoil a guide costs this many times more than to improve it earns. From
 # the start, that would teach a network to leave its guide alone.
-HARM_WEIGHT = 7
+HARM_WEIGHT = 5
 
 
 class Training(LightningModule):

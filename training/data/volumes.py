@@ -75,7 +75,7 @@ class VolumeData(CameraData):
         return draw_stack(partial(self._still, stage), shape, rng, self.made_up)
 
     def _still(self, stage: str, side: int, rng: Generator) -> Array:
-        return mixed(TO_YCC[0], self.photo(stage, side, between(0.7, 1.6, rng), rng))
+        return mixed(TO_YCC[0], self.photo(stage, side, between(0.6, 1.4, rng), rng))
 
     def make_batch(self, stage: str, index: int, rng: Generator) -> Batch:
         shots: list[Shot] = []

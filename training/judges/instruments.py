@@ -16,7 +16,7 @@ from lgtorch.noise.white import white_level
 
 from ..data.batches import draw_mask
 from ..data.seeded import as_float
-from ..simulate.instruments import draw_signal, record
+from ..simulate.instruments import draw_recordings
 from ..simulate.mixture import between
 from ..simulate.noises import GRID
 from .base import HelperTraining
@@ -43,8 +43,7 @@ def draw_examples(count: int, rng: Generator) -> Examples:
     odds, edges = np.array(list(LENGTHS.values())), list(LENGTHS)
     place = rng.choice(len(odds), p=odds / odds.sum())
     length = next_fast_len(int(between(edges[place], edges[place + 1], rng)))
-    cleans = [draw_signal(length, rng) for _ in range(-(-count // 4))]
-    drawn = [record(cleans[index // 4], rng) for index in range(count)]
+    drawn = [one for _ in range(0, count, 4) for one in draw_recordings(length, 4, rng)][:count]
     noisy, _, noise, most = map(np.array, zip(*drawn, strict=True))
     scale = noisy.std(1, keepdims=True).clip(min=1e-9)
     mask = draw_mask(noisy.shape, 0.1, rng) if length >= 1024 else np.ones(noisy.shape, bool)

@@ -2,7 +2,8 @@
 
 An instrument's noise is white noise behind a filter: flat, and then falling. What rises towards low
 frequencies, has a hump, or is nearly all of a recording, is as likely a rhythm, an EEG or a muscle.
-It counts as signal here, and as something that *may* be noise.
+It counts as signal here, and as something that *may* be noise. Beneath speech or music, though,
+whatever is steady is noise.
 """
 
 from typing import NamedTuple
@@ -11,7 +12,16 @@ import numpy as np
 from numpy.random import Generator
 
 from .mixture import Array, between, draw_mixture, standardise, wander
-from .noises import GRID, draw_level, draw_recording, low_pass, shaped
+from .noises import (
+    GRID,
+    SHORTEST_SOUND,
+    draw_level,
+    draw_recording,
+    draw_spectrum,
+    low_pass,
+    shaped,
+)
+from .sounds import draw_sound, draw_speech
 
 FLAT, PLACES = np.ones(len(GRID)), GRID.clip(min=2e-4)
 # Sampling folds a spectrum over. One that falls as a power of this levels off, as if on a floor.
@@ -27,8 +37,27 @@ class Recording(NamedTuple):
     most: Array  # with that of all that looks like noise
 
 
-def draw_signal(length: int, rng: Generator) -> Array:
-    """A signal of deviation 1. A short one may be a single event."""
+def draw_recordings(length: int, count: int, rng: Generator) -> list[Recording]:
+    """One signal through ``count`` instruments."""
+    audible = length >= SHORTEST_SOUND and rng.random() < 0.3
+    draw = (draw_speech if rng.random() < 0.45 else draw_sound) if audible else _signal
+    clean = draw(length, rng)
+    return [_record(clean, audible, rng) for _ in range(count)]
+
+
+def _pulse_wave(length: int, rng: Generator) -> Array:
+    """A few harmonics of an uneven pace: a pulse, breathing, a gait."""
+    period = between(12, 300, rng)
+    pace, swell = (wander(length, between(2, 12, rng) * period, rng) for _ in range(2))
+    phase = 2 * np.pi * np.cumsum(np.exp(between(0.01, 0.15, rng) * pace)) / period
+    orders = np.arange(1, min(9, period / 3))[:, None]
+    heights = np.exp(rng.normal(0, 0.5, orders.shape) - (orders / between(1.2, 5, rng)) ** 2)
+    waves = heights * np.sin(orders * phase + rng.uniform(0, 7, orders.shape))
+    return standardise(waves.sum(0) * np.exp(between(0.02, 0.3, rng) * swell))
+
+
+def _signal(length: int, rng: Generator) -> Array:
+    """Of deviation 1. A short one may be a single event."""
     kind = rng.random()
     if length < 1000 and kind < 0.4:  # a whole event, or else a part of a longer recording
         return draw_mixture(max(length, 16), rng, plain=True)[:length]
@@ -38,7 +67,9 @@ def draw_signal(length: int, rng: Generator) -> Array:
         phases = (time - rng.uniform(0, length, count)) / widths
         waves = np.sin(phases) if rng.random() < 0.5 else np.exp(-(phases**2) / 2)
         return standardise(waves @ rng.lognormal(0, 0.7, count))
-    return standardise(draw_recording(max(length, 256), rng)[:length])
+    if kind > 0.8:
+        return _pulse_wave(length, rng)
+    return standardise(draw_recording(max(length, 256), rng, sounds=0)[:length])
 
 
 def _unit(spectrum: Array) -> Array:
@@ -54,7 +85,10 @@ def _high_pass(corner: float, order: float) -> Array:
 
 
 def _notch(rng: Generator) -> Array:
-    return 1 - 0.99 * _hump(between(0.05, 0.45, rng), between(0.03, 0.2, rng))
+    """Against mains hum. A gentle one has wide skirts."""
+    centre = between(0.05, 0.45, rng)
+    away = np.abs(GRID - centre) / (centre * between(0.015, 0.25, rng))
+    return 1 - 0.995 / (1 + away ** rng.choice([2, 2, 4]))
 
 
 def _response(rng: Generator) -> Array:
@@ -69,16 +103,19 @@ def _response(rng: Generator) -> Array:
         for _ in range(rng.integers(1, 4)):
             hump = _hump(between(0.02, 0.5, rng), between(0.8, 2.5, rng))
             response = response * np.exp(rng.normal(0, 1.1) * hump)
-    if rng.random() < 0.02:
+    if rng.random() < 0.01:
         response = response * _notch(rng)
     if rng.random() < 0.06:  # coupled through a capacitor
         response = response * (1e-3 + _high_pass(between(5e-4, 0.01, rng), 1))
     return response
 
 
-def _background(rng: Generator) -> Array:
-    """The spectrum of a brain, a heart's rate, a muscle, the ground or the weather."""
-    kind, humps = rng.random(), rng.choice([0, 1, 1, 2, 3])
+def _background(subject: bool, rng: Generator) -> Array:
+    """The spectrum of a brain, a heart's rate, a muscle, the ground or the weather.
+
+    A plateau is one only as the ``subject``: beside a larger signal it is an instrument's noise.
+    """
+    kind, humps = rng.uniform(0, 1 if subject else 0.8), rng.choice([0, 1, 1, 2, 3])
     if kind < 0.7:
         slope = 2 if rng.random() < 0.25 else rng.uniform(0.6, 3)
         places = FOLDED if rng.random() < 0.4 else GRID
@@ -95,16 +132,16 @@ def _background(rng: Generator) -> Array:
     for _ in range(humps):
         hump = _hump(between(0.008, fastest, rng), between(0.1, 0.7, rng))
         spectrum = spectrum * (1 + between(1.5, 40, rng) * hump)
-    if kind < 0.2:  # muscles beside a brain
+    if kind < 0.25:  # muscles beside a brain
         muscles = _high_pass(between(0.02, 0.1, rng), 1) * (
-            1 - _high_pass(between(0.1, 0.6, rng), 1)
+            1 - _high_pass(between(0.1, 0.9, rng), 1)
         )
         spectrum = spectrum + np.interp(between(0.02, 0.1, rng), GRID, spectrum) * muscles
     if rng.random() < 0.4:
         spectrum = spectrum * _high_pass(between(3e-4, 0.012, rng), rng.choice([1, 2, 4]))
     if rng.random() < 0.35:  # filtered or resampled afterwards
         spectrum = spectrum * low_pass(rng)
-    if rng.random() < 0.2:
+    if rng.random() < (0.45 if kind < 0.25 else 0.15):
         spectrum = spectrum * _notch(rng)
     return _unit(spectrum + 1e-12)
 
@@ -112,14 +149,14 @@ def _background(rng: Generator) -> Array:
 def _with_lookalike(clean: Array, response: Array, rng: Generator) -> tuple[Array, Array]:
     """``clean``, perhaps with a part that looks like noise; and the spectrum of that part."""
     kind, length = rng.random(), len(clean)
-    if kind < 0.6:
+    if kind < 0.56:
         return clean, 0 * FLAT
-    if kind < 0.68:  # a random walk: a price, a position, a level
+    if kind < 0.64:  # a random walk: a price, a position, a level
         spectrum = _unit(1 / (1 + (FOLDED / between(2e-4, 0.01, rng)) ** 2))
         beside = between(0.1, 2.5, rng) * (rng.random() < 0.4)
     elif kind < 0.93:
-        spectrum = _unit(_background(rng) * response)
         beside = between(0.05, 2.5, rng) if rng.random() < 0.88 else between(2.5, 10, rng)
+        spectrum = _unit(_background(beside < 1.5, rng) * response)
     else:  # only its share tells this from an instrument's noise
         spectrum, beside = _unit(low_pass(rng)), between(0.01, 0.7, rng) * (rng.random() < 0.6)
     process = shaped(rng.normal(size=length), spectrum)
@@ -175,7 +212,7 @@ def _coarse(clean: Array, sigma: float, rng: Generator) -> Recording:
     return Recording(noisy, clean, spectrum, spectrum)
 
 
-def record(clean: Array, rng: Generator) -> Recording:
+def _record(clean: Array, audible: bool, rng: Generator) -> Recording:
     """``clean``, of deviation 1, through a random instrument."""
     length, kind = len(clean), rng.random()
     sigma = between(0.04, 1.1, rng) if rng.random() < 0.7 else between(0.0005, 2.5, rng)
@@ -185,18 +222,20 @@ def record(clean: Array, rng: Generator) -> Recording:
         )
     if kind < 0.13:  # no noise at all
         return Recording(clean, clean, 1e-12 * FLAT, 1e-12 * FLAT)
-    response = _response(rng)
+    response = draw_spectrum(rng)[0] if audible and rng.random() < 0.4 else _response(rng)
     if response is not FLAT:  # a stronger one is a lookalike
         sigma = sigma if sigma < 1 else between(0.1, 1, rng)
     elif rng.random() < 0.06:
         sigma = between(1, 30, rng)
     if rng.random() < 0.3:
         clean = standardise(shaped(clean, response))
-    clean, lookalike = _with_lookalike(clean, response if rng.random() < 0.6 else FLAT, rng)
+    lookalike = 0 * FLAT
+    if not audible:
+        clean, lookalike = _with_lookalike(clean, response if rng.random() < 0.6 else FLAT, rng)
     if lookalike.max() > 0.5:  # then the subject, which an instrument is chosen to resolve
         sigma *= between(0.02, 1, rng)
     noise = sigma**2 * _unit(response)
-    if rng.random() < 0.08:  # flicker, which counts as signal
+    if not audible and rng.random() < 0.08:  # flicker, which counts as signal
         slope = 1 if rng.random() < 0.7 else rng.uniform(0.5, 1.5)
         flicker = noise * (between(0.005, 1, rng) / PLACES) ** slope
         clean = clean + shaped(rng.normal(size=length), flicker)

@@ -16,7 +16,7 @@ from .sounds import draw_sound, draw_speech
 
 # Spectra are drawn on this grid, in cycles a sample.
 GRID = np.r_[0, np.geomspace(2e-4, 0.02, 100, endpoint=False), np.linspace(0.02, 0.5, 385)]
-LONGEST_MIXTURE = 4096
+LONGEST_MIXTURE, SHORTEST_SOUND = 4096, 2048
 
 
 @cache
@@ -103,10 +103,10 @@ def draw_level(clean: Array, rng: Generator) -> Array:
     return level / np.sqrt(np.mean(level**2))
 
 
-def draw_recording(length: int, rng: Generator) -> Array:
-    """A signal of deviation 1. A long one repeats its parts, as beats do."""
+def draw_recording(length: int, rng: Generator, sounds: float = 0.4) -> Array:
+    """A signal of deviation 1. A long one is one of the ``sounds``, or repeats its parts."""
     kind = rng.random()
-    if kind < 0.4 and length >= 2048:
+    if kind < sounds and length >= SHORTEST_SOUND:
         return draw_speech(length, rng) if kind < 0.18 else draw_sound(length, rng)
     size = min(length, int(between(1000, LONGEST_MIXTURE, rng)))
     parts = [draw_mixture(size, rng, plain=True) for _ in range(1 + (rng.random() < 0.3))]

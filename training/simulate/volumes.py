@@ -76,10 +76,23 @@ def solid(shape: Shape, rng: Generator) -> Array:
     return gaussian_filter(volume * np.exp(mottle), between(0.3, 1.2, rng))[::spacing][: shape[0]]
 
 
+def _streaked(image: Array, rng: Generator) -> Array:
+    """With fine streaks in places, as of wood or hair. One frame shows them if it is seen wide."""
+    waves, turn = np.fft.fftfreq(len(image)), rng.uniform(0, np.pi)
+    along, across = (np.cos(to) * waves[:, None] + np.sin(to) * waves for to in (turn, turn + 1.57))
+    spread = (along / between(0.008, 0.06, rng)) ** 2
+    spread = spread + ((abs(across) - rng.uniform(0, 0.3)) / between(0.02, 0.2, rng)) ** 2
+    streaks = np.fft.ifft2(np.fft.fft2(white(image.shape, rng)) * np.exp(-spread / 2)).real
+    where = (field(image.shape, between(6, 30, rng), rng) + rng.uniform(0, 1.5)).clip(0, 1)
+    return image + between(0.02, 0.15, rng) * where * streaks / (streaks.std() + 1e-9)
+
+
 def draw_stack(stills: Stills, shape: Shape, rng: Generator, made_up: bool) -> Array:
     def still(side: int, rng: Generator) -> Array:
-        if (kind := rng.random()) < 0.8 or not made_up:
+        if (kind := rng.random()) < 0.72 or not made_up:
             return stills(side, rng)
+        if kind < 0.84:
+            return _streaked(stills(side, rng), rng)
         return scenes.specimen(side, rng) if kind < 0.95 else scenes.graphic(side, rng).mean(0)
 
     if (kind := rng.random()) < 0.33 and made_up:
