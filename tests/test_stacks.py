@@ -122,3 +122,11 @@ def test_unrelated_frames_bring_no_advice(tmp_path, capsys):
     tifffile.imwrite(tmp_path / "in.tif", noisy)
     assert cli.run(["denoise", str(tmp_path / "in.tif"), "-o", str(tmp_path / "out.tif")]) == 0
     assert "--joint" not in capsys.readouterr().out
+
+
+def test_fine_streaks_that_single_frames_show_are_not_erased():
+    time, rows, columns = np.indices((6, 64, 64))
+    phase = 1.3 * rows + 0.7 * columns + 2.1 * time
+    clean = 0.5 + 0.07 * np.sin(phase + 2 * np.sin(rows / 9 + columns / 14))
+    joined, alone = (lg.denoise_image(with_noise(clean), 0.1, joint=one) for one in (True, False))
+    assert np.mean((joined - clean) ** 2) < 1.15 * np.mean((alone - clean) ** 2)

@@ -21,7 +21,10 @@ HIGHEST_WHITE, HIGHEST = 6, 12
 # In spans: what float32 can hold of the faintest noise, and beside the brightest pixel.
 FAINTEST, BRIGHTEST = 1e-12, 1e3
 TOTAL_HALF = 10  # pixels to either side, within which one channel keeps its total
-REACH = WINDOW + 2  # of all here but the network and that total
+REACH = WINDOW + 2  # of all here but the network, that total and the next
+# A guide's detail is what a blur over the first many pixels takes, and is weighed over the second.
+DETAIL_HALVES = 2, 8
+DOUBTFUL_DETAIL = 0.1  # in levels; fainter detail may be noise that the guide let through
 
 
 class FrameNoise(NamedTuple):
@@ -80,6 +83,7 @@ class TileDenoiser:
         def estimate(given: Tensor, alone: Tensor) -> Tensor:
             light, before = (one.sum(0) / len(one) ** 0.5 for one in (given, alone))
             change = self.net(light, self.level, boundary="open", guide=before) - before
+            change = _sparing_detail(change, before, self.level)
             return alone + change / len(alone) ** 0.5
 
         return self._through(estimate, tile, guide)
@@ -114,14 +118,28 @@ class TileDenoiser:
         return torch.stack(results)
 
 
+def _around(values: Tensor, half: int) -> Tensor:
+    """Sums over squares of each frame."""
+    return moving_sum(moving_sum(values.float(), half).mT, half).mT
+
+
+def _sparing_detail(change: Tensor, guide: Tensor, level: float) -> Tensor:
+    """``change``, less the part that only fades the clear detail of the ``guide``.
+
+    Further frames can correct an estimate, but are as likely to add to its detail as to take from
+    it. Where they only take, the network has missed a texture that a wider look at one frame found.
+    """
+    blur, window = DETAIL_HALVES
+    count = _around(torch.ones_like(guide[:1]), blur)
+    detail, changed = ((one - _around(one, blur) / count) / level for one in (guide, change))
+    power = _around(detail * detail + DOUBTFUL_DETAIL**2, window)
+    return change - (_around(changed * detail, window) / power).clamp(max=0) * detail * level
+
+
 def _with_total_of(tile: Tensor, result: Tensor, noise: PixelNoise) -> Tensor:
     """What went from each neighbourhood is given back, to each pixel by its share of the noise."""
-
-    def around(values: Tensor) -> Tensor:
-        return moving_sum(moving_sum(values.float(), TOTAL_HALF).mT, TOTAL_HALF).mT
-
     shares = 1 + noise.gain / noise.sigma * ((result - noise.dark) / noise.sigma).clamp(min=0)
-    lost = around((tile - result) / noise.sigma / around(shares))
+    lost = _around((tile - result) / noise.sigma / _around(shares, TOTAL_HALF), TOTAL_HALF)
     return result + noise.sigma * shares * lost
 
 

@@ -19,7 +19,7 @@ from ..noise.model import KINDS
 from ..noise.pixels import PixelNoise
 from ..noise.stacks import ChannelNoise
 from ..support.samples import read_pixels, sigma_per_row
-from .evened import REACH, TOTAL_HALF, FrameNoise, TileDenoiser
+from .evened import DETAIL_HALVES, REACH, TOTAL_HALF, FrameNoise, TileDenoiser
 from .image_report import ImageReport
 from .settings import Settings
 
@@ -174,7 +174,7 @@ class StackDenoiser:
     def volume_tiles(self, found: ChannelNoise) -> list[Tile]:
         net, shape = self._placed(self.volume_model, sizing=True), (self.depth, *self.shape[-2:])
         deep = _felt_reach(net, self.shipped_volume)
-        reach = [deep, *[deep + self._margin(found)] * 2]
+        reach = [deep, *[deep + sum(DETAIL_HALVES) + self._margin(found)] * 2]
         most = _tile_sides(shape, MOST_VOXELS // len(found.noises), reach)
         return tiles(shape, most, reach, alignment=net.geometry.stride)
 
