@@ -55,15 +55,19 @@ def coloured(signals: Signals, data: Path, rng: Generator) -> None:
 
 def rain(signals: Signals, data: Path, rng: Generator) -> None:
     """The first two seconds of a clip are the sample, and what follows is the noise."""
-    clips, given, blind = sorted(data.glob("noise/rain/*.ogg")), [], []
-    for index, (_, clean) in enumerate(signals):
-        clip = soundfile.read(clips[index % len(clips)])[0]
+
+    def gains(clean: np.ndarray, path: Path) -> tuple[float, float]:
+        clip = soundfile.read(path)[0]
         alone, noise = clip[: 2 * RAIN_RATE], clip[2 * RAIN_RATE :][: len(clean)]
         alone, noise = (LEVEL * part / noise.std() for part in (alone, noise))
-        peer = best_peer(clean, noise)
-        given.append(decibels(peer, error(clean + noise, clean, noise=alone)))
-        blind.append(decibels(peer, error(clean + noise, clean)))
+        peer, noisy = best_peer(clean, noise), clean + noise
+        return decibels(peer, error(noisy, clean, noise=alone)), decibels(peer, error(noisy, clean))
+
+    clips = sorted(data.glob("noise/rain/*.ogg"))
+    every = np.array([[gains(clean, clip) for clip in clips] for _, clean in signals])
+    given, blind = every[np.arange(len(signals)), np.arange(len(signals)) % len(clips)].T.tolist()
     rows = [("given two seconds of it", given), ("no options", blind)]
+    rows += [(f"given, all in {one.stem}", every[:, k, 0].tolist()) for k, one in enumerate(clips)]
     table("Rain: dB over the best peer", signals, iter(rows))
 
 

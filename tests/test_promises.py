@@ -145,3 +145,14 @@ def test_noise_beside_a_spike_seldom_passes_for_shoulders():
     y = rng.normal(size=60_000)
     y[30::60] += rng.uniform(10, 20, 1000) * rng.choice([-1, 1], 1000)
     assert (abs(denoised(y, spikes=True)[0][30::60]) > 5).sum() <= 3
+
+
+def test_a_sample_of_unsteady_noise_follows_the_recordings_level_and_a_steady_one_does_not():
+    rng = np.random.default_rng(0)
+    clean, steady = mixture(8000, rng), 0.1 * rng.normal(size=(2, 8000))
+    for (sample, noise), level in (
+        (steady, 0.1),
+        (steady * rng.gamma(6, 1 / 6, (2, 8000)) ** 0.5, 0.13),
+    ):
+        found = lg.estimate_noise(clean + 1.3 * noise, noise=sample)
+        assert found.sigma == pytest.approx(level, rel=0.06)

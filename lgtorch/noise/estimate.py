@@ -1,20 +1,22 @@
 """Finding a profile, and deciding how much of it may be removed."""
 
+import math
 from dataclasses import replace
 
 import torch
 from torch import Tensor
 
 from ..core.gaps import bridged
-from .colour import measured_spectrum, split
+from .colour import in_bins, measured_spectrum, split
 from .counts import few_counts, fit_counts, to_anscombe
 from .level import drifting, levelled, reference_spectrum, track_level
 from .profile import Profile
-from .spectra import standardised
+from .spectra import known, powers, quantiles, standardised
 from .verdict import judge_signals
 from .white import steep_slope, white_level, without_stuck_stretches
 
 SHORTEST = 6  # samples; the noise of fewer is taken for white
+WINDOW, QUIET = 64, 0.15  # samples; the share of moments, and of bands, that a signal leaves free
 
 
 def find_profile(y: Tensor, kind: str | None) -> Profile:
@@ -56,7 +58,23 @@ def measure_profile(noise: Tensor) -> Profile:
     # Noise with heavy tails, such as rain, leaves more behind than its deviation would suggest.
     tails = (standardised(noise)[0] ** 4).nanmean(1, keepdim=True).nan_to_num() / 3
     white = Profile.white(sigma * tails.sqrt().clamp(1, 1.1))
-    return replace(white, shape=shape).where(sigma > 0, white)
+    # Nor does it keep its level, as an instrument's does. Chance alone makes tails that heavy.
+    leeway = (3 * (tails - 1) - 20 / known(noise).sqrt()).clamp(0, 0.5)
+    return replace(white, shape=shape, leeway=leeway.to(sigma)).where(sigma > 0, white)
+
+
+def as_loud_as_in(y: Tensor, profile: Profile) -> Profile:
+    """Sampled noise, raised within its leeway to the level of the quietest bands of ``y``."""
+    if not profile.leeway.any() or y.shape[1] < 4 * WINDOW:
+        return profile
+    unit, size = standardised(y)
+    usual = quantiles(powers(unit, WINDOW), [QUIET])[..., 0] / -math.log(1 - QUIET)
+    shape = in_bins(profile.shape, WINDOW)[:, 1:-1]
+    level = size * quantiles((usual / shape).where(shape > 0.1, torch.nan), [QUIET]).sqrt()
+    most = (1 + profile.leeway) * profile.sigma
+    sigma = level.nan_to_num().clamp(profile.sigma, most)
+    raised = replace(profile, sigma=sigma, floor=sigma, leeway=most / sigma - 1)
+    return raised.where(profile.leeway > 0, profile)
 
 
 def confirmed_in(y: Tensor, profile: Profile) -> Profile:

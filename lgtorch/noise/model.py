@@ -12,7 +12,7 @@ from torch import Tensor
 from ..support.orientation import time_last, turned_like
 from ..support.samples import Samples, as_rows, excerpt, groups
 from .colour import FEWEST_SAMPLES, in_bins
-from .estimate import confirmed_in, find_profile, measure_profile
+from .estimate import as_loud_as_in, confirmed_in, find_profile, measure_profile
 from .profile import Profile
 from .spectra import known
 from .white import white_level
@@ -155,7 +155,8 @@ def profile_for(source: str | Profile | None, part: Tensor, rows: slice) -> Prof
     """The noise of ``rows``, of which ``part`` is the excerpt."""
     if not isinstance(source, Profile):
         return find_profile(part, source)
-    return confirmed_in(part, (source[rows] if len(source.sigma) > 1 else source).beside(part))
+    given = (source[rows] if len(source.sigma) > 1 else source).beside(part)
+    return confirmed_in(part, as_loud_as_in(part, given))
 
 
 def estimate_noise(y: Tensor | ArrayLike, *, axis: int | None = None, noise: Any = None) -> Noise:

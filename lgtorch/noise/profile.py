@@ -28,6 +28,7 @@ class Profile:
         reference_spectrum: ``(B, DRIFT_BINS)``. If the level drifts, it is measured against this,
             in units of ``sigma²``; if not, this is 0.
         followed: ``(B, 1)``, from 0 to 1: how much of such a level's logarithm is believed.
+        leeway: ``(B, 1)``, the share by which noise that was sampled elsewhere may have grown.
     """
 
     sigma: Tensor
@@ -41,13 +42,15 @@ class Profile:
     span: Tensor
     reference_spectrum: Tensor
     followed: Tensor
+    leeway: Tensor
 
     @classmethod
     def white(cls, sigma: Tensor) -> "Profile":
         sigma, none = sigma.reshape(-1, 1), sigma.new_zeros(sigma.numel(), 1)
         flat, band, steady = (none.float().expand(-1, size) for size in (BINS, 2, DRIFT_BINS))
         flat = (1 + flat[:, :1]).expand(-1, BINS)
-        return cls(sigma, flat, sigma, flat, none > 0, band, none, none, 1 + none, steady, 1 + none)
+        level = none, none, 1 + none, steady, 1 + none, none
+        return cls(sigma, flat, sigma, flat, none > 0, band, *level)
 
     def __setstate__(self, state: dict[str, Tensor]) -> None:
         """Version 0.2 pickled a white floor, and one field under another name."""
