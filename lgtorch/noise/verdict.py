@@ -27,6 +27,7 @@ NOTABLE, CAUTION = 1.25, 6
 # In fewer samples than the first, a fast signal cannot be told from noise, so less goes. Of fewer
 # than the second, almost anything may be noise, and that is not worth saying.
 FEW, SHORT = 20, 96
+FAINTEST = 1e-9  # of the deviation: the features show nothing fainter
 
 
 class Verdict(NamedTuple):
@@ -65,7 +66,8 @@ def judge_signals(y: Tensor, floor: Tensor) -> Verdict:
 
     def profile(power: Tensor, flat: Tensor) -> Profile:
         plain, (sigma, shape) = Profile.white(floor), split(power, size)
-        return plain.where((flat == 1) | (size == 0), replace(plain, sigma=sigma, shape=shape))
+        silent = sigma <= FAINTEST * size
+        return plain.where((flat == 1) | silent, replace(plain, sigma=sigma, shape=shape))
 
     lag = min(LAG, y.shape[1] // 2)
     fast = (y[:, lag:] - y[:, :-lag]).square().nanmean(1, keepdim=True).nan_to_num(2) / 2
