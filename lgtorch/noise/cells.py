@@ -39,7 +39,9 @@ def describe_cells(crops: Tensor) -> Cells:
     pixels, clipped = _whole_cells(pixels), _whole_cells(clipped)
     channels, planes, bands = pixels.shape[1], _planes(pixels), []
     for halvings in range(SCALES):
-        bands.append(_band_powers(planes, CELL >> halvings))
+        bands.append(
+            torch.cat([_band_powers(one, CELL >> halvings) for one in planes.split(1, 1)], 1)
+        )
         planes = 2 * F.avg_pool2d(planes, 2)  # white noise keeps its deviation
     power = (bands[0] + bands[1])[:, :channels, 2:7].mean((1, 2)) / 2 + 1e-3 * bands[0][
         :, 0, :2
@@ -108,8 +110,8 @@ def _band_powers(planes: Tensor, cell: int) -> Tensor:
     (_, a, b), (c, d, e), (f, g, h) = (_three_cosines(part, 3) for part in down)
     squares = [a * a, c * c, b * b, f * f, d * d, (e * e + g * g) / 2, h * h]
     sizes = [(b.abs() + f.abs() + d.abs()) / 3, (e.abs() + g.abs() + h.abs()) / 3]
-    stacked = torch.stack(squares + sizes, 2)
-    means = stacked.unflatten(3, (-1, cell)).mean(4).unflatten(4, (-1, cell)).mean(5)
+    means = torch.stack([one.unflatten(2, (-1, cell)).mean(3) for one in squares + sizes], 2)
+    means = means.unflatten(4, (-1, cell)).mean(5)
     return torch.cat([means[:, :, :7], torch.pi / 2 * means[:, :, 7:].square()], 2)
 
 
