@@ -131,7 +131,8 @@ def test_hum_goes_about_as_well_as_with_a_fitted_sine():
 def test_a_peak_with_shoulders_is_no_spike(seed):
     rng, time = np.random.default_rng(seed), np.arange(1200)
     tips, widths = np.array([200, 600, 900]), rng.uniform(0.8, 2, 3)
-    clean = 1 / (1 + ((time[:, None] - tips) / widths) ** 2) @ rng.uniform(25, 100, 3)
+    centres = tips + rng.uniform(-0.5, 0.5, 3)
+    clean = 1 / (1 + ((time[:, None] - centres) / widths) ** 2) @ rng.uniform(25, 100, 3)
     y = clean + rng.normal(size=1200)
     assert "spikes" not in denoised(y)[1]
     y[400] += 40

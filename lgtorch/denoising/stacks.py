@@ -174,7 +174,7 @@ class StackDenoiser:
     def volume_tiles(self, found: ChannelNoise) -> list[Tile]:
         net, shape = self._placed(self.volume_model, sizing=True), (self.depth, *self.shape[-2:])
         deep = _felt_reach(net, self.shipped_volume)
-        reach = [deep, *[deep + sum(DETAIL_HALVES) + self._margin(found)] * 2]
+        reach = [deep, *[deep + max(sum(DETAIL_HALVES), self._margin(found))] * 2]
         most = _tile_sides(shape, MOST_VOXELS // len(found.noises), reach)
         return tiles(shape, most, reach, alignment=net.geometry.stride)
 

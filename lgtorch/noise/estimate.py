@@ -11,7 +11,7 @@ from .colour import in_bins, measured_spectrum, split
 from .counts import few_counts, fit_counts, to_anscombe
 from .level import drifting, levelled, reference_spectrum, track_level
 from .profile import Profile
-from .spectra import known, powers, quantiles, standardised
+from .spectra import by_degrees, known, powers, quantiles, standardised
 from .verdict import judge_signals
 from .white import steep_slope, white_level, without_stuck_stretches
 
@@ -56,10 +56,13 @@ def measure_profile(noise: Tensor) -> Profile:
     """From ``(B, N)`` samples of the noise alone."""
     sigma, shape = measured_spectrum(noise)
     # Noise with heavy tails, such as rain, leaves more behind than its deviation would suggest.
-    tails = (standardised(noise)[0] ** 4).nanmean(1, keepdim=True).nan_to_num() / 3
+    powers_4 = standardised(noise)[0] ** 4
+    tails = powers_4.nanmean(1, keepdim=True).nan_to_num() / 3
     white = Profile.white(sigma * tails.sqrt().clamp(1, 1.1))
-    # Nor does it keep its level, as an instrument's does. Chance alone makes tails that heavy.
-    leeway = (3 * (tails - 1) - 20 / known(noise).sqrt()).clamp(0, 0.5)
+    # Nor does it keep its level, as an instrument's does. A click or chance is no sign of that.
+    tails = powers_4.clamp(max=5**4).nanmean(1, keepdim=True).nan_to_num() / 3
+    chance = 15 * (shape.square().mean(1, keepdim=True) / known(noise)).sqrt()
+    leeway = (3 * (tails - 1) - chance).clamp(0, 0.5)
     return replace(white, shape=shape, leeway=leeway.to(sigma)).where(sigma > 0, white)
 
 
@@ -68,10 +71,14 @@ def as_loud_as_in(y: Tensor, profile: Profile) -> Profile:
     if not profile.leeway.any() or y.shape[1] < 4 * WINDOW:
         return profile
     unit, size = standardised(y)
-    usual = quantiles(powers(unit, WINDOW), [QUIET])[..., 0] / -math.log(1 - QUIET)
+    usual = quantiles(powers(without_stuck_stretches(unit), WINDOW), [QUIET])[..., 0] / -math.log(
+        1 - QUIET
+    )
     shape = in_bins(profile.shape, WINDOW)[:, 1:-1]
     level = size * quantiles((usual / shape).where(shape > 0.1, torch.nan), [QUIET]).sqrt()
-    most = (1 + profile.leeway) * profile.sigma
+    # A narrow noise leaves no band that is sure to be free of the signal.
+    wide = by_degrees((shape > 0.1).float().mean(1, keepdim=True), 0.15, 0.35)
+    most = (1 + wide * profile.leeway) * profile.sigma
     sigma = level.nan_to_num().clamp(profile.sigma, most)
     raised = replace(profile, sigma=sigma, floor=sigma, leeway=most / sigma - 1)
     return raised.where(profile.leeway > 0, profile)

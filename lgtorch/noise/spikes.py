@@ -71,9 +71,10 @@ def _shouldered(y: Tensor) -> Tensor:
     first = (rises[..., :2] >= TIP * tops[..., None]).cumprod(-1).sum(-1, keepdim=True)
     shoulder, beyond = (rises.gather(-1, first + step)[..., 0] for step in (0, 1))
     tips = (shoulder.amin(0) > 2.5 * roughness) & (shoulder.mean(0) > 5 * roughness)
-    # Under a spike on a hill, the fall ends at once.
-    tips &= (shoulder - beyond).sum(0) > SHOULDER * (tops - shoulder).sum(0)
-    tips &= (shoulder > SHOULDER / 2 * tops).all(0) & (rises[..., :3].amax(-1) <= tops).all(0)
+    # Under a spike on a hill, the fall ends at once. Beside a wider tip, less of it is left.
+    least = SHOULDER / (1 + first.sum(0)[..., 0])
+    tips &= (shoulder - beyond).sum(0) > least * (tops - shoulder).sum(0)
+    tips &= (shoulder > least / 2 * tops).all(0) & (rises[..., :3].amax(-1) <= tops).all(0)
     # A tip shelters the samples on its flanks, but no spike that happens to be near.
     signs = torch.stack([height, -height], 1) > 0
     levels = torch.stack([y, -y], 1)
