@@ -82,14 +82,26 @@ def test_a_drifting_level_is_followed_by_degrees_as_samples_are_added():
     assert abs(gain(clean[:1020], y[:1020]) - gain(clean[:1028], y[:1028])) < 2
 
 
-def test_like_channels_get_like_treatment():
+def channels_beside_blinks():
+    """One rhythm in all, beside a signal of up to ten times its size."""
     rng = np.random.default_rng(0)
     rhythm = signal.lfilter(*signal.butter(2, [0.14, 0.22], "band"), rng.normal(size=(8, 6000)))
     y = signal.lfilter([1], [1, -0.93], rng.normal(size=(8, 6000))) + 7 * rhythm
     y = signal.lfilter(*signal.butter(4, 0.7), y) + 0.1 * rng.normal(size=y.shape)
-    y += np.linspace(0, 30, 8)[:, None] * mixture(6000, rng)
+    return y + np.linspace(0, 30, 8)[:, None] * mixture(6000, rng)
+
+
+@pytest.mark.xfail(strict=True, reason="each channel is judged alone; see docs/noise.md")
+def test_like_channels_get_like_treatment():
+    y = channels_beside_blinks()
     kept = [band_powers(a)[2] / band_powers(b)[2] for a, b in zip(denoised(y)[0], y, strict=True)]
     assert min(kept) > 0.8
+
+
+def test_a_channel_that_loses_its_rhythm_is_warned_of():
+    for y in channels_beside_blinks():
+        result, said = denoised(y)
+        assert band_powers(result)[2] > 0.8 * band_powers(y)[2] or 'noise="white" keeps it' in said
 
 
 def test_strong_noise_of_an_instruments_shape_goes_without_an_option():

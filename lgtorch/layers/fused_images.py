@@ -11,6 +11,7 @@ from .. import kernels
 from ..core.iteration import State
 from .context import LEAST_CONFIDENCE, ContextStep
 from .layer import layer_reach
+from .steps import FIXED
 from .stock import are_stock
 
 LARGE = 16_384  # values
@@ -32,35 +33,43 @@ def run_fused_image(layers: Sequence[Any], state: State) -> Tensor | None:
         "image_layer", *inputs, saving=image_saving(layers, state.y.numel())
     ):
         return None
+    from ..kernels.blocks import as_weights
     from ..kernels.image import Options
     from ..kernels.image_stack import estimate, packed
 
-    if not all(_fits(layer, state, len(layers[0].step.to_features)) for layer in layers):
-        return None
-    folded, before = [], 0.0
+    folded, before, features = [], 0.0, len(layers[0].step.to_features)
     for layer in layers:
         step, keeps = layer.step, layer.dual_step is not None
         dual_step, last = float(layer.dual_step) if keeps else 0.0, layer is layers[-1]
-        analysis, synthesis = step._matrices(state)
-        biases = step._bias(state).reshape(-1, len(step.to_features)).expand(len(state.y), -1)
-        matrices = {
-            "analysis": analysis,
-            "synthesis": -synthesis,
-            "to_features": step.to_features,
-            "feature_bias": biases.T,
-            "mix_features": step.mix_features,
-            "mixed_feature_bias": step.mixed_feature_bias[:, None],
-            "to_threshold": step.to_threshold,
-            "log_threshold": step.log_threshold[:, None],
-            "to_confidence": step.to_confidence[None],
-            "window": step.log_window.exp().repeat(geometry.channels)[:, None],
-        }
+        known: dict[Any, Any] = FIXED.get(step, {})
+        if "packed" not in known:
+            if not _fits(layer, state, features):
+                return None
+            known["packed"] = packed(_matrices(step, state))
+        biases = step._bias(state).reshape(-1, features).expand(len(state.y), -1)
+        weights = known["packed"]._replace(feature_bias=as_weights(biases.T.float()))
         fidelity = 0.0 if last else 1 / (1 + float(layer.rho()))
         options = Options(step.hop, before, dual_step, keeps, last, LEAST_CONFIDENCE, fidelity)
-        folded.append((packed(matrices), options))
+        folded.append((weights, options))
         before = dual_step
     reaches = [layer_reach(layer, geometry) for layer in layers]
     return estimate(state.y, state.guide, geometry, folded, reaches)
+
+
+def _matrices(step: ContextStep, state: State) -> dict[str, Tensor]:
+    analysis, synthesis = step._matrices(state)
+    return {
+        "analysis": analysis,
+        "synthesis": -synthesis,
+        "to_features": step.to_features,
+        "feature_bias": step.feature_bias[:, None],
+        "mix_features": step.mix_features,
+        "mixed_feature_bias": step.mixed_feature_bias[:, None],
+        "to_threshold": step.to_threshold,
+        "log_threshold": step.log_threshold[:, None],
+        "to_confidence": step.to_confidence[None],
+        "window": step.log_window.exp().repeat(state.geometry.channels)[:, None],
+    }
 
 
 def _fits(layer: Any, state: State, features: int) -> bool:

@@ -19,7 +19,7 @@ from .white import without_stuck_stretches
 EVEN = 0.3, 0.8
 # The user is told which band was cleaned if the chance that it held signal, times the share of the
 # deviation that went, is above this. Blinks can dwarf a signal, so that share is never nil.
-WORTH_A_WORD, LEAST_STAKE = 0.035, 0.2
+WORTH_A_WORD, LEAST_STAKE = 0.035, 0.32
 LAG = 64  # samples; that share is of the changes over this many, which drift hardly adds to
 # What may be noise is reported as such if its deviation is this many times that of the sure part,
 # and this many standard errors more.
