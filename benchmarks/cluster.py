@@ -1,6 +1,7 @@
 """``lg.lazy`` from Zarr to Zarr, on one worker and on two, with little memory for each."""
 
 import argparse
+import os
 import tempfile
 import time
 
@@ -22,12 +23,12 @@ def peak() -> float:
 
 def run(folder: str, workers: int, chunks: int, options: argparse.Namespace) -> float:
     def denoise(y: da.Array) -> da.Array:
-        return lg.lazy.denoise(y, model=options.model)
+        return lg.lazy.denoise(y, 0.2, options.model)
 
     y = da.from_zarr(f"{folder}/in")[: chunks * CHUNK]
     settings = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
     with (
-        LocalCluster(workers, memory_limit=options.limit, **settings) as one,
+        LocalCluster(n_workers=workers, memory_limit=options.limit, **settings) as one,
         Client(one) as client,
     ):
         denoise(y[: 8 * CHUNK]).sum().compute()  # each worker loads its kernels
@@ -45,6 +46,7 @@ def main() -> None:
     add("--limit", default="1GiB", help="each worker's memory")
     add("--model", default="pwc-small")
     options, rng = parser.parse_args(), da.random.default_rng(0)
+    os.environ["LGTORCH_KERNELS"] = "always"
     heading(f"Workers of {options.limit}", ["array", "workers", "time", "a worker's peak memory"])
     with tempfile.TemporaryDirectory() as folder:
         noise = rng.normal(0, 0.2, options.chunks * CHUNK, chunks=CHUNK)
