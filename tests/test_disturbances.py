@@ -62,6 +62,7 @@ def test_hum_is_mentioned():
     lg.denoise(np.sin(np.arange(4000) * 2 * np.pi / 8) + 0.1 * normal(4000).numpy())
 
 
+@pytest.mark.filterwarnings("ignore:there may be signal")
 @pytest.mark.parametrize("width", [1, 3])
 @pytest.mark.parametrize("noise", [normal(6000).numpy(), filtered(6000)], ids=["white", "filtered"])
 def test_spikes_go_and_are_mentioned_otherwise(device, width, noise):

@@ -127,9 +127,11 @@ def difference(path: Path, device: torch.device) -> float:
 def throughput(path: Path, device: torch.device) -> float:
     """Samples a second, in the second of two runs."""
     y = signals(*TIMED).to(device)
-    path(y).sum().item()
-    start = time.perf_counter()
-    path(y).sum().item()  # which waits for the device
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        path(y).sum().item()
+        start = time.perf_counter()
+        path(y).sum().item()  # which waits for the device
     return y.numel() / (time.perf_counter() - start)
 
 
