@@ -1,5 +1,7 @@
 """Hum and spikes go when asked, and are mentioned otherwise."""
 
+import warnings
+
 import numpy as np
 import pytest
 import torch
@@ -62,10 +64,10 @@ def test_hum_is_mentioned():
     lg.denoise(np.sin(np.arange(4000) * 2 * np.pi / 8) + 0.1 * normal(4000).numpy())
 
 
-@pytest.mark.filterwarnings("ignore:there may be signal")
 @pytest.mark.parametrize("width", [1, 3])
 @pytest.mark.parametrize("noise", [normal(6000).numpy(), filtered(6000)], ids=["white", "filtered"])
 def test_spikes_go_and_are_mentioned_otherwise(device, width, noise):
+    warnings.filterwarnings("ignore", "there may be signal")  # in the filtered noise
     y, places = wave(6000) + 0.1 * noise, np.arange(6000) % 271 // width == 99 // width
     spiky = y + places * 3 * np.sign(np.sin(np.arange(6000) // 271 * 2.0 + 1))
     result = lg.denoise(torch.tensor(spiky, device=device), spikes=True).cpu().numpy()
