@@ -298,6 +298,8 @@ def test_numbered_tracks_that_follow_each_other(name):
 
 @pytest.mark.parametrize("kind", ["string_view", "binary", "duration[ms]"])
 def test_any_type_in_parquet_may_tell_series_apart(kind):
+    if kind == "string_view":
+        pytest.importorskip("pyarrow", "21", "an older pyarrow cannot write it")
     keys = N % 2400 if "duration" in kind else np.repeat(["a", "b"], 2400).tolist()
     pq.write_table(pa.table({"k": pa.array(keys, pa.type_for_alias(kind)), "v": X}), "a.parquet")
     close(signals_of(formats.read("a.parquet")), X.reshape(2, -1))

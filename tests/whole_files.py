@@ -213,6 +213,7 @@ class Jpeg:
     def read(path):
         with Image.open(path) as image:
             pixels, own = np.asarray(image), [one for one in image.applist if one[0] != "APP2"]
+        with Image.open(path) as image:  # Pillow 11 cannot seek to another size once it has loaded
             image.seek(1)
             return pixels, (own, np.asarray(image), path.read_bytes()[-7:])
 
