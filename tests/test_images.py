@@ -12,7 +12,7 @@ from scipy.ndimage import gaussian_filter
 import lgtorch as lg
 from lgtorch import cli
 from lgtorch.denoising import Settings, images, stacks
-from lgtorch.denoising.image_report import ImageReport
+from lgtorch.denoising.report import ImageReport
 from lgtorch.noise.flat_blocks import white_deviation
 from lgtorch.noise.judging import Judgement, judge_image
 from lgtorch.noise.pixels import PixelNoise
@@ -274,7 +274,7 @@ def test_an_image_of_even_texture_is_kept(width, kind):
 def test_the_judges_doubt_is_told_with_the_option_that_ends_it(bounds, advice):
     judgement = Judgement(PixelNoise(1.0, coarseness=2), 0, bounds, span=20)
     found = [ChannelNoise(slice(0, 1), [judgement.noise], judgement)]
-    doubts = ImageReport((1, 9, 9), Settings(), found, joined=False).doubts()
+    doubts = ImageReport((1, 9, 9), Settings(), found, joined=False).doubts[0]
     assert [doubt.split('"')[1] for doubt in doubts] == advice
 
 

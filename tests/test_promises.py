@@ -5,6 +5,7 @@ import pytest
 from scipy import signal
 
 import lgtorch as lg
+from lgtorch.support import samples
 
 from .helpers import decibels, mse
 from .mixtures import DESIGNS, brain, denoised, gain, log_uniform, mixture, noise_for, recording
@@ -91,11 +92,26 @@ def channels_beside_blinks():
     return y + np.linspace(0, 30, 8)[:, None] * mixture(6000, rng)
 
 
-@pytest.mark.xfail(strict=True, reason="each channel is judged alone; see docs/noise.md")
 def test_like_channels_get_like_treatment():
     y = channels_beside_blinks()
-    kept = [band_powers(a)[2] / band_powers(b)[2] for a, b in zip(denoised(y)[0], y, strict=True)]
-    assert min(kept) > 0.8
+    for noise in None, lg.estimate_noise(y):
+        results = zip(denoised(y, noise=noise)[0], y, strict=True)
+        assert min(band_powers(a)[2] / band_powers(b)[2] for a, b in results) > 0.8
+
+
+def test_channels_are_compared_though_they_go_through_one_by_one(monkeypatch):
+    y = channels_beside_blinks()
+    together = lg.estimate_noise(y)._profile.sure.sigma
+    monkeypatch.setattr(samples, "AT_ONCE", y.shape[1])
+    assert lg.estimate_noise(y)._profile.sure.sigma == pytest.approx(together, rel=0.01)
+
+
+def test_an_unlike_channel_keeps_its_own_result():
+    rng = np.random.default_rng(0)
+    clean = mixture(6000, rng)
+    own = clean + 0.3 * noise_for(clean, "butterworth", rng)
+    beside = denoised(np.vstack([own, channels_beside_blinks()]))[0][0]
+    assert beside == pytest.approx(denoised(own)[0], abs=1e-3)
 
 
 def test_a_channel_that_loses_its_rhythm_is_warned_of():

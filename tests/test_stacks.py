@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 import tifffile
+import torch
+from scipy import ndimage
 from scipy.ndimage import gaussian_filter
 
 import lgtorch as lg
 from lgtorch import cli
-from lgtorch.denoising import stacks
+from lgtorch.denoising import motion, stacks
 from lgtorch.files import frames
 
 from .helpers import close, decibels, mse, normal, scene
@@ -50,9 +52,10 @@ def test_unlike_images_in_a_batch_each_get_their_own_level(noise):
 
 
 @pytest.mark.parametrize(
-    ("count", "speed", "least"), [(8, 0, 2.5), (8, 1, 1.2), (2, 0, 0.5), (7, 23, -0.1)]
+    ("count", "speed", "least"),
+    [(8, 0, 2.5), (8, 1, 1.2), (2, 0, 0.5), (8, 6, 1.2), (7, 23, -0.02)],
 )
-def test_joining_helps_slow_films_and_does_not_harm_fast_ones(count, speed, least):
+def test_joining_helps_films_and_does_not_harm_those_too_fast_to_follow(count, speed, least):
     clean = film(count, speed)
     assert gain_of_joining(clean, with_noise(clean), sigma=0.1) > least
 
@@ -129,4 +132,36 @@ def test_fine_streaks_that_single_frames_show_are_not_erased():
     phase = 1.3 * rows + 0.7 * columns + 2.1 * time
     clean = 0.5 + 0.07 * np.sin(phase + 2 * np.sin(rows / 9 + columns / 14))
     joined, alone = (lg.denoise_image(with_noise(clean), 0.1, joint=one) for one in (True, False))
-    assert np.mean((joined - clean) ** 2) < 1.15 * np.mean((alone - clean) ** 2)
+    assert np.mean((joined - clean) ** 2) < 1.1 * np.mean((alone - clean) ** 2)
+
+
+def test_unrelated_textures_come_out_as_one_by_one():
+    clean = 0.25 * gaussian_filter(normal(6, 64, 64, seed=3).numpy(), (0, 0.8, 2.5))
+    assert abs(gain_of_joining(clean, with_noise(clean), sigma=0.1)) < 0.01
+
+
+def test_a_flash_on_an_empty_ground_survives():
+    clean = np.zeros((8, 128, 128))
+    clean[4] = 0.8 * np.exp(-((np.indices((128, 128)) % 43 - 21) ** 2).sum(0))
+    joined = lg.denoise_image(with_noise(clean), 0.1, joint=True)
+    assert joined[4, 21::43, 21::43].mean() > 0.8 * 0.8
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_flow_between_frames_is_their_true_shift(seed):
+    shift = np.random.default_rng(seed).uniform(2, 7, 2) * [1, -1]
+    whole = 20 * gaussian_filter(normal(140, 180, seed=seed).numpy(), 3)
+    frames = np.stack([ndimage.shift(whole, k * shift)[20:116, 25:153] for k in range(3)])
+    pixels = motion.flow_of(torch.from_numpy(frames).float()).flatten(2).median(2).values
+    close(pixels.numpy() * [64, 48], [shift[::-1]] * 2, 0.1)
+    assert not motion.flow_of(torch.from_numpy(with_noise(frames[[0, 0, 0]])).float()).any()
+
+
+def test_a_change_comes_back_to_where_it_was_found():
+    """The network's stand-in returns the frames as it saw them, so the way back must undo that."""
+    whole = 20 * gaussian_filter(normal(96, 160).numpy(), 3)
+    frames = torch.from_numpy(np.stack([whole[:, 5 * k : 5 * k + 96] for k in range(7)])).float()
+    seen = []
+    back = motion.following_motion(lambda moved, _: seen.append(moved) or moved, frames, frames, 1)
+    assert seen[0][..., 20:-20].std(0).mean() < 0.05 * frames.std()
+    assert (back - frames).abs().median() < 0.01 * frames.std()

@@ -4,14 +4,14 @@ from .denoise import denoise
 from .disturbances import for_signals, undisturbed, undisturbed_noise
 from .images import denoise_image
 from .pieces import denoise_into
-from .report import Report
+from .report import SignalReport
 from .settings import Settings
 from .stacks import StackDenoiser
 from .stream import Stream
 
 __all__ = [
-    "Report",
     "Settings",
+    "SignalReport",
     "StackDenoiser",
     "Stream",
     "denoise",

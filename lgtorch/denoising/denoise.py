@@ -15,7 +15,7 @@ from ..support.progress import progress_bar
 from ..support.samples import as_rows, float_dtype, room_for
 from .disturbances import for_signals, undisturbed
 from .pieces import denoise_into
-from .report import Report
+from .report import SignalReport
 from .settings import Settings
 
 
@@ -84,7 +84,7 @@ def denoise(  # type: ignore[misc]
     if device is None and isinstance(y, Tensor) and not isinstance(model, UnrolledADMM):
         device = y.device
     net = network_on(model, device)
-    report = Report(rows.shape, settings, net)
+    report = SignalReport(rows.shape, settings, net)
     out: Any
     if isinstance(rows, Tensor):
         out = torch.empty(rows.shape, dtype=rows.dtype, device=rows.device)

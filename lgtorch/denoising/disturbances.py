@@ -12,7 +12,7 @@ from ..core.gaps import bridged
 from ..noise import hum, spikes
 from ..support.samples import Samples, excerpt, groups, room_for, write
 from .pieces import PIECE, cut
-from .report import Report
+from .report import SignalReport
 from .settings import Settings
 
 # In frames of the hum: a piece is a minute or so, and overlaps the next by ten seconds.
@@ -21,7 +21,7 @@ LONGEST_PIECE = 1 << 21
 
 
 def undisturbed(
-    samples: Samples, settings: Settings, report: Report | None, scratch: Callable[[], Any]
+    samples: Samples, settings: Settings, report: SignalReport | None, scratch: Callable[[], Any]
 ) -> Samples:
     """``samples`` without their hum, and with gaps for their spikes, as far as ``settings`` ask.
 
@@ -81,7 +81,9 @@ def spikes_in(block: Tensor, counts: bool) -> Tensor:
     return spikes.find_spikes(_not_empty(block), counts)
 
 
-def _without_hum(samples: Samples, settings: Settings, report: Report | None, out: Any) -> Samples:
+def _without_hum(
+    samples: Samples, settings: Settings, report: SignalReport | None, out: Any
+) -> Samples:
     reach, most = hum_pieces(settings, length := samples.shape[1])
     for rows in groups(samples):
         frequencies = likeliest_hums(excerpt(samples, rows), settings)
@@ -110,7 +112,7 @@ def likeliest_hums(part: Tensor, settings: Settings) -> list[float]:
 
 
 def _without_spikes(
-    samples: Samples, settings: Settings, report: Report | None, out: Any
+    samples: Samples, settings: Settings, report: SignalReport | None, out: Any
 ) -> Samples:
     for rows in groups(samples):
         excerpt(samples, rows)  # refuses a signal that is all gaps

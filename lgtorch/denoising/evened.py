@@ -11,6 +11,7 @@ from ..layers import UnrolledADMM
 from ..noise.pixels import WINDOW, PixelNoise, span_of
 from ..noise.spectra import moving_sum
 from ..noise.stacks import ChannelNoise
+from .motion import following_motion, supported
 
 SMALLEST_HALF = 16
 # Halving an image halves the level of white noise. Coarse noise keeps more, by this power of its
@@ -22,9 +23,6 @@ HIGHEST_WHITE, HIGHEST = 6, 12
 FAINTEST, BRIGHTEST = 1e-12, 1e3
 TOTAL_HALF = 10  # pixels to either side, within which one channel keeps its total
 REACH = WINDOW + 2  # of all here but the network, that total and the next
-# A guide's detail is what a blur over the first many pixels takes, and is weighed over the second.
-DETAIL_HALVES = 2, 8
-DOUBTFUL_DETAIL = 0.1  # in levels; fainter detail may be noise that the guide let through
 
 
 class FrameNoise(NamedTuple):
@@ -80,10 +78,13 @@ class TileDenoiser:
         if not self.net.usage.guided:
             return self._through(lambda given: self.net(given, self.level, boundary="open"), tile)
 
+        def change_for(light: Tensor, before: Tensor) -> Tensor:
+            change = self.net(light, self.level, boundary="open", guide=before) - before
+            return supported(change, before, self.level)
+
         def estimate(given: Tensor, alone: Tensor) -> Tensor:
             light, before = (one.sum(0) / len(one) ** 0.5 for one in (given, alone))
-            change = self.net(light, self.level, boundary="open", guide=before) - before
-            change = _sparing_detail(change, before, self.level)
+            change = following_motion(change_for, light, before, self.level)
             return alone + change / len(alone) ** 0.5
 
         return self._through(estimate, tile, guide)
@@ -121,19 +122,6 @@ class TileDenoiser:
 def _around(values: Tensor, half: int) -> Tensor:
     """Sums over squares of each frame."""
     return moving_sum(moving_sum(values.float(), half).mT, half).mT
-
-
-def _sparing_detail(change: Tensor, guide: Tensor, level: float) -> Tensor:
-    """``change``, less the part that only fades the clear detail of the ``guide``.
-
-    Further frames can correct an estimate, but are as likely to add to its detail as to take from
-    it. Where they only take, the network has missed a texture that a wider look at one frame found.
-    """
-    blur, window = DETAIL_HALVES
-    count = _around(torch.ones_like(guide[:1]), blur)
-    detail, changed = ((one - _around(one, blur) / count) / level for one in (guide, change))
-    power = _around(detail * detail + DOUBTFUL_DETAIL**2, window)
-    return change - (_around(changed * detail, window) / power).clamp(max=0) * detail * level
 
 
 def _with_total_of(tile: Tensor, result: Tensor, noise: PixelNoise) -> Tensor:

@@ -1,7 +1,6 @@
 """``denoise_image``: from the caller's array to a stack of frames, and back."""
 
 import math
-import warnings
 from typing import Any, overload
 
 import numpy as np
@@ -90,8 +89,7 @@ def denoise_image(  # type: ignore[misc]
         for outer in np.ndindex(tuple(planes.shape[:-4])) if passes > 1 else []:
             guide = out[outer].clone() if isinstance(out, Tensor) else out[outer].copy()
             fill(out[outer], denoiser.along_depth(outer, planes[outer], guide))
-    for doubt in denoiser.report.doubts():
-        warnings.warn(doubt, stacklevel=2)
+    denoiser.report.warn()
     return out[..., 0, :, :] if channel_axis is None else moved(out, -3, channel_axis)
 
 

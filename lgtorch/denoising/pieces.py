@@ -13,11 +13,12 @@ from ..core.tiles import tiles
 from ..layers import UnrolledADMM
 from ..layers.fused import expect_calls
 from ..noise import Profile
+from ..noise.channels import MOST_CHANNELS
 from ..support.samples import Samples, excerpt, groups, observed_from, read, write
 from . import blend
 from .joint import without_shared
 from .remover import Remover
-from .report import Report, Tally
+from .report import SignalReport, Tally
 from .settings import Settings
 from .steady import Steadier, Steady
 
@@ -56,7 +57,7 @@ def denoise_into(
     samples: Samples,
     net: UnrolledADMM,
     settings: Settings,
-    report: Report,
+    report: SignalReport,
     advance: Callable[[float], object],
 ) -> None:
     """Write the denoised ``samples`` to ``out[rows, start:stop]``, and fill in ``report``.
@@ -65,8 +66,7 @@ def denoise_into(
     noise's profile, the mean, a steep trend and the blend's weights are global, and come first.
     """
     expect_calls(net, samples.shape[0] * samples.shape[1])
-    for rows in groups(samples, settings.channels):
-        remover, tally = remover_for(samples, rows, net, settings, report)
+    for rows, remover, tally in removers(samples, net, settings, report):
         for piece in cut(samples, rows, remover.reach, settings.boundary, piece_length(remover)):
             noisy = piece.block[:, piece.core]
             block = _anchored(piece.block, samples, rows, piece.first)
@@ -77,16 +77,30 @@ def denoise_into(
         report.end(rows, tally)
 
 
-def remover_for(
-    samples: Samples, rows: slice, net: UnrolledADMM, settings: Settings, report: Report
-) -> tuple[Remover, Tally]:
-    """All that is global to some signals, from a bounded sample of them."""
+def removers(
+    samples: Samples, net: UnrolledADMM, settings: Settings, report: SignalReport
+) -> Iterator[tuple[slice, Remover, Tally]]:
+    """For each group of rows, all that is global to them, from a bounded sample."""
     if net.is_exact and settings.joint:
         raise ValueError(f"{settings.spell('joint')} needs a model that takes a noise level")
     if (net.is_exact or net.usage.scale) and settings.noise is None:  # they take no noise level
         settings = replace(settings, noise="white")
+    for compared in groups(samples, settings.channels or MOST_CHANNELS):
+        found = settings.profile(samples, compared)
+        for rows in groups(samples, settings.channels, compared):
+            own = found[rows.start - compared.start : rows.stop - compared.start]
+            yield rows, *_remover(samples, rows, own, net, settings, report)
+
+
+def _remover(
+    samples: Samples,
+    rows: slice,
+    found: Profile,
+    net: UnrolledADMM,
+    settings: Settings,
+    report: SignalReport,
+) -> tuple[Remover, Tally]:
     part, length = excerpt(samples, rows), samples.shape[1]
-    found = settings.profile(part, rows)
     profile = found.sure
     if settings.joint and settings.sigma is None and not isinstance(settings.noise, Profile):
         alone, profile = profile, without_shared(profile, part)

@@ -14,7 +14,7 @@ from ..noise.hum import MAINS
 from ..noise.model import Prepare, as_source, profile_for
 from ..noise.profile import Profile
 from ..support.checks import check_choice
-from ..support.samples import groups, sigma_per_row
+from ..support.samples import Samples, read, sigma_per_row
 
 
 @dataclass(frozen=True)
@@ -118,11 +118,9 @@ class Settings:
         sigma = None if self.sigma is None else self.sigma[rows]
         return replace(self, sigma=sigma, noise=self.noise[rows] if each else self.noise)
 
-    def profile(self, part: Tensor, rows: slice) -> Profile:
-        """The noise of ``rows``, whose excerpt is ``part``. Only its ``sure`` part is removed."""
-        if self.sigma is not None:
-            return Profile.white(self.sigma[rows].to(part.dtype).to(part.device))
-        if len(few := groups(part)) == 1:
-            return profile_for(self.noise, part, rows)
-        moved = (slice(rows.start + one.start, rows.start + one.stop) for one in few)
-        return Profile.stack(list(map(self.profile, (part[one] for one in few), moved)))
+    def profile(self, samples: Samples, rows: slice) -> Profile:
+        """The noise of ``rows``. Only its ``sure`` part is removed."""
+        if self.sigma is None:
+            return profile_for(self.noise, samples, rows)
+        like = read(samples, slice(0, 0), 0, 0)
+        return Profile.white(self.sigma[rows].to(like.dtype).to(like.device))

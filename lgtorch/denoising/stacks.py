@@ -19,8 +19,9 @@ from ..noise.model import KINDS
 from ..noise.pixels import PixelNoise
 from ..noise.stacks import ChannelNoise
 from ..support.samples import read_pixels, sigma_per_row
-from .evened import DETAIL_HALVES, REACH, TOTAL_HALF, FrameNoise, TileDenoiser
-from .image_report import ImageReport
+from .evened import REACH, TOTAL_HALF, FrameNoise, TileDenoiser
+from .motion import CELL
+from .report import ImageReport
 from .settings import Settings
 
 TILE = 1024  # pixels a side
@@ -135,7 +136,10 @@ class StackDenoiser:
     def frame_tiles(self, found: ChannelNoise) -> list[Tile]:
         net = self._network(found, self.kind == "white", sizing=True)
         scale = 2 if self.settings.sigma is None else 1  # for the second look
-        reach = scale * _felt_reach(net, shipped=not self.frame_model) + self._margin(found)
+        # What a shipped model sees beyond half its reach changes a pixel by under 0.001 σ.
+        reach = scale * (net.reach if self.frame_model else net.reach // 2 + 1) + self._margin(
+            found
+        )
         return tiles(self.shape[-2:], TILE, reach, alignment=scale * net.geometry.stride)
 
     def frame_tile(self, noise: FrameNoise, read: Tensor) -> tuple[Tensor, Tensor]:
@@ -173,10 +177,11 @@ class StackDenoiser:
 
     def volume_tiles(self, found: ChannelNoise) -> list[Tile]:
         net, shape = self._placed(self.volume_model, sizing=True), (self.depth, *self.shape[-2:])
-        deep = _felt_reach(net, self.shipped_volume)
-        reach = [deep, *[deep + max(sum(DETAIL_HALVES), self._margin(found))] * 2]
-        most = _tile_sides(shape, MOST_VOXELS // len(found.noises), reach)
-        return tiles(shape, most, reach, alignment=net.geometry.stride)
+        deep, wide = net.reach, net.reach + self._margin(found)
+        if self.shipped_volume:  # in a still scene, the rest changes a pixel by about 0.001 σ
+            deep, wide = deep // 3 + 1, deep // 3 + 1 + self._margin(found) // 2
+        most = _tile_sides(shape, MOST_VOXELS // len(found.noises), [deep, wide, wide])
+        return tiles(shape, most, [deep, wide, wide], alignment=math.lcm(CELL, net.geometry.stride))
 
     def volume_tile(
         self, noise: FrameNoise, read: Tensor, alone: Tensor, factors: Tensor
@@ -219,18 +224,12 @@ class StackDenoiser:
         return stacks.are_alike(*(stacks.sample_of(self.stack, own, stacks.SAMPLE) for own in both))
 
 
-def _felt_reach(net: UnrolledADMM, shipped: bool) -> int:
-    """What a shipped model sees beyond half its reach changes a pixel by under 0.001 σ."""
-    return net.reach // 2 + 1 if shipped else net.reach
-
-
 def _tile_sides(shape: tuple[int, ...], voxels: int, reach: list[int]) -> list[int]:
-    """Near to a cube that has that many ``voxels`` with its margins. Short axes are not cut."""
-    sides, left = list(shape), float(voxels)
-    for done, axis in enumerate(np.argsort(shape).tolist()):
-        side = int(left ** (1 / (len(shape) - done)))
-        sides[axis] = (
-            shape[axis] if shape[axis] <= side else max(side - 2 * reach[axis], reach[axis])
-        )
-        left /= min(shape[axis], side)
+    """Of that many ``voxels`` with its margins, and in their proportions. Short axes stay whole."""
+    sides, left = list(shape), voxels / math.prod(reach)
+    for done, axis in enumerate(np.argsort(np.divide(shape, reach)).tolist()):
+        side = int(reach[axis] * left ** (1 / (len(shape) - done)))
+        if side < shape[axis]:
+            sides[axis] = max(side - 2 * reach[axis], reach[axis])
+        left /= min(shape[axis], side) / reach[axis]
     return sides

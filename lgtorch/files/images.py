@@ -135,7 +135,7 @@ class _Job:
     def finish(self, lines: list[str], warnings: list[str]) -> None:
         report, name = self.denoiser.report, f"{self.grid.name}: " * bool(self.grid.name)
         lines += [name + line for line in report.summary(self.grid.depth_axis)]
-        warnings += [name + doubt for doubt in report.doubts()]
+        warnings += [name + doubt for doubt in report.doubts[0]]
         if not report.joined and self.denoiser.neighbours_are_alike():
             option = self.denoiser.settings.spell("joint", True)
             lines.append(f"neighbouring frames are alike, so {option} would remove more")

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .. import formats
-from ..denoising import Report, Settings, denoise_into, undisturbed, undisturbed_noise
+from ..denoising import Settings, SignalReport, denoise_into, undisturbed, undisturbed_noise
 from ..formats.npy import OnDisk
 from ..layers import UnrolledADMM
 from ..learning.adapt import adapt_to
@@ -35,7 +35,7 @@ class Outcome:
     recording: formats.Recording
     results: list[Samples]
     net: UnrolledADMM
-    reports: list[Report]
+    reports: list[SignalReport]
     lines: list[str]
     warnings: list[str]
 
@@ -62,7 +62,7 @@ def denoise_recording(
 
     jobs = []
     for part, own in zip(parts, each, strict=True):
-        report = Report(part.signals.shape, own, net)
+        report = SignalReport(part.signals.shape, own, net)
         samples = undisturbed(part.signals, own, report, partial(room, part))
         jobs.append((room(part, part.dtype), samples, own, report))
     if adapt_steps:

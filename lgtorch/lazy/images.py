@@ -1,7 +1,6 @@
 """``lazy.denoise_image``."""
 
 import math
-import warnings
 from typing import Any
 
 import dask.array as da
@@ -65,8 +64,7 @@ def denoise_image(
         planes.shape[-3], sigma, noise, channel_axis, strength=strength, spikes=spikes, joint=joint
     )
     denoiser = StackDenoiser(planes, model, "cpu", settings)
-    for doubt in denoiser.report.doubts():
-        warnings.warn(doubt, stacklevel=2)
+    denoiser.report.warn()
     denoiser = denoiser.portable(device)
     frames = _frames_of_tasks(planes.shape)
     noises, parts = _frame_noises(planes, denoiser, frames), []

@@ -13,7 +13,7 @@ from torch import Tensor
 from ..core.gaps import bridged
 from ..core.geometry import Boundary
 from ..core.tiles import Tile, tiles
-from ..denoising import Report, Settings, denoise_into, disturbances, pieces, undisturbed
+from ..denoising import Settings, SignalReport, denoise_into, disturbances, pieces, undisturbed
 from ..denoising.blend import ALIGNMENT
 from ..denoising.remover import Remover
 from ..models import Device, Model
@@ -88,7 +88,9 @@ def denoise(
         Settings(sigma, turned_like(noise, axis), *options), turned.shape
     )
     portable, rows = Portable(model, device), turned.reshape(-1, turned.shape[-1])
-    report = Report(rows.shape if rows.shape[1] > pieces.PIECE else (0, 0), settings, portable.here)
+    report = SignalReport(
+        rows.shape if rows.shape[1] > pieces.PIECE else (0, 0), settings, portable.here
+    )
     if not y.size:
         return y.astype(dtype)
     if rows.shape[1] <= pieces.PIECE:
@@ -104,7 +106,10 @@ def denoise(
 
 def _whole_signals(job: tuple[Portable, Settings], tile: Tile, rows: np.ndarray) -> np.ndarray:
     net, settings = job[0].there, job[1].of_rows(tile.own[0])
-    out, report = np.empty(rows.shape, float_dtype(rows.dtype)), Report(rows.shape, settings, net)
+    out, report = (
+        np.empty(rows.shape, float_dtype(rows.dtype)),
+        SignalReport(rows.shape, settings, net),
+    )
     try:
         samples = undisturbed(rows, settings, report, lambda: room_for(rows))
         denoise_into(out, samples, net, settings, report, lambda done: None)
@@ -114,7 +119,7 @@ def _whole_signals(job: tuple[Portable, Settings], tile: Tile, rows: np.ndarray)
     return out
 
 
-def _long_signals(rows: Any, portable: Portable, settings: Settings, report: Report) -> Any:
+def _long_signals(rows: Any, portable: Portable, settings: Settings, report: SignalReport) -> Any:
     dtype, each = float_dtype(rows.dtype), groups(rows)
     if settings.hums():
         fetched, (reach, most) = _Fetched(rows), disturbances.hum_pieces(settings, rows.shape[1])
@@ -124,9 +129,9 @@ def _long_signals(rows: Any, portable: Portable, settings: Settings, report: Rep
     if settings.spikes:
         steps = [partial(_without_spikes, settings.noise == "counts")] * len(each)
         rows = _in_pieces(rows, each, steps, spiking.REACH, max(pieces.PIECE, 8 * spiking.REACH))
-    fetched, each, removers = _Fetched(rows), groups(rows, settings.channels), []
-    for one in each:
-        remover, _ = pieces.remover_for(fetched, one, portable.here, settings, report)
+    each, removers = [], []
+    for one, remover, _ in pieces.removers(_Fetched(rows), portable.here, settings, report):
+        each.append(one)
         removers.append(remover.portable())
     steps = [partial(_without_noise, remover, portable) for remover in removers]
     reach = max(remover.reach for remover in removers)

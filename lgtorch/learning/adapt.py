@@ -10,7 +10,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from ..denoising import Report, Settings, denoise_into, for_signals, undisturbed
+from ..denoising import Settings, SignalReport, denoise_into, for_signals, undisturbed
 from ..denoising.rates import at_ratio, ratio_for
 from ..denoising.steady import takes_spectrum
 from ..layers import UnrolledADMM
@@ -86,7 +86,7 @@ def adapt(
     (rows, shape), noise = as_rows(y), turned_like(noise, axis)
     settings = for_signals(Settings(sigma, noise, 1, hum, rate, spikes), shape)
     start = network_on(model, device)
-    report = Report(rows.shape, settings, start)
+    report = SignalReport(rows.shape, settings, start)
     samples = undisturbed(rows, settings, report, lambda: room_for(rows))
     net, verdict = adapt_to(samples, settings, start, steps, seed, progress)
     denoise_into(room_for(rows), samples, net, settings, report, lambda done: None)

@@ -52,7 +52,7 @@ def in_steady_noise(
     """A signal's noise, and a way to read its samples with that noise at one level."""
     rows = slice(row, row + 1)
     part = excerpt(samples, rows)
-    profile = settings.profile(part, rows).sure
+    profile = settings.profile(samples, rows).sure
     steadier = Steadier(part, samples.shape[1], profile, offsets)
 
     def between(start: int, stop: int) -> np.ndarray:

@@ -84,14 +84,11 @@ def as_loud_as_in(y: Tensor, profile: Profile) -> Profile:
     return raised.where(profile.leeway > 0, profile)
 
 
-def confirmed_in(y: Tensor, profile: Profile) -> Profile:
-    """Noise that was found elsewhere, with as much more of it sure as is sure in ``y``.
+def confirmed_by(own: Profile, profile: Profile) -> Profile:
+    """Noise that was found elsewhere, with as much more of it sure as a recording's ``own`` is.
 
     In a recording of the noise alone, the noise might be the signal. Beneath another, it is not.
     """
-    if not profile.doubtful.any() or y.shape[1] < 3:
-        return profile
-    own = find_profile(y, None).sure
     least, found = (
         one.shape * (one.sigma / profile.sigma).square().float() for one in (profile.sure, own)
     )

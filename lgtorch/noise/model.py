@@ -11,8 +11,9 @@ from torch import Tensor
 
 from ..support.orientation import time_last, turned_like
 from ..support.samples import Samples, as_rows, excerpt, groups
+from .channels import MOST_CHANNELS, background, treated_alike
 from .colour import FEWEST_SAMPLES, in_bins
-from .estimate import as_loud_as_in, confirmed_in, find_profile, measure_profile
+from .estimate import as_loud_as_in, confirmed_by, find_profile, measure_profile
 from .profile import Profile
 from .spectra import known
 from .white import white_level
@@ -151,12 +152,22 @@ def measure(samples: Samples) -> Profile:
     return Profile.stack(profiles)
 
 
-def profile_for(source: str | Profile | None, part: Tensor, rows: slice) -> Profile:
-    """The noise of ``rows``, of which ``part`` is the excerpt."""
-    if not isinstance(source, Profile):
-        return find_profile(part, source)
-    given = (source[rows] if len(source.sigma) > 1 else source).beside(part)
-    return confirmed_in(part, as_loud_as_in(part, given))
+def profile_for(source: str | Profile | None, samples: Samples, rows: slice) -> Profile:
+    """The noise of ``rows``. If nothing is known of it, like rows among them are treated alike."""
+    profiles, backgrounds = [], []
+    compares = source is None and 1 < rows.stop - rows.start <= MOST_CHANNELS
+    for few in groups(samples, among=rows):
+        part = excerpt(samples, few)
+        if isinstance(source, Profile):
+            given = (source[few] if len(source.sigma) > 1 else source).beside(part)
+            profiles.append(as_loud_as_in(part, given))
+        else:
+            profiles.append(find_profile(part, source))
+        backgrounds += [background(part)] if compares else []
+    found = Profile.stack(profiles)
+    if isinstance(source, Profile) and found.doubtful.any() and samples.shape[1] >= 3:
+        return confirmed_by(profile_for(None, samples, rows).sure, found)
+    return treated_alike(found, torch.cat(backgrounds), samples.shape[1]) if compares else found
 
 
 def estimate_noise(y: Tensor | ArrayLike, *, axis: int | None = None, noise: Any = None) -> Noise:
@@ -182,7 +193,7 @@ def estimate_noise(y: Tensor | ArrayLike, *, axis: int | None = None, noise: Any
     source = as_source(turned_like(noise, axis), shape[:-1])
     if not len(samples):
         raise ValueError(f"y has shape {shape}, so there is no signal to measure")
-    profiles = [profile_for(source, excerpt(samples, rows), rows) for rows in groups(samples)]
+    profiles = [profile_for(source, samples, rows) for rows in groups(samples, MOST_CHANNELS)]
     return as_noise(profiles, shape[:-1])
 
 

@@ -66,12 +66,12 @@ def room_for(samples: Samples) -> Tensor:
     return read(samples, slice(0, 0), 0, 0).new_empty(samples.shape)
 
 
-def groups(samples: Samples, size: int = 0) -> list[slice]:
+def groups(samples: Samples, size: int = 0, among: slice = slice(None)) -> list[slice]:
     """Rows that go through together: ``size`` of them, or as many as suit."""
-    count, length = samples.shape
+    rows, length = range(samples.shape[0])[among], samples.shape[1]
     most = AT_ONCE * (8 if isinstance(samples, Tensor) and samples.device.type != "cpu" else 1)
     size = size or max(1, most // max(length, 256))
-    return [slice(first, min(first + size, count)) for first in range(0, count, size)]
+    return [slice(first, min(first + size, rows.stop)) for first in rows[::size]]
 
 
 def observed_from(samples: Samples, row: int, start: int, step: int) -> Iterator[tuple[int, float]]:

@@ -1,25 +1,23 @@
-"""What was found in each signal, what was removed, and what the user should look at."""
-
-import re
-import warnings
+"""The report on signals."""
 
 import numpy as np
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from ..layers import UnrolledADMM
-from ..noise.hum import COMMON_RATES, MAINS, strongest_line
-from ..noise.model import MOST_LISTED, Noise, as_noise, describe
-from ..noise.profile import Profile
-from ..noise.spectra import standardised
-from ..noise.spikes import plain_spikes
-from ..noise.verdict import NOTABLE
-from ..noise.white import white_level
-from .prediction import LONGEST_GAP
-from .rates import about_rate
-from .settings import Settings
-from .steady import Steadier
+from ...layers import UnrolledADMM
+from ...noise.hum import COMMON_RATES, MAINS, strongest_line
+from ...noise.model import MOST_LISTED, Noise, as_noise, describe
+from ...noise.profile import Profile
+from ...noise.spectra import standardised
+from ...noise.spikes import plain_spikes
+from ...noise.verdict import NOTABLE
+from ...noise.white import white_level
+from ..prediction import LONGEST_GAP
+from ..rates import about_rate
+from ..settings import Settings
+from ..steady import Steadier
+from .base import Report
 
 LAGS = 6
 
@@ -45,17 +43,19 @@ class Tally:
             self.products[:, lag] += (residual[:, : length - lag] * residual[:, lag:]).sum(1)
 
 
-class Report:
+class SignalReport(Report):
     """For each of ``(count, length)`` signals. Only the first few keep their whole profile."""
 
     def __init__(self, shape: tuple[int, ...], settings: Settings, net: UnrolledADMM) -> None:
         settings.check_model(net.usage)
-        (count, self.length), self.settings, self.usage = shape, settings, net.usage
+        (count, self.length), self.usage = shape, net.usage
+        super().__init__(count, settings)
         self.note, doubt = about_rate(net, settings.rate, settings.spell("rate"))
         self.sigmas, self.removed, self.deviations, self.highest_spikes = np.zeros((4, count))
         self.missing, self.spikes = np.zeros((2, count), int)
         self.hum: list[tuple[float, float]] = [(0, 0)] * count  # Hz, and deviation
-        self.doubts: list[list[str]] = [[doubt] if doubt else [] for _ in range(count)]
+        for doubts in self.doubts:
+            doubts += [doubt] if doubt else []
         self._profiles: list[Profile] = []
 
     @property
@@ -172,49 +172,30 @@ class Report:
             ]
         return []
 
-    def distinct_doubts(self) -> list[tuple[str, list[int]]]:
-        """Each kind of doubt, as worded for the first signal, with all that have it."""
-        kinds: dict[str, tuple[str, list[int]]] = {}
-        for row, doubts in enumerate(self.doubts):
-            for doubt in doubts:
-                kinds.setdefault(re.split(r"\d", doubt)[0], (doubt, []))[1].append(row)
-        return list(kinds.values())
-
-    def warn(self, first: int = 0) -> None:
-        """As Python warnings, for whoever called the function that calls this.
-
-        ``first`` is the number of the first signal among all.
-        """
-        if self.filled.any():
-            warnings.warn(f"filled {self.filled.sum()} missing (NaN) samples", stacklevel=3)
-        count = len(self.doubts)
-        for doubt, signals in self.distinct_doubts():
-            which = f"in {len(signals)} of {count} signals, first in number {first + signals[0]}, "
-            warnings.warn(doubt if count == 1 else which + doubt, stacklevel=3)
+    def _always_said(self) -> list[str]:
+        return [f"filled {self.filled.sum()} missing (NaN) samples"] * bool(self.filled.any())
 
     def summary(self, names: list[str]) -> list[str]:
         """A line for each signal, or one for all if they are many."""
-        how = " (estimated)" if self.settings.sigma is None else ""
         notes = [self.note] if self.note else []
         if len(names) > MOST_LISTED:
             found = f"σ {self.sigmas.min():.4g} to {self.sigmas.max():.4g}"
-            return [self._line(f"{len(names)} signals", found + how, slice(None)), *notes]
+            return [self._line(f"{len(names)} signals", found, slice(None)), *notes]
         words = describe(self.noise._profile)
         lines = [
-            self._line(name, found + how * (found != "no noise"), slice(row, row + 1))
+            self._line(name, found, slice(row, row + 1))
             for row, (name, found) in enumerate(zip(names, words, strict=True))
         ]
         return lines + notes
 
     def _line(self, name: str, found: str, rows: slice) -> str:
+        found = self._as_found(found)
         if self.usage.scale:
             found = "the kinds of noise that the model learned"
         removed, whole = self.removed[rows], np.where(self.deviations > 0, self.deviations, 1)[rows]
         share = min(float(np.mean((removed / whole) ** 2)), 1)
         amount = f"{100 * share:.3g}%" if share >= 1e-4 else "under 0.01%"
-        parts = [f"removed an RMS of {removed.mean():.3g} ({amount} of the variance)"]
-        if self.usage.drift:
-            parts.append("moved the baseline to 0")
+        parts = ["moved the baseline to 0"] * bool(self.usage.drift)
         if self.settings.hum:
             frequency, size = max(self.hum[rows], key=lambda pair: pair[1])
             parts.append(f"{frequency:g} Hz hum of RMS {size:.3g}" if size else "found no hum")
@@ -226,7 +207,8 @@ class Report:
             parts.append(replaced if count else "found no spikes")
         if gaps := self.filled[rows].sum():
             parts.append(f"filled {gaps} missing")
-        return f"denoised {name}: {self.length} samples, {found}; {', '.join(parts)}"
+        what, amount = f"{name}: {self.length} samples,", f" ({amount} of the variance)"
+        return self._sentence(what, found, removed.mean(), amount, parts)
 
 
 def _flagged(rows: slice, values: Tensor) -> list[tuple[int, float]]:

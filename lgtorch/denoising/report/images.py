@@ -1,11 +1,12 @@
-"""What was found in an image or a stack, what was removed, and what the user should look at."""
+"""The report on an image or a stack."""
 
 import math
 
 from torch import Tensor
 
-from ..noise.stacks import ChannelNoise
-from .settings import Settings
+from ...noise.stacks import ChannelNoise
+from ..settings import Settings
+from .base import Report
 
 COLOURS = "red", "green", "blue"
 MOST_LISTED = 4
@@ -14,7 +15,7 @@ MOST_LISTED = 4
 NOTABLE_FACTOR, NOTABLE_SHARE = 1.6, 0.015
 
 
-class ImageReport:
+class ImageReport(Report):
     """For a stack of ``shape``, ``(..., C, H, W)``.
 
     ``factors`` are on the level, for each frame and first channel that needed one of its own.
@@ -23,7 +24,9 @@ class ImageReport:
     def __init__(
         self, shape: tuple[int, ...], settings: Settings, found: list[ChannelNoise], joined: bool
     ) -> None:
-        self.shape, self.settings, self.found, self.joined = tuple(shape), settings, found, joined
+        super().__init__(1, settings)
+        self.shape, self.found, self.joined = tuple(shape), found, joined
+        self.doubts[0] += self._doubts()
         self.squares, self.spikes = 0.0, 0
         self.factors: dict[tuple[tuple[int, ...], int], float] = {}
 
@@ -35,19 +38,19 @@ class ImageReport:
         if len(words) > 1:
             words = [f"in channel {one.channels.start}, {_described(one)}" for one in self.found]
         found = "; ".join(words[:MOST_LISTED]) + "; and so on" * (len(words) > MOST_LISTED)
-        how, frames = " (estimated)" * (self.settings.sigma is None), math.prod(self.shape[:-3])
+        frames = math.prod(self.shape[:-3])
         what = f"{frames} frames of " * (frames > 1) + f"{self.shape[-1]} × {self.shape[-2]} pixels"
-        parts = [f"removed an RMS of {(self.squares / math.prod(self.shape)) ** 0.5:.3g}"]
+        removed, parts = (self.squares / math.prod(self.shape)) ** 0.5, []
         if self.settings.spikes:
             parts.append(f"replaced {self.spikes} hot or dead pixel{'s' * (self.spikes != 1)}")
         if self.joined:
             what += ", jointly" + f" along {depth_axis}" * (depth_axis in ("Z", "T"))
-        lines = [f"denoised {what}: {found}{how}; {', '.join(parts)}"]
+        lines = [self._sentence(f"{what}:", self._as_found(found), removed, "", parts)]
         if unlike := len({frame for frame, _ in self.factors}):
             lines.append(f"{unlike} of the frames had more or less noise, and got their own level")
         return lines
 
-    def doubts(self) -> list[str]:
+    def _doubts(self) -> list[str]:
         doubts, spell = {}, self.settings.spell
         if self.settings.joint and not self.joined:
             doubts["lone"] = f"a lone frame has no neighbours for {spell('joint', True)} to use"
