@@ -56,18 +56,22 @@ def coloured(signals: Signals, data: Path, rng: Generator) -> None:
 def rain(signals: Signals, data: Path, rng: Generator) -> None:
     """The first two seconds of a clip are the sample, and what follows is the noise."""
 
-    def gains(clean: np.ndarray, path: Path) -> tuple[float, float]:
+    def gain(clean: np.ndarray, path: Path, given: bool) -> float:
         clip = soundfile.read(path)[0]
         alone, noise = clip[: 2 * RAIN_RATE], clip[2 * RAIN_RATE :][: len(clean)]
         alone, noise = (LEVEL * part / noise.std() for part in (alone, noise))
-        peer, noisy = best_peer(clean, noise), clean + noise
-        return decibels(peer, error(noisy, clean, noise=alone)), decibels(peer, error(noisy, clean))
+        ours = error(clean + noise, clean, noise=alone if given else None)
+        return decibels(best_peer(clean, noise), ours)
 
     clips = sorted(data.glob("noise/rain/*.ogg"))
-    every = np.array([[gains(clean, clip) for clip in clips] for _, clean in signals])
-    given, blind = every[np.arange(len(signals)), np.arange(len(signals)) % len(clips)].T.tolist()
-    rows = [("given two seconds of it", given), ("no options", blind)]
-    rows += [(f"given, all in {one.stem}", every[:, k, 0].tolist()) for k, one in enumerate(clips)]
+    every = np.array([[gain(clean, clip, True) for clip in clips] for _, clean in signals])
+    own = np.arange(len(signals)) % len(clips)
+    blind = [gain(clean, clips[k], False) for k, (_, clean) in zip(own, signals, strict=True)]
+    rows = [
+        ("given two seconds of it", every[range(len(own)), own].tolist()),
+        ("no options", blind),
+    ]
+    rows += [(f"given, all in {one.stem}", every[:, k].tolist()) for k, one in enumerate(clips)]
     table("Rain: dB over the best peer", signals, iter(rows))
 
 

@@ -175,3 +175,18 @@ def test_gates_in_pieces_give_the_whole(monkeypatch, boundary):
     whole = lg.denoise(y, model="pwc-small", boundary=boundary)
     monkeypatch.setattr("lgtorch.denoising.blend.GATED_AT_ONCE", 4000)
     close(lg.denoise(y, model="pwc-small", boundary=boundary), whole, 1e-3)
+
+
+def test_a_long_signal_runs_only_the_gates_that_pay(monkeypatch):
+    time, gated, sizes = np.arange(60_000), blend.gated, []
+    clean = np.sin(time / 3) * np.sin(time / 5000) + np.sin(time / 1.1 + np.sin(time / 900))
+    y = clean + np.random.default_rng(0).normal(0, 0.3, len(time))
+    monkeypatch.setattr(blend, "gated", lambda *given: sizes.append(given[3]) or gated(*given))
+    runs = []
+    for long in 1e12, len(time):
+        monkeypatch.setattr(blend, "LONG", long)
+        runs.append((np.mean((lg.denoise(y, noise="white") - clean) ** 2), len(sizes)))
+        sizes.clear()
+    (error_of_all, all_gates), (error, fewer) = runs
+    assert fewer < all_gates
+    assert error < error_of_all + 2 * blend.PRICE * 0.3**2

@@ -97,7 +97,7 @@ assert "lightning" not in sys.modules
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
-@pytest.mark.parametrize("name", ["noise", "noise-judge", "gate", "judge"])
+@pytest.mark.parametrize("name", ["noise", "noise-judge", "noise-short", "gate", "judge"])
 def test_the_helpers_are_model_files_like_the_rest(tmp_path, name):
     state, net = torch.get_rng_state(), lg.load(name)
     lg.save(net, tmp_path / "again")

@@ -8,7 +8,17 @@ import lgtorch as lg
 from lgtorch.support import samples
 
 from .helpers import decibels, mse
-from .mixtures import DESIGNS, brain, denoised, gain, log_uniform, mixture, noise_for, recording
+from .mixtures import (
+    DESIGNS,
+    brain,
+    denoised,
+    gain,
+    log_uniform,
+    mixture,
+    noise_for,
+    recording,
+    with_spectrum,
+)
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -67,6 +77,31 @@ def test_a_few_samples_of_a_fast_signal_are_not_taken_for_noise():
     result, said = denoised(clean + noise, axis=-1)
     assert (np.mean((result - clean) ** 2, 1) < 1.05 * np.mean(noise**2, 1)).mean() > 0.95
     assert not said
+
+
+def test_a_faint_background_does_not_make_white_noise_coloured():
+    rng, losses = np.random.default_rng(0), []
+    for _ in range(8):
+        since = np.arange(8000)[:, None] - np.cumsum(rng.uniform(250, 330, 27))
+        clean = (6 * np.exp(-((since / 4) ** 2)) + np.exp(-(((since - 90) / 25) ** 2))).sum(1)
+        clean += 0.05 * with_spectrum(8000, lambda f: 1 / (1 + (f / 0.04) ** 2), rng)
+        y = clean + 0.1 * rng.normal(size=8000)
+        losses.append(gain(clean, y, noise="white") - gain(clean, y))
+    assert max(losses) < 0.3
+
+
+@pytest.mark.parametrize("length", [40, 64, 100, 158])
+def test_a_short_signal_is_cleaned_by_degrees_as_it_grows(length):
+    """Against the true σ, with which the error at the new end can also move the gain by 5 dB."""
+    rng = np.random.default_rng(length)
+    clean = np.sin(np.arange(length + 4) / 12 + rng.uniform(0, 7, (20, 1)))
+    y, losses = clean + 0.15 * rng.normal(size=clean.shape), []
+    for count in length, length + 4:
+        results = (denoised(y[:, :count], sigma=sigma, axis=-1)[0] for sigma in (None, 0.15))
+        ours, told = (np.mean((one - clean[:, :count]) ** 2, 1) for one in results)
+        losses.append(10 * np.log10(ours / told))
+    assert np.median(losses) < 1
+    assert abs(losses[1] - losses[0]).max() < 3
 
 
 def test_a_floor_that_may_be_a_random_walks_own_is_left():

@@ -106,7 +106,15 @@ def test_every_preset_trains_and_the_shipped_models_come_from_theirs(name):
     preset = name.removeprefix("image-") if name == "image-pairs" else name  # the folder decides
     cli = train(f"fit --config {preset} {BRIEF} --data.batches=1 --trainer.logger=false {options}")
     assert cli.trainer.callback_metrics["val_error"].isfinite()
-    if name in (*lg.models.shipped(), "noise", "noise-judge", "gate", "judge", "judge-colour"):
+    if name in (
+        *lg.models.shipped(),
+        "noise",
+        "noise-judge",
+        "noise-short",
+        "gate",
+        "judge",
+        "judge-colour",
+    ):
         trained, shipped = cli.model.network, lg.load(name)
         assert trained.config == shipped.config
         assert getattr(trained, "usage", None) == getattr(shipped, "usage", None)

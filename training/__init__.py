@@ -11,6 +11,7 @@ from .data.volumes import VolumeData
 from .judges.gate import GateData
 from .judges.images import JudgeData
 from .judges.instruments import InstrumentData
+from .judges.short import ShortData
 from .judges.spectrum import NoiseData
 from .module import Denoising
 from .predict import PredictionData
@@ -32,6 +33,7 @@ __all__ = [
     "RecordedNoiseData",
     "RecordingData",
     "SaveModel",
+    "ShortData",
     "SignalData",
     "VolumeData",
 ]

@@ -18,8 +18,8 @@ presets, by what you have:
   predict           a folder to denoise (--data.output FOLDER), for the predict command
 
 presets that rebuild a shipped model:
-  general, ecg, ecg-ambulatory, pwc, pwc-small, signature, noise, noise-judge, gate,
-  camera, camera-colour, judge, judge-colour, image, image-colour, volume
+  general, ecg, ecg-ambulatory, pwc, pwc-small, signature, noise, noise-judge,
+  noise-short, gate, camera, camera-colour, judge, judge-colour, image, image-colour, volume
 
 the keys that matter most:
   --data.folder FOLDER        your files

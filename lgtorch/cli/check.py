@@ -1,6 +1,7 @@
 """``lgtorch check``."""
 
 import argparse
+import warnings
 
 SUMMARY = "Check that a GPU gives the CPU's results on every path, and print its throughput."
 
@@ -12,4 +13,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     from .selfcheck import check, first_gpu
 
-    return 0 if check(options.device or first_gpu()) else 1
+    with warnings.catch_warnings(action="ignore"):  # advice on its made-up signals
+        return 0 if check(options.device or first_gpu()) else 1

@@ -1,7 +1,6 @@
 """Every path on a device, beside the same on the CPU."""
 
 import time
-import warnings
 from collections.abc import Callable
 from functools import partial
 
@@ -66,6 +65,12 @@ def _disturbed(y: Tensor) -> Tensor:
     return denoise(y + 4 * (time % 600 == 330), hum=50, rate=400, spikes=True)
 
 
+def _film(y: Tensor) -> Tensor:
+    scene = y[0, :2400:50, None] * y[1, :2400:40]
+    frames = torch.stack([scene[:, 4 * k : 4 * k + 48] for k in range(4)])
+    return denoise_image(frames, 0.1, joint=True)
+
+
 def _streamed(y: Tensor) -> Tensor:
     stream = Stream(delay=200)
     return torch.cat([stream.push(y[:, :400]), stream.push(y[:, 400:900]), stream.flush()], 1)
@@ -100,6 +105,8 @@ def paths() -> dict[str, Path]:
         "denoise, joint": partial(denoise, sigma=0.15, joint=True),
         "denoise, noise found": denoise,
         "denoise, hum, spikes and gaps": _disturbed,
+        "denoise, short": lambda y: denoise(y[:, :100]),
+        "denoise, a film": _film,
         "Stream": _streamed,
         "estimate_sigma": lambda y: torch.as_tensor(estimate_sigma(y)),
         "omp": lambda y: omp(y.reshape(-1, 12), _atoms(y), 3),
@@ -116,9 +123,7 @@ def paths() -> dict[str, Path]:
 
 def difference(path: Path, device: torch.device) -> float:
     y = signals(2, LENGTH)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        wanted, got = path(y), path(y.to(device))
+    wanted, got = path(y), path(y.to(device))
     if got.device != device:
         raise RuntimeError(f"the result is on {got.device}")
     return float((got.cpu() - wanted).norm() / wanted.norm())
@@ -127,11 +132,9 @@ def difference(path: Path, device: torch.device) -> float:
 def throughput(path: Path, device: torch.device) -> float:
     """Samples a second, in the second of two runs."""
     y = signals(*TIMED).to(device)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        path(y).sum().item()
-        start = time.perf_counter()
-        path(y).sum().item()  # which waits for the device
+    path(y).sum().item()
+    start = time.perf_counter()
+    path(y).sum().item()  # which waits for the device
     return y.numel() / (time.perf_counter() - start)
 
 

@@ -6,6 +6,8 @@ tone that is too faint even for the gates stands out in the spectrum of all that
 given back.
 """
 
+import itertools
+
 import numpy as np
 import torch
 import torch.nn.functional as F
@@ -30,6 +32,8 @@ REACH = SpectralGate.reach(WINDOWS[-1])
 NUDGE = 0.02
 # A gate must beat the network by this many standard errors of the estimate.
 CAUTION = 2.0
+# A candidate takes time, so in a signal this long it must lower the squared error by that many σ².
+LONG, PRICE = 1_000_000, 0.002
 # A spectrum that is a little too low costs far more than one that is as much too high.
 MARGIN = 1.1
 # A line stands this many standard errors above the median of this many bins to either side.
@@ -64,12 +68,12 @@ def signs_for(y: Tensor, each: bool) -> Tensor:
 
 
 def best_weights(
-    residuals: Tensor, nudged: Tensor, probe: Tensor, profile: Profile, related: bool
+    residuals: Tensor, nudged: Tensor, probe: Tensor, profile: Profile, related: bool, length: int
 ) -> Tensor:
     """``(B, knots, candidates)``, from their residuals ``(B, candidates, N)`` in units of σ.
 
     ``nudged`` are the residuals of the signal plus ``NUDGE · probe``. The network comes first.
-    ``related`` signals lend each other half of their evidence.
+    ``related`` signals lend each other half of their evidence. ``length`` is that of the whole.
     """
     slopes = torch.fft.rfft(((nudged - residuals) / NUDGE).float(), norm="ortho")
     spectra = torch.fft.rfft(residuals.float(), norm="ortho")
@@ -90,7 +94,18 @@ def best_weights(
     if related:
         gram, linear = gram + gram.mean(0), linear + linear.mean(0)
         variance = variance + 3 * variance.mean(0) / len(gram)
-    return _on_simplex(gram, linear + CAUTION * variance.sqrt())
+    price = PRICE * min(length / LONG, 1) * spectra.shape[-1]
+    return _worth_their_price(gram, linear + CAUTION * variance.sqrt(), price)
+
+
+def _worth_their_price(gram: Tensor, linear: Tensor, price: float) -> Tensor:
+    """The weights of that subset of the candidates whose error and price together are least."""
+    others = itertools.product((False, True), repeat=linear.shape[-1] - 1)
+    used = torch.tensor([[True, *one] for one in others], device=linear.device)[:, None, None]
+    weights = _on_simplex(gram, linear.where(used, 1e30))
+    errors = (weights * ((gram @ weights[..., None])[..., 0] + 2 * linear)).sum((2, 3), True)
+    best = (errors + price * used.sum(3, keepdim=True)).nan_to_num().argmin(0, keepdim=True)
+    return weights.gather(0, best.expand(1, *weights.shape[1:]))[0]
 
 
 def _on_simplex(gram: Tensor, linear: Tensor) -> Tensor:

@@ -8,7 +8,8 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from ..layers import UnrolledADMM
-from ..noise.pixels import WINDOW, PixelNoise, span_of
+from ..noise.anscombe import anscombe, inverse_anscombe
+from ..noise.pixels import WINDOW, PixelNoise, local_mean, span_of
 from ..noise.spectra import moving_sum
 from ..noise.stacks import ChannelNoise
 from .motion import following_motion, supported
@@ -21,6 +22,7 @@ COARSER = 0.25
 HIGHEST_WHITE, HIGHEST = 6, 12
 # In spans: what float32 can hold of the faintest noise, and beside the brightest pixel.
 FAINTEST, BRIGHTEST = 1e-12, 1e3
+WIDEST_IN_FLOAT32 = 1e3  # levels
 TOTAL_HALF = 10  # pixels to either side, within which one channel keeps its total
 REACH = WINDOW + 2  # of all here but the network, that total and the next
 
@@ -62,14 +64,11 @@ class TileDenoiser:
             first = self.net(given, self.level, boundary="open")
             if not second_look or min(given.shape[1:]) < 2 * SMALLEST_HALF:
                 return first
-            padding = 0, given.shape[2] % 2, 0, given.shape[1] % 2
-            small, before = (
-                F.avg_pool2d(F.pad(one, padding, "replicate"), 2) for one in (given, first)
-            )
+            small, before = _halved(given), _halved(first)
             level = self.level / 2 * self.coarseness**COARSER
             change = self.net(small, level, boundary="open") - before
             change = F.interpolate(change[None], scale_factor=2, mode="bilinear")[0]
-            return first + change[:, : given.shape[1], : given.shape[2]] / 2
+            return first.add_(change[:, : given.shape[1], : given.shape[2]], alpha=0.5)
 
         return self._through(estimate, tile)
 
@@ -94,29 +93,49 @@ class TileDenoiser:
         if not any(self.noisy):
             return tile
 
-        def evened(values: Tensor) -> Tensor:
-            return torch.stack(
-                [one.evened(own) for one, own in zip(self.noises, values, strict=True)]
-            )
-
-        noisy = evened(tile)
-        middle = noisy.flatten(1)[:, ::7].median(1).values.view(-1, *[1] * (noisy.ndim - 1))
-        inputs = [
-            ((one - middle) / self.span).clamp(-BRIGHTEST, BRIGHTEST)
-            for one in (noisy, *map(evened, guides))
-        ]
-        centre = inputs[0].mean(tuple(range(1, noisy.ndim)), keepdim=True)
-        inputs = [(one - centre).float().to(self.net.atoms.device) for one in inputs]
+        noisy = [_in_levels(*pair) for pair in zip(tile, self.noises, strict=True)]
+        evened = [anscombe(one, own.growth) for one, own in zip(noisy, self.noises, strict=True)]
+        inputs = tile.new_empty(1 + len(guides), *tile.shape, dtype=torch.float32)
+        for k, noise in enumerate(self.noises):
+            middle = evened[k].flatten()[::31].median()
+            for out, values in zip(
+                inputs, [evened[k], *(noise.evened(one[k]) for one in guides)], strict=True
+            ):
+                out[k] = (values - middle).div_(self.span).clamp_(-BRIGHTEST, BRIGHTEST)
+            inputs[:, k] -= inputs[0, k].mean()
+        inputs = inputs.to(self.net.atoms.device)
         with torch.no_grad():
             removed = _within_reason(inputs[0] - estimate(*inputs), self.highest).to(tile.device)
-        results = []
+        results = tile.clone()
         for k, noise in enumerate(self.noises):
-            cleaned = noisy[k] - self.span * removed[k]
-            result = noise.restored(cleaned, noisy[k]).where(cleaned != noisy[k], tile[k])
-            result = _with_total_of(tile[k], result, noise) if self.keeps_total else result
-            result = result.maximum(tile[k].clamp(max=noise.dark)) if noise.gain else result
-            results.append(result if self.noisy[k] else tile[k])
-        return torch.stack(results)
+            if self.noisy[k]:
+                change = self._change(noisy[k], evened[k], self.span * removed[k], noise.growth)
+                results[k].add_(change, alpha=noise.sigma)
+        return results
+
+    def _change(self, noisy: Tensor, evened: Tensor, removed: Tensor, growth: float) -> Tensor:
+        """What ``removed`` from the ``evened`` channel means for the ``noisy`` one, in levels."""
+        change = -removed.to(noisy.dtype)
+        if growth:
+            change = inverse_anscombe(evened + change, evened, growth, local_mean) - noisy
+            change = change.masked_fill_(removed == 0, 0)
+        if self.keeps_total:
+            change = change - _spread(change, 1 + growth * (noisy + change).clamp(min=0))
+        return change.maximum(-noisy.clamp(min=0)) if growth else change
+
+
+def _in_levels(plane: Tensor, noise: PixelNoise) -> Tensor:
+    """Above the dark. In float32, which is twice as fast, unless that would round the noise."""
+    values = (plane - noise.dark).div_(noise.sigma)
+    lowest, highest = values.aminmax()
+    return values.float() if max(-lowest, highest) < WIDEST_IN_FLOAT32 else values
+
+
+def _halved(image: Tensor) -> Tensor:
+    if image.shape[1] % 2 or image.shape[2] % 2:
+        image = F.pad(image, (0, image.shape[2] % 2, 0, image.shape[1] % 2), "replicate")
+    rows = image[:, ::2] + image[:, 1::2]
+    return (rows[..., ::2] + rows[..., 1::2]).div_(4)
 
 
 def _around(values: Tensor, half: int) -> Tensor:
@@ -124,11 +143,9 @@ def _around(values: Tensor, half: int) -> Tensor:
     return moving_sum(moving_sum(values.float(), half).mT, half).mT
 
 
-def _with_total_of(tile: Tensor, result: Tensor, noise: PixelNoise) -> Tensor:
-    """What went from each neighbourhood is given back, to each pixel by its share of the noise."""
-    shares = 1 + noise.gain / noise.sigma * ((result - noise.dark) / noise.sigma).clamp(min=0)
-    lost = _around((tile - result) / noise.sigma / _around(shares, TOTAL_HALF), TOTAL_HALF)
-    return result + noise.sigma * shares * lost
+def _spread(change: Tensor, shares: Tensor) -> Tensor:
+    """The same total, spread over each neighbourhood by its pixels' ``shares`` of the noise."""
+    return shares * _around(change / _around(shares, TOTAL_HALF), TOTAL_HALF)
 
 
 def _within_reason(removed: Tensor, highest: float) -> Tensor:
@@ -136,9 +153,9 @@ def _within_reason(removed: Tensor, highest: float) -> Tensor:
 
     That happens beside what is far brighter than anything that it was trained on.
     """
-    heights = removed.abs().amax(0).reshape(-1, *removed.shape[-2:])
-    if heights.is_cpu and heights.max() <= highest:
+    if removed.is_cpu and max(map(abs, removed.aminmax())) <= highest:
         return removed
+    heights = removed.abs().amax(0).reshape(-1, *removed.shape[-2:])
     for window in (WINDOW, 1), (1, WINDOW):
         heights = F.max_pool2d(heights, window, 1, (window[0] // 2, window[1] // 2))
     return removed * (3 - 2 * heights / highest).clamp(0, 1).view_as(removed[0])

@@ -42,7 +42,7 @@ class Remover:
         measures = settings.sigma is None and not net.is_exact and net.usage.scale is None
         self.windows = blend.windows_for(length) if measures else []
         self.joint = settings.joint and len(self.sigma) > 1 and length >= SHORTEST_JOINT
-        self.blends = bool(self.windows or self.joint)
+        self.blends, self.length = bool(self.windows or self.joint), length
         self.axes: list[Axes] = []
         self.weights: Tensor | None = None
         self.lines: Tensor | None = None
@@ -97,7 +97,7 @@ class Remover:
         other = self._candidates(nudged, self._own_residual(nudged, boundary), boundary)
         stacks = (torch.stack(residuals, 1) * unit[:, None] for residuals in (plain, other))
         self.weights = blend.best_weights(
-            next(stacks), next(stacks), probe, self.profile, self.joint
+            next(stacks), next(stacks), probe, self.profile, self.joint, self.length
         )
         if not self.windows:
             return self._blended(steady, plain, boundary)

@@ -30,7 +30,7 @@ def packed(matrices: dict[str, Tensor]) -> Weights:
     weights = {name: as_weights(matrix.float()) for name, matrix in matrices.items()}
     mix = weights["mix_features"]
     weights["mix_features"] = np.concatenate(np.split(mix, mix.shape[1] // ROWS, 1))
-    return Weights(**weights)
+    return Weights(**weights, feature_bias=mix[:0])
 
 
 def estimate(

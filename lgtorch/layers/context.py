@@ -119,7 +119,7 @@ class ContextStep(nn.Module):
                 f"the step was built for other patches than {geometry.patch}, or for another "
                 f"dictionary than this of {tuple(dictionary.shape)}"
             )
-        analysis, synthesis = remembered(self, dictionary, lambda: self._matrices(state))
+        analysis, synthesis = remembered(self, dictionary.dtype, lambda: self._matrices(state))
         values = apply(analysis, targets)
         loudness = (values * values).log1p()
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import torch
@@ -11,7 +12,7 @@ from .. import kernels
 from ..core.iteration import State
 from .context import LEAST_CONFIDENCE, ContextStep
 from .layer import layer_reach
-from .steps import FIXED
+from .steps import FIXED, remembered
 from .stock import are_stock
 
 LARGE = 16_384  # values
@@ -35,19 +36,17 @@ def run_fused_image(layers: Sequence[Any], state: State) -> Tensor | None:
         return None
     from ..kernels.blocks import as_weights
     from ..kernels.image import Options
-    from ..kernels.image_stack import estimate, packed
+    from ..kernels.image_stack import estimate
 
     folded, before, features = [], 0.0, len(layers[0].step.to_features)
     for layer in layers:
         step, keeps = layer.step, layer.dual_step is not None
         dual_step, last = float(layer.dual_step) if keeps else 0.0, layer is layers[-1]
-        known: dict[Any, Any] = FIXED.get(step, {})
-        if "packed" not in known:
-            if not _fits(layer, state, features):
-                return None
-            known["packed"] = packed(_matrices(step, state))
+        if step not in FIXED and not _fits(layer, state, features):
+            return None
+        weights = remembered(step, "packed", partial(_packed, step, state))
         biases = step._bias(state).reshape(-1, features).expand(len(state.y), -1)
-        weights = known["packed"]._replace(feature_bias=as_weights(biases.T.float()))
+        weights = weights._replace(feature_bias=as_weights(biases.T.float()))
         fidelity = 0.0 if last else 1 / (1 + float(layer.rho()))
         options = Options(step.hop, before, dual_step, keeps, last, LEAST_CONFIDENCE, fidelity)
         folded.append((weights, options))
@@ -56,13 +55,15 @@ def run_fused_image(layers: Sequence[Any], state: State) -> Tensor | None:
     return estimate(state.y, state.guide, geometry, folded, reaches)
 
 
-def _matrices(step: ContextStep, state: State) -> dict[str, Tensor]:
+def _packed(step: ContextStep, state: State) -> Any:
+    """All but the bias of the features, which depends on σ."""
+    from ..kernels.image_stack import packed
+
     analysis, synthesis = step._matrices(state)
-    return {
+    matrices = {
         "analysis": analysis,
         "synthesis": -synthesis,
         "to_features": step.to_features,
-        "feature_bias": step.feature_bias[:, None],
         "mix_features": step.mix_features,
         "mixed_feature_bias": step.mixed_feature_bias[:, None],
         "to_threshold": step.to_threshold,
@@ -70,6 +71,7 @@ def _matrices(step: ContextStep, state: State) -> dict[str, Tensor]:
         "to_confidence": step.to_confidence[None],
         "window": step.log_window.exp().repeat(state.geometry.channels)[:, None],
     }
+    return packed(matrices)
 
 
 def _fits(layer: Any, state: State, features: int) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Literal, get_args
+from typing import Any, Literal, TypeVar, get_args
 from weakref import WeakKeyDictionary
 
 import torch
@@ -17,6 +17,7 @@ from ..support.execution import has_values
 from .roles import Role, behind
 
 Threshold = Literal["smooth", "soft", "hard"]
+Kept = TypeVar("Kept")
 
 # Neighbours' codes enter with this factor, which keeps early training steps from upsetting them.
 TRANSFER_GAIN = 0.3
@@ -25,8 +26,8 @@ LOUDEST = 12.0
 LEAST_CONFIDENCE = 1e-4
 # In units of σ². An atom with less noise would look louder than any that training showed.
 LEAST_NOISE = 0.1
-# The inverses of steps that only the library holds, and never changes. A copy is not among them.
-FIXED: WeakKeyDictionary[nn.Module, dict[torch.dtype, tuple[Tensor, Tensor]]] = WeakKeyDictionary()
+# The matrices of steps that only the library holds, and never changes. A copy is not among them.
+FIXED: WeakKeyDictionary[nn.Module, dict[object, Any]] = WeakKeyDictionary()
 
 
 def ridge_fit(dictionary: Tensor, log_ridge: Tensor) -> tuple[Tensor, Tensor]:
@@ -37,16 +38,14 @@ def ridge_fit(dictionary: Tensor, log_ridge: Tensor) -> tuple[Tensor, Tensor]:
     return inverse @ dictionary.T, ridge * inverse
 
 
-def remembered(
-    step: nn.Module, dictionary: Tensor, compute: Callable[[], tuple[Tensor, Tensor]]
-) -> tuple[Tensor, Tensor]:
-    """A step's matrices, worked out once if it is among the ``FIXED``."""
+def remembered(step: nn.Module, key: object, compute: Callable[[], Kept]) -> Kept:
+    """A step's matrices in one dtype or layout, worked out once if it is among the ``FIXED``."""
     known = None if torch.compiler.is_compiling() or torch.is_grad_enabled() else FIXED.get(step)
-    if known and dictionary.dtype in known:
-        return known[dictionary.dtype]
-    matrices = compute()
-    if known is not None and has_values(matrices[0]):
-        known[dictionary.dtype] = matrices
+    if known and key in known:
+        return known[key]
+    matrices: Any = compute()
+    if known is not None and (not isinstance(matrices[0], Tensor) or has_values(matrices[0])):
+        known[key] = matrices
     return matrices
 
 
@@ -159,7 +158,7 @@ class ThresholdStep(nn.Module):
         return behind(self, *movers * (role == "thresholds"))
 
     def _fit_matrices(self, dictionary: Tensor) -> tuple[Tensor, Tensor]:
-        return remembered(self, dictionary, lambda: ridge_fit(dictionary, self.log_ridge))
+        return remembered(self, dictionary.dtype, lambda: ridge_fit(dictionary, self.log_ridge))
 
     def _bias(self, state: State) -> Tensor | None:
         """Without gaps ``from_gaps`` is unused, but DDP waits for a gradient of every parameter."""

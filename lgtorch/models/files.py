@@ -18,7 +18,7 @@ import torch
 from torch import Tensor, nn
 
 from ..layers import UnrolledADMM, Usage
-from ..layers.estimator import NoiseEstimator, NoiseJudge
+from ..layers.estimator import NoiseEstimator, NoiseJudge, ShortJudge
 from ..layers.gate import SpectralGate
 from ..layers.judge import ImageJudge
 from ..support.atomic import PathLike, replacing
@@ -33,10 +33,11 @@ WEIGHTS = Path(__file__).parent / "weights"
 HELPERS = {
     "noise": NoiseEstimator,
     "noise-judge": NoiseJudge,
+    "noise-short": ShortJudge,
     "gate": SpectralGate,
     "judge": ImageJudge,
 }
-Network = UnrolledADMM | NoiseEstimator | SpectralGate | ImageJudge
+Network = UnrolledADMM | NoiseEstimator | ShortJudge | SpectralGate | ImageJudge
 
 
 def shipped() -> list[str]:

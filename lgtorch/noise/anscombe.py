@@ -13,7 +13,7 @@ SHIFT = 3 / 8  # of a count; added to few counts, it evens their variance best
 
 def anscombe(values: Tensor, growth: Tensor | float) -> Tensor:
     """``∫ dx / deviation(x)``, whose noise is everywhere as at the base."""
-    return 2 * values / (1 + (1 + growth * values.clamp(min=0)).sqrt())
+    return values / (growth / 4 * values.clamp(min=0)).add_(0.25).sqrt_().add_(0.5)
 
 
 def inverse_anscombe(

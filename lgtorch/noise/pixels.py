@@ -44,6 +44,11 @@ class PixelNoise(NamedTuple):
     def is_coarse(self) -> bool:
         return self.coarseness > COARSE
 
+    @property
+    def growth(self) -> float:
+        """Of the squared level, with both it and the value in units of the level in the dark."""
+        return self.gain / self.sigma
+
     def level(self, value: float) -> float:
         return math.hypot(self.sigma, self.gain**0.5 * max(value - self.dark, 0) ** 0.5)
 
@@ -69,18 +74,24 @@ class PixelNoise(NamedTuple):
 
     def evened(self, image: Tensor) -> Tensor:
         """The image with noise of level 1 throughout."""
-        return anscombe((image - self.dark) / self.sigma, self.gain / self.sigma)
+        return anscombe((image - self.dark) / self.sigma, self.growth)
 
     def restored(self, estimate: Tensor, noisy: Tensor) -> Tensor:
         """The way back for an ``estimate`` of the evened ``noisy``, ``(..., H, W)``."""
         if self.gain:
-            estimate = inverse_anscombe(estimate, noisy, self.gain / self.sigma, local_mean)
+            estimate = inverse_anscombe(estimate, noisy, self.growth, local_mean)
         return self.dark + self.sigma * estimate
 
 
 def local_mean(images: Tensor) -> Tensor:
-    padded = F.pad(images.reshape(-1, *images.shape[-2:]), (WINDOW // 2,) * 4, "replicate")
-    return F.avg_pool2d(F.avg_pool2d(padded, (WINDOW, 1), 1), (1, WINDOW), 1).view_as(images)
+    """Over ``WINDOW`` pixels a side: sums of three, and of three of those, which is quickest."""
+    sums = F.pad(images.reshape(-1, *images.shape[-2:]), (WINDOW // 2,) * 4, "replicate")
+    for axis, hop in (1, 1), (1, 3), (2, 1), (2, 3):
+        first, second, third = (
+            sums.narrow(axis, k * hop, sums.shape[axis] - 2 * hop) for k in range(3)
+        )
+        sums = (first + second).add_(third)
+    return sums.div_(WINDOW**2).view_as(images)
 
 
 def low_passed(images: Tensor) -> Tensor:

@@ -12,6 +12,7 @@ from ..support.execution import full_precision
 from .colour import on_grid, split
 from .features import propose
 from .profile import BINS, Profile
+from .short import LONGEST, short_level
 from .spectra import by_degrees, known, standardised
 from .white import without_stuck_stretches
 
@@ -20,13 +21,15 @@ EVEN = 0.3, 0.8
 # The user is told which band was cleaned if the chance that it held signal, times the share of the
 # deviation that went, is above this. Blinks can dwarf a signal, so that share is never nil.
 WORTH_A_WORD, LEAST_STAKE = 0.035, 0.32
+# The judge's own spectrum is the white floor, if their logarithms are no further apart than this.
+# What more the proposal has is then a faint part of the signal, such as muscles in an ECG.
+TINT = 0.1, 0.25
 LAG = 64  # samples; that share is of the changes over this many, which drift hardly adds to
 # What may be noise is reported as such if its deviation is this many times that of the sure part,
 # and this many standard errors more.
 NOTABLE, CAUTION = 1.25, 6
-# In fewer samples than the first, a fast signal cannot be told from noise, so less goes. Of fewer
-# than the second, almost anything may be noise, and that is not worth saying.
-FEW, SHORT = 20, 96
+SHORT = 96  # of fewer samples, almost anything may be noise, and that is not worth saying
+HANDOVER = 64, LONGEST  # samples, over which ``noise-short`` gives way to the other two models
 FAINTEST = 1e-9  # of the deviation: the features show nothing fainter
 
 
@@ -59,9 +62,10 @@ def judge_signals(y: Tensor, floor: Tensor) -> Verdict:
 
     # The proposal is the more exact, unless it is wrong. For white noise the floor is more so.
     overruled = _by_degrees(chance.too_high * (1 - _held(y, proposal.power)) + chance.too_low)
-    is_white = _by_degrees(chance.white)
+    tint = (own / white.clamp(min=1e-30))[:, BINS // 100 :].log().abs().mean(1, keepdim=True)
+    is_white = _by_degrees(chance.white).maximum(1 - by_degrees(tint, *TINT))
     sure = torch.lerp(torch.lerp(proposal.power, own, overruled), white, is_white)
-    nothing_else = is_white * _by_degrees(1 - 2 * chance.lookalike)
+    nothing_else = _by_degrees(chance.white) * _by_degrees(1 - 2 * chance.lookalike)
     most = torch.lerp(proposal.power.maximum(sure), sure, nothing_else)
 
     def profile(power: Tensor, flat: Tensor) -> Profile:
@@ -77,9 +81,17 @@ def judge_signals(y: Tensor, floor: Tensor) -> Verdict:
     safe = profile(sure, is_white)
     # A floor that may be the signal's own, as in a random walk, is better left alone.
     trust = 1 - 0.95 * _by_degrees(2 * chance.floor_too_high) * overruled.maximum(is_white)
-    less = safe.sigma * trust * (known(y) / FEW).clamp(max=1)
+    safe, long = replace(safe, sigma=safe.sigma * trust), by_degrees(known(y).float(), *HANDOVER)
+    if (long < 1).any():
+        short, own = (1 - long) * short_level(y), long * (safe.sigma / size).nan_to_num().float()
+        sigma, shape = split((short + own * safe.shape.sqrt()).square(), size)
+        plain = ~safe.coloured | (long == 0)
+        mixed = Profile.white(size * (short + own)).where(
+            plain, replace(safe, sigma=sigma, shape=shape)
+        )
+        safe = safe.where(long == 1, mixed)
     return Verdict(
-        replace(safe, sigma=less, floor=less, risky_band=band * risky),
+        replace(safe, floor=safe.sigma, risky_band=band * risky * (long > 0)),
         profile(most, nothing_else),
         proposal.spread,
         known(y),

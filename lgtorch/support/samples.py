@@ -145,9 +145,10 @@ def sigma_per_row(sigma: float | Tensor | ArrayLike | None, shape: tuple[int, ..
 def read_pixels(images: Any, place: tuple[Any, ...]) -> Tensor:
     """``images[place]``, in float64 if on the CPU, so that an offset costs no digits."""
     values = images[place]
+    whole = not isinstance(values, Tensor) and values.dtype.kind != "f"
     if not isinstance(values, Tensor):
         values = torch.from_numpy(np.array(values, np.float64, order="C"))
     values = values.to(torch.float64 if values.device.type == "cpu" else working_dtype(values))
-    if not values.isfinite().all():
+    if not (whole or all(end.isfinite() for end in values.aminmax())):
         raise ValueError("the image holds NaN or infinity; fill those pixels first")
     return values
