@@ -70,6 +70,12 @@ def test_an_instruments_noise_seldom_brings_a_warning():
     assert np.mean(warned) <= 0.4
 
 
+def test_white_noise_on_a_hundred_samples_seldom_brings_a_warning():
+    rng = np.random.default_rng(0)
+    y = np.array([mixture(100, rng) + 0.2 * rng.normal(size=100) for _ in range(60)])
+    assert lg.estimate_noise(y, axis=-1)._profile.doubtful.sum() <= 4
+
+
 def test_a_few_samples_of_a_fast_signal_are_not_taken_for_noise():
     rng = np.random.default_rng(0)
     clean = np.sin(np.arange(8) * rng.uniform(0.3, 0.7, (50, 1)) + rng.uniform(0, 7, (50, 1)))

@@ -9,7 +9,6 @@ agrees with itself, each has exactly its own result.
 import math
 from dataclasses import replace
 
-import torch
 from torch import Tensor
 
 from .colour import grid, in_bins, split
@@ -21,8 +20,6 @@ WINDOW, QUIET = 64, 0.25
 UNLIKE = 0.35, 0.7  # the mean distance of two log spectra, once their levels are made equal
 KEEPS_MORE = math.log(1.6), math.log(4)  # one channel loses this many times less of its power
 ENOUGH_KEEP = 0.08, 0.25  # as a share of the like channels; a lone one may be misjudged
-# The spectra of shorter signals are alike, and their verdicts unlike, by chance.
-LONG_ENOUGH = 200, 600
 
 
 def background(y: Tensor) -> Tensor:
@@ -32,7 +29,7 @@ def background(y: Tensor) -> Tensor:
     return quiet.log() + 2 * size.log()
 
 
-def treated_alike(found: Profile, backgrounds: Tensor, length: int) -> Profile:
+def treated_alike(found: Profile, backgrounds: Tensor) -> Profile:
     """``found`` is the noise of each channel alone."""
     sure = found.sure
     power, most = (
@@ -53,7 +50,6 @@ def treated_alike(found: Profile, backgrounds: Tensor, length: int) -> Profile:
     alike = (alike * noisy * noisy.T).nan_to_num()
     keepers = (alike * by_degrees(in_band(removed[:, None] - removed), *KEEPS_MORE)).nan_to_num()
     pull = by_degrees(keepers.sum(1, True) / alike.sum(1, True), *ENOUGH_KEEP).nan_to_num()
-    pull = pull * by_degrees(torch.full_like(pull, length), *LONG_ENOUGH)
     if not pull.any():
         return found
     theirs = keepers @ removed / keepers.sum(1, keepdim=True)

@@ -167,7 +167,7 @@ def profile_for(source: str | Profile | None, samples: Samples, rows: slice) -> 
     found = Profile.stack(profiles)
     if isinstance(source, Profile) and found.doubtful.any() and samples.shape[1] >= 3:
         return confirmed_by(profile_for(None, samples, rows).sure, found)
-    return treated_alike(found, torch.cat(backgrounds), samples.shape[1]) if compares else found
+    return treated_alike(found, torch.cat(backgrounds)) if compares else found
 
 
 def estimate_noise(y: Tensor | ArrayLike, *, axis: int | None = None, noise: Any = None) -> Noise:

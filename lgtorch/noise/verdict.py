@@ -14,7 +14,6 @@ from .features import propose
 from .profile import BINS, Profile
 from .short import LONGEST, short_level
 from .spectra import by_degrees, known, standardised
-from .white import without_stuck_stretches
 
 # Between two such chances, a decision passes smoothly from one side to the other.
 EVEN = 0.3, 0.8
@@ -61,7 +60,7 @@ def judge_signals(y: Tensor, floor: Tensor) -> Verdict:
         own, chance = on_grid(own), Evidence(*torch.cat(odds, 1).sigmoid().split(1, 1))
 
     # The proposal is the more exact, unless it is wrong. For white noise the floor is more so.
-    overruled = _by_degrees(chance.too_high * (1 - _held(y, proposal.power)) + chance.too_low)
+    overruled = _by_degrees(chance.too_high + chance.too_low)
     tint = (own / white.clamp(min=1e-30))[:, BINS // 100 :].log().abs().mean(1, keepdim=True)
     is_white = _by_degrees(chance.white).maximum(1 - by_degrees(tint, *TINT))
     sure = torch.lerp(torch.lerp(proposal.power, own, overruled), white, is_white)
@@ -100,16 +99,6 @@ def judge_signals(y: Tensor, floor: Tensor) -> Verdict:
 
 def _by_degrees(chance: Tensor) -> Tensor:
     return by_degrees(chance, *EVEN)
-
-
-def _held(y: Tensor, power: Tensor) -> Tensor:
-    """From 0 to 1: most samples repeat the last, and the noise is a small part of ``y``.
-
-    Readings that are held for long look like steps to the judge, which would keep them.
-    """
-    changes = without_stuck_stretches(y).diff()
-    repeats = ((changes == 0).sum(1, keepdim=True) / known(changes)).nan_to_num().float()
-    return _by_degrees(repeats) * _by_degrees(1 - 3 * power.mean(1, keepdim=True))
 
 
 def _band_above(power: Tensor, least: Tensor) -> Tensor:
