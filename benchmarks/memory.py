@@ -1,14 +1,17 @@
-"""Time and peak memory on long signals, each in a process of its own. It needs 2 GB of disk."""
+"""Time and peak memory on large inputs, each in its own process. It needs gigabytes of disk."""
 
 import argparse
 import subprocess
 import sys
 import tempfile
 
+import h5py
 import numpy as np
 import soundfile
+import tifffile
 from numpy.lib.format import open_memmap
 from PIL import Image
+from scipy.ndimage import gaussian_filter
 
 from .report import heading, row
 
@@ -41,13 +44,7 @@ def write_noise(folder: str, length: int) -> None:
     array.flush()
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=100_000_000, help="in the streamed files")
-    parser.add_argument("--model", default="pwc-small", help="for the streamed files")
-    parser.add_argument("--frames", type=int, default=100, help="in the streamed stack")
-    options = parser.parse_args()
-    heading("Long signals", ["work", "time", "peak memory"])
+def arrays(options: argparse.Namespace, folder: str) -> None:
     for length in (400_000, 4_000_000):
         setup = f"y = np.random.randn({length}); lg.denoise(y[:50_000])"
         measure(f"`lg.denoise`, {length:,} samples", setup, "lg.denoise(y)")
@@ -59,23 +56,54 @@ def main() -> None:
     measure("`lg.denoise_image`, 50 megapixels, grey", setup, "lg.denoise_image(y)")
     setup = "y = np.random.default_rng(0).integers(256, size=(6000, 8400, 3), dtype='u1')"
     measure("the same in colour", setup, "lg.denoise_image(y, channel_axis=-1)")
-    with tempfile.TemporaryDirectory() as folder:
-        pixels = np.random.default_rng(0).integers(256, size=(6000, 8400, 3), dtype="u1")
-        Image.fromarray(pixels).save(f"{folder}/in.png", compress_level=0)
-        arguments = ["denoise", f"{folder}/in.png", "-o", f"{folder}/out.png"]
-        measure("`lgtorch denoise`, the same as a PNG", "", f"lgtorch.cli.run({arguments})")
-        shape = options.frames, 384, 384
-        for frame in open_memmap(f"{folder}/stack.npy", "w+", np.float32, shape):
-            frame[:] = np.random.default_rng(0).normal(size=frame.shape)
-        arguments = ["denoise", f"{folder}/stack.npy", "-o", f"{folder}/out.npy", "--image"]
-        work = f"`lgtorch denoise --joint`, {options.frames} frames of 384 × 384 pixels"
-        measure(work, "", f"lgtorch.cli.run({[*arguments, '--joint']})")
-        write_noise(folder, options.samples)
-        for kind in ("npy", "wav"):
-            arguments = ["denoise", f"{folder}/in.{kind}", "-o", f"{folder}/out.{kind}"]
-            call = f"lgtorch.cli.run({[*arguments, '--model', options.model]})"
-            work = f"{options.samples:,} samples of {kind.upper()}"
-            measure(f"`lgtorch denoise --model {options.model}`, {work}", "", call)
+
+
+def files(options: argparse.Namespace, folder: str) -> None:
+    pixels = np.random.default_rng(0).integers(256, size=(6000, 8400, 3), dtype="u1")
+    Image.fromarray(pixels).save(f"{folder}/in.png", compress_level=0)
+    arguments = ["denoise", f"{folder}/in.png", "-o", f"{folder}/out.png"]
+    measure("`lgtorch denoise`, the same as a PNG", "", f"lgtorch.cli.run({arguments})")
+    write_noise(folder, options.samples)
+    for kind in ("npy", "wav"):
+        arguments = ["denoise", f"{folder}/in.{kind}", "-o", f"{folder}/out.{kind}"]
+        call = f"lgtorch.cli.run({[*arguments, '--model', options.model]})"
+        work = f"{options.samples:,} samples of {kind.upper()}"
+        measure(f"`lgtorch denoise --model {options.model}`, {work}", "", call)
+
+
+def stack(options: argparse.Namespace, folder: str) -> None:
+    """A drifting scene, in float64."""
+    rng, source = np.random.default_rng(0), f"{folder}/stack.{options.kind}"
+    frames = open_memmap(f"{folder}/stack.npy", "w+", np.float64, (options.frames, 512, 512))
+    scene = 10 * gaussian_filter(rng.normal(size=frames.shape[1:]), 3, mode="wrap")
+    for index, frame in enumerate(frames):
+        frame[:] = np.roll(scene, 2 * index, 1) + rng.normal(size=frame.shape)
+    if options.kind == "tif":
+        tifffile.imwrite(source, frames)
+    elif options.kind == "h5":
+        with h5py.File(source, "w") as file:
+            file["stack"] = frames
+    arguments = ["denoise", source, "-o", f"{folder}/out.{options.kind}", "--image", "--joint"]
+    call = f"assert not lgtorch.cli.run({[*arguments, '--strength', options.strength]})"
+    size = f"{options.frames:,} frames of 512 × 512, {frames.nbytes / 2**30:.2f} GiB"
+    measure(f"`lgtorch denoise --joint`, {size} of {options.kind.upper()}", "", call)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (arrays, files, stack)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("--only", nargs="+", choices=parts, default=parts)
+    add("--samples", type=int, default=100_000_000, help="in the streamed files")
+    add("--model", default="pwc-small", help="for the streamed files")
+    add("--frames", type=int, default=100, help="in the stack")
+    add("--kind", choices=["tif", "npy", "h5"], default="tif", help="of the stack's file")
+    add("--strength", default="1", help="0 tries the stack's way through the files, and no network")
+    options = parser.parse_args()
+    heading("Large inputs", ["work", "time", "peak memory"])
+    for name in options.only:
+        with tempfile.TemporaryDirectory() as folder:
+            parts[name](options, folder)
 
 
 if __name__ == "__main__":

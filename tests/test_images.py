@@ -11,12 +11,13 @@ from scipy.ndimage import gaussian_filter
 
 import lgtorch as lg
 from lgtorch import cli
-from lgtorch.denoising import Settings, images, stacks
+from lgtorch.denoising import Settings
+from lgtorch.denoising.images import images, stacks
 from lgtorch.denoising.report import ImageReport
-from lgtorch.noise.flat_blocks import white_deviation
-from lgtorch.noise.judging import Judgement, judge_image
-from lgtorch.noise.pixels import PixelNoise
-from lgtorch.noise.stacks import ChannelNoise
+from lgtorch.noise.images.flat_blocks import white_deviation
+from lgtorch.noise.images.judge import Judgement, judge_image
+from lgtorch.noise.images.pixels import PixelNoise
+from lgtorch.noise.images.stacks import ChannelNoise
 from lgtorch_training.simulate.cameras import photograph
 
 from .helpers import close, decibels, mse, normal, scene

@@ -13,7 +13,8 @@ import zarr
 from distributed import Client, LocalCluster
 
 import lgtorch as lg
-from lgtorch.denoising import disturbances, pieces, stacks
+from lgtorch.denoising import disturbances, pieces
+from lgtorch.denoising.images import stacks
 from lgtorch.lazy import signals
 
 from .helpers import close, filtered, normal, scene, wave

@@ -147,6 +147,22 @@ def test_channels_are_compared_though_they_go_through_one_by_one(monkeypatch):
     assert lg.estimate_noise(y)._profile.sure.sigma == pytest.approx(together, rel=0.01)
 
 
+@pytest.mark.parametrize("kind", ["white", "rc"])
+def test_a_clock_a_trigger_and_far_louder_noise_leave_other_channels_as_they_are(kind):
+    rng, time = np.random.default_rng(0), np.arange(4000)
+    clean = np.sin(time / 200)
+    own, loud = (clean + level * noise_for(clean, kind, rng) for level in (0.1, 5))
+    beside = denoised(np.vstack([own, time, time % 500 == 0, loud]))[0][0]
+    assert beside == pytest.approx(denoised(own)[0], abs=1e-3)
+
+
+@pytest.mark.parametrize("length", [12, 24, 60])
+def test_short_exact_patterns_stay(length):
+    time = np.arange(length)
+    y = np.array([time % 4, time % 2, time == 6, time % 6 < 3, np.sin(2.1 * time)], float)
+    assert denoised(y, axis=-1)[0] == pytest.approx(y, abs=0.03)
+
+
 def test_an_unlike_channel_keeps_its_own_result():
     rng = np.random.default_rng(0)
     clean = mixture(6000, rng)

@@ -6,7 +6,7 @@ import torch
 from scipy.ndimage import convolve, gaussian_filter
 
 from lgtorch.noise.anscombe import anscombe
-from lgtorch.noise.pixels import PixelNoise, low_passed
+from lgtorch.noise.images.pixels import PixelNoise, low_passed
 from lgtorch_training.data.cameras import true_noise
 from lgtorch_training.simulate.cameras import demosaic
 from lgtorch_training.simulate.detectors import Shot

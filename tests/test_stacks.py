@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter
 
 import lgtorch as lg
 from lgtorch import cli
-from lgtorch.denoising import motion, stacks
+from lgtorch.denoising.images import motion, stacks
 from lgtorch.files import frames
 
 from .helpers import close, decibels, mse, normal, scene
@@ -135,6 +135,13 @@ def test_fine_streaks_that_single_frames_show_are_not_erased():
     assert np.mean((joined - clean) ** 2) < 1.1 * np.mean((alone - clean) ** 2)
 
 
+@pytest.mark.parametrize("sigma", [0.1, 0.02, 1e-3, 1e-10])
+def test_a_sharp_edge_that_moves_is_not_harmed(sigma):
+    time, rows, columns = np.indices((5, 64, 64))
+    clean = 1.0 * (columns - 20 - 3 * time > rows / 2)
+    assert gain_of_joining(clean, with_noise(clean, sigma), sigma=sigma) > -0.4
+
+
 def test_unrelated_textures_come_out_as_one_by_one():
     clean = 0.25 * gaussian_filter(normal(6, 64, 64, seed=3).numpy(), (0, 0.8, 2.5))
     assert abs(gain_of_joining(clean, with_noise(clean), sigma=0.1)) < 0.01
@@ -162,6 +169,8 @@ def test_a_change_comes_back_to_where_it_was_found():
     whole = 20 * gaussian_filter(normal(96, 160).numpy(), 3)
     frames = torch.from_numpy(np.stack([whole[:, 5 * k : 5 * k + 96] for k in range(7)])).float()
     seen = []
-    back = motion.following_motion(lambda moved, _: seen.append(moved) or moved, frames, frames, 1)
+    back = motion.following_motion(
+        lambda moved, _: seen.append(moved.clone()) or moved, frames, frames, 1
+    )
     assert seen[0][..., 20:-20].std(0).mean() < 0.05 * frames.std()
     assert (back - frames).abs().median() < 0.01 * frames.std()

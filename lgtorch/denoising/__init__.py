@@ -1,12 +1,15 @@
-"""``denoise`` and its steps: hum and spikes, the noise's profile, pieces, gaps and the blend."""
+"""``denoise`` and its steps: hum and spikes, the noise's profile, pieces, gaps and the blend.
+
+``stream`` does the same for live signals, and ``images`` for images and stacks.
+"""
 
 from .denoise import denoise
-from .disturbances import for_signals, undisturbed, undisturbed_noise
-from .images import denoise_image
+from .disturbances import prepared_settings, undisturbed, undisturbed_noise
+from .images.arrays import denoise_image
+from .images.stacks import StackDenoiser
 from .pieces import denoise_into
 from .report import SignalReport
 from .settings import Settings
-from .stacks import StackDenoiser
 from .stream import Stream
 
 __all__ = [
@@ -17,7 +20,7 @@ __all__ = [
     "denoise",
     "denoise_image",
     "denoise_into",
-    "for_signals",
+    "prepared_settings",
     "undisturbed",
     "undisturbed_noise",
 ]

@@ -13,7 +13,7 @@ from ..models import Device, Model, network_on
 from ..support.orientation import moved, time_last, turned_like
 from ..support.progress import progress_bar
 from ..support.samples import as_rows, float_dtype, room_for
-from .disturbances import for_signals, undisturbed
+from .disturbances import prepared_settings, undisturbed
 from .pieces import denoise_into
 from .report import SignalReport
 from .settings import Settings
@@ -80,7 +80,7 @@ def denoise(  # type: ignore[misc]
     y, axis = time_last(y, axis, sigma, warn=True)
     (rows, shape), noise = as_rows(y), turned_like(noise, axis)
     settings = Settings(sigma, noise, strength, hum, rate, spikes, boundary, joint)
-    settings = for_signals(settings, shape)
+    settings = prepared_settings(settings, shape)
     if device is None and isinstance(y, Tensor) and not isinstance(model, UnrolledADMM):
         device = y.device
     net = network_on(model, device)

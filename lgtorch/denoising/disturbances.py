@@ -41,7 +41,7 @@ def undisturbed_noise(settings: Settings, noise: Samples) -> Samples:
     return undisturbed(noise, replace(settings, noise=None), None, lambda: room_for(noise))
 
 
-def for_signals(settings: Settings, shape: tuple[int, ...]) -> Settings:
+def prepared_settings(settings: Settings, shape: tuple[int, ...]) -> Settings:
     """``settings.for_signals``, where hum or spikes may be asked to go."""
     return settings.for_signals(shape, partial(undisturbed_noise, settings))
 

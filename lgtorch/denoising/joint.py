@@ -1,4 +1,4 @@
-"""Channels that help each other.
+"""Channels of a recording that help each other. For frames, see ``StackDenoiser.along_depth``.
 
 Turned to their principal axes, related channels put their signal into a few rows and leave the
 others nearly all noise. The network's result on those rows is one more candidate for the blend,

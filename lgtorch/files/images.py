@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..denoising import Settings, StackDenoiser
-from ..denoising.images import deviations
+from ..denoising.images.arrays import deviations
 from ..formats import Options, Output, images
 from ..layers import UnrolledADMM
 from ..models import Device, Model

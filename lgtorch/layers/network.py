@@ -320,7 +320,8 @@ class UnrolledADMM(nn.Module):
         """Denoise ``y``, ``(..., N)``.
 
         Args:
-            y: the noisy signals.
+            y: the noisy signals; with a ``patch``, images ``(..., C, H, W)`` or volumes
+                ``(..., C, D, H, W)``.
             sigma: the noise's deviation: one number, or one a signal. The exact mode needs none,
                 and nor does a model whose ``usage`` has a ``scale``.
             mask: shaped like ``y``, ``False`` where a sample is missing and is to be filled.

@@ -9,10 +9,10 @@ import torch
 
 from ..core.tiles import Tile, pieces
 from ..denoising import StackDenoiser
-from ..denoising.images import channels_first, image_settings
+from ..denoising.images.arrays import channels_first, image_settings
 from ..models import Device, Model
-from ..noise import stacks
-from ..noise.judging import crops
+from ..noise.images import stacks
+from ..noise.images.judge import crops
 from ..support.samples import float_dtype, read_pixels
 from .tasks import as_array, by_axis, tiled, whole
 

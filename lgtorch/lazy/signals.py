@@ -84,7 +84,7 @@ def denoise(
     axis = -1 if axis is None else check_axis(axis, y.shape)
     turned, dtype = np.moveaxis(y, axis, -1), float_dtype(y.dtype)
     options = strength, hum, rate, spikes, boundary, joint
-    settings = disturbances.for_signals(
+    settings = disturbances.prepared_settings(
         Settings(sigma, turned_like(noise, axis), *options), turned.shape
     )
     portable, rows = Portable(model, device), turned.reshape(-1, turned.shape[-1])

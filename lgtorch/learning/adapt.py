@@ -10,7 +10,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from ..denoising import Settings, SignalReport, denoise_into, for_signals, undisturbed
+from ..denoising import Settings, SignalReport, denoise_into, prepared_settings, undisturbed
 from ..denoising.rates import at_ratio, ratio_for
 from ..denoising.steady import takes_spectrum
 from ..layers import UnrolledADMM
@@ -84,7 +84,7 @@ def adapt(
     """
     y, axis = time_last(y, axis, sigma, warn=True)
     (rows, shape), noise = as_rows(y), turned_like(noise, axis)
-    settings = for_signals(Settings(sigma, noise, 1, hum, rate, spikes), shape)
+    settings = prepared_settings(Settings(sigma, noise, 1, hum, rate, spikes), shape)
     start = network_on(model, device)
     report = SignalReport(rows.shape, settings, start)
     samples = undisturbed(rows, settings, report, lambda: room_for(rows))

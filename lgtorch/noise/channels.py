@@ -17,6 +17,8 @@ from .spectra import by_degrees, frequencies, powers, quantiles, shares, standar
 
 MOST_CHANNELS = 256  # that are compared with one another
 WINDOW, QUIET = 64, 0.25
+NONE = 1e-14  # of the variance; a clock or a trigger has no background to compare
+LOUDER = math.log(9), math.log(36)  # the powers of like channels are no further apart
 UNLIKE = 0.35, 0.7  # the mean distance of two log spectra, once their levels are made equal
 KEEPS_MORE = math.log(1.6), math.log(4)  # one channel loses this many times less of its power
 ENOUGH_KEEP = 0.08, 0.25  # as a share of the like channels; a lone one may be misjudged
@@ -25,8 +27,8 @@ ENOUGH_KEEP = 0.08, 0.25  # as a share of the like channels; a lone one may be m
 def background(y: Tensor) -> Tensor:
     """``(B, bins)``: the log power of ``(B, N)`` signals, had they only their quieter moments."""
     unit, size = standardised(y)
-    quiet = quantiles(powers(unit, WINDOW), [QUIET])[..., 0] / -math.log(1 - QUIET) + 1e-20
-    return quiet.log() + 2 * size.log()
+    quiet = quantiles(powers(unit, WINDOW), [QUIET])[..., 0] / -math.log(1 - QUIET)
+    return quiet.where(quiet > NONE, math.nan).log() + 2 * size.log()
 
 
 def treated_alike(found: Profile, backgrounds: Tensor) -> Profile:
@@ -45,9 +47,12 @@ def treated_alike(found: Profile, backgrounds: Tensor) -> Profile:
         return (weights * values).sum(-1)
 
     apart = (backgrounds[:, None] - backgrounds).float()
-    alike = 1 - by_degrees(in_band((apart - in_band(apart)[..., None]).abs()), *UNLIKE)
+    louder = in_band(apart)
+    alike = 1 - by_degrees(in_band((apart - louder[..., None]).abs()), *UNLIKE)
+    alike = alike * (1 - by_degrees(louder.abs(), *LOUDER))
+    # White noise is in no doubt, whatever lies beside it.
     noisy = (sure.sigma > 0) & ~found.counts
-    alike = (alike * noisy * noisy.T).nan_to_num()
+    alike = (alike * noisy * noisy.T * sure.coloured).nan_to_num()
     keepers = (alike * by_degrees(in_band(removed[:, None] - removed), *KEEPS_MORE)).nan_to_num()
     pull = by_degrees(keepers.sum(1, True) / alike.sum(1, True), *ENOUGH_KEEP).nan_to_num()
     if not pull.any():

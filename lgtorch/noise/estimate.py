@@ -9,10 +9,10 @@ from torch import Tensor
 from ..core.gaps import bridged
 from .colour import in_bins, measured_spectrum, split
 from .counts import few_counts, fit_counts, to_anscombe
+from .judge import judge_signals
 from .level import drifting, levelled, reference_spectrum, track_level
 from .profile import Profile
 from .spectra import by_degrees, known, powers, quantiles, standardised
-from .verdict import judge_signals
 from .white import steep_slope, white_level, without_stuck_stretches
 
 SHORTEST = 6  # samples; the noise of fewer is taken for white

@@ -16,6 +16,7 @@ from .spectra import closed, frames, known
 
 LONGEST = 160  # samples
 TAPS = 2, 3, 4, 6, 9, 14, 22
+PERIODS = range(2, 9)  # a fast pattern that repeats exactly is no noise
 FAINTEST = 1e-7  # of the deviation
 
 
@@ -35,6 +36,7 @@ def short_features(y: Tensor) -> tuple[Tensor, Tensor]:
     y = closed(y)[:, :LONGEST]
     with full_precision(y.device):
         outputs = [frames(y, n, 1) @ _polynomials(n).to(y.dtype).to(y.device) for n in TAPS]
+    outputs += [frames(y, n + 1, 1)[..., ::n].diff() / 2**0.5 for n in PERIODS]
     sizes = [(one.abs().mT + FAINTEST).float() for one in outputs]
     reference = 2 * sizes[2][:, -1].sqrt().nanmean(1, keepdim=True).log()
     features = [reference / 2 + 1, known(y).float().log() - 4]

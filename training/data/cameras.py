@@ -9,8 +9,8 @@ import torch.nn.functional as F
 from numpy.random import Generator
 from torch import Tensor
 
-from lgtorch.noise.cells import CELL
-from lgtorch.noise.pixels import PixelNoise, low_passed, span_of
+from lgtorch.noise.images.cells import CELL
+from lgtorch.noise.images.pixels import PixelNoise, low_passed, span_of
 
 from ..simulate.detectors import Shot
 from ..simulate.mixture import Array, between

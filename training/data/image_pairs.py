@@ -8,9 +8,9 @@ from lightning.pytorch.utilities import rank_zero_warn
 from numpy.random import Generator
 from torch import Tensor
 
-from lgtorch.noise.judging import judge_image
-from lgtorch.noise.pixels import low_passed, span_of
-from lgtorch.noise.stacks import SAMPLE, sample_of
+from lgtorch.noise.images.judge import judge_image
+from lgtorch.noise.images.pixels import low_passed, span_of
+from lgtorch.noise.images.stacks import SAMPLE, sample_of
 
 from .batches import Batch
 from .cameras import evened_target

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from torch import Tensor
 
 from lgtorch.layers.judge import ImageJudge
-from lgtorch.noise.cells import describe_cells
+from lgtorch.noise.images.cells import describe_cells
 
 from ..data.cameras import CameraData, true_noise
 from ..simulate.cameras import overexposed, retinted

@@ -13,14 +13,14 @@ from lgtorch.models import shipped_on
 from lgtorch.noise.short import LONGEST, short_features
 from lgtorch.noise.spectra import shares, standardised
 
-from ..simulate.instruments import draw_recordings
+from ..simulate.instruments import Recording, draw_patterns, draw_recordings
 from ..simulate.mixture import between
 from .base import HelperTraining
 from .spectrum import NoiseData
 
 LEVELS = torch.tensor([-3, -1.2, -0.6, -0.25, 0.05, 0.4, 0.9, 1.7, 3])  # log, of the noise's RMS
 HARMLESS = 1e-3  # of the deviation
-HARM_WEIGHT = 2  # what the first decibel of harm costs, in decibels of gain
+HARM_WEIGHT = 2.3  # what the first decibel of harm costs, in decibels of gain
 ALLOWED_JUMP = 0.5  # dB from a signal to its twin; the square of the rest is a cost
 
 
@@ -38,8 +38,10 @@ class Examples(NamedTuple):
 def draw_examples(count: int, rng: Generator) -> Examples:
     """Signals of one random length. A twin has a few samples less, and more or less noise."""
     length = round(between(6, LONGEST, rng))
-    drawn = [one for _ in range(0, count, 2) for one in draw_recordings(length, 2, rng)][:count]
-    noisy, clean = (torch.from_numpy(np.array([one[k] for one in drawn])) for k in (0, 1))
+    drawn: list[Recording] = []
+    while len(drawn) < count:
+        drawn += (draw_patterns if rng.random() < 0.12 else draw_recordings)(length, 2, rng)
+    noisy, clean = (torch.from_numpy(np.array([one[k] for one in drawn[:count]])) for k in (0, 1))
     floor = HARMLESS * noisy.std(1, keepdim=True) + 1e-9
     noise = (noisy - clean).square().mean(1, keepdim=True).sqrt().hypot(floor)
     with torch.no_grad():

@@ -45,6 +45,26 @@ def draw_recordings(length: int, count: int, rng: Generator) -> list[Recording]:
     return [_record(clean, audible, rng) for _ in range(count)]
 
 
+def draw_patterns(length: int, count: int, rng: Generator) -> list[Recording]:
+    """Counters, clocks, marks and fast tones, mostly without noise. A few samples look like it."""
+    period, kind = int(rng.integers(2, 10)), rng.integers(5)
+    time = np.arange(length) + rng.integers(period)
+    if kind == 0:
+        clean = np.zeros(length)
+        clean[rng.integers(length, size=rng.integers(1, 2 + length // 12))] = rng.choice([-1, 1])
+    elif kind == 1:
+        clean = np.sin(time * rng.uniform(0.6, np.pi) + rng.uniform(0, 7))
+    else:
+        shapes = np.arange(period), np.arange(period) < period / 2, rng.normal(size=period)
+        clean = shapes[kind - 2][time % period] * rng.choice([-1.0, 1.0])
+    clean = standardise(clean)
+    sigmas = [between(0.003, 0.3, rng) * (rng.random() < 0.5) + 1e-12 for _ in range(count)]
+    noisy = [clean + sigma * rng.normal(size=length) for sigma in sigmas]
+    return [
+        Recording(y, clean, s**2 * FLAT, s**2 * FLAT) for y, s in zip(noisy, sigmas, strict=True)
+    ]
+
+
 def _pulse_wave(length: int, rng: Generator) -> Array:
     """A few harmonics of an uneven pace: a pulse, breathing, a gait."""
     period = between(12, 300, rng)

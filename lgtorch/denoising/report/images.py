@@ -4,7 +4,7 @@ import math
 
 from torch import Tensor
 
-from ...noise.stacks import ChannelNoise
+from ...noise.images.stacks import ChannelNoise
 from ..settings import Settings
 from .base import Report
 

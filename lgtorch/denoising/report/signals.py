@@ -7,11 +7,11 @@ from torch import Tensor
 
 from ...layers import UnrolledADMM
 from ...noise.hum import COMMON_RATES, MAINS, strongest_line
+from ...noise.judge import NOTABLE
 from ...noise.model import MOST_LISTED, Noise, as_noise, describe
 from ...noise.profile import Profile
 from ...noise.spectra import standardised
 from ...noise.spikes import plain_spikes
-from ...noise.verdict import NOTABLE
 from ...noise.white import white_level
 from ..prediction import LONGEST_GAP
 from ..rates import about_rate

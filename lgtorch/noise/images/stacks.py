@@ -8,11 +8,11 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from ..support.samples import read_pixels
+from ...support.samples import read_pixels
+from ..spectra import constant
 from .flat_blocks import shared_factor, white_deviation
-from .judging import Judgement, crops, judge_image
+from .judge import Judgement, crops, judge_image
 from .pixels import PixelNoise
-from .spectra import constant
 
 SAMPLE, FRAME_SAMPLE = 640_000, 66_000  # pixels: of a stack, and to check each of its frames
 MOST_FRAMES = 10

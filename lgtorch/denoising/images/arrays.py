@@ -8,12 +8,12 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from ..models import Device, Model
-from ..support.checks import as_real, refuse_path
-from ..support.orientation import moved
-from ..support.progress import progress_bar
-from ..support.samples import float_dtype, read_pixels
-from .settings import Settings
+from ...models import Device, Model
+from ...support.checks import as_real, refuse_path
+from ...support.orientation import moved
+from ...support.progress import progress_bar
+from ...support.samples import float_dtype, read_pixels
+from ..settings import Settings
 from .stacks import Results, StackDenoiser
 
 
@@ -54,7 +54,7 @@ def denoise_image(  # type: ignore[misc]
             alone.
         strength: a factor on the noise's deviation: above 1 removes more.
         spikes: replace hot and dead pixels, which otherwise stay.
-        joint: let neighbouring frames help each other, along the last axis of the frames.
+        joint: let neighbouring frames help each other, along ``D`` in ``(..., D, H, W)``.
         device: where the network runs; by default where the image is.
         progress: show a progress bar.
 

@@ -32,7 +32,7 @@ HANDOVER = 64, LONGEST  # samples, over which ``noise-short`` gives way to the o
 FAINTEST = 1e-9  # of the deviation: the features show nothing fainter
 
 
-class Verdict(NamedTuple):
+class SignalNoise(NamedTuple):
     """Two profiles of steady noise; how much its log level seems to vary; the number of samples."""
 
     sure: Profile
@@ -50,7 +50,7 @@ class Verdict(NamedTuple):
         return replace(both, sigma=most.sigma, shape=most.shape).where(doubtful, sure)
 
 
-def judge_signals(y: Tensor, floor: Tensor) -> Verdict:
+def judge_signals(y: Tensor, floor: Tensor) -> SignalNoise:
     """Of ``(B, N)`` signals with NaN gaps, whose ``white_level`` is ``floor``, ``(B, 1)``."""
     y, size = standardised(y)
     unit_floor = (floor / size).nan_to_num(0, 0)
@@ -89,7 +89,7 @@ def judge_signals(y: Tensor, floor: Tensor) -> Verdict:
             plain, replace(safe, sigma=sigma, shape=shape)
         )
         safe = safe.where(long == 1, mixed)
-    return Verdict(
+    return SignalNoise(
         replace(safe, floor=safe.sigma, risky_band=band * risky * (long > 0)),
         profile(most, nothing_else),
         proposal.spread,

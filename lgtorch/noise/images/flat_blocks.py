@@ -9,8 +9,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from ..dictionaries import dct
-from ..support.execution import full_precision
+from ...dictionaries import dct
+from ...support.execution import full_precision
 
 BLOCK = 8
 FLATTEST, FEWEST = 0.1, 30  # the share of the blocks that is measured, and their least number

@@ -7,11 +7,11 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from ..layers import UnrolledADMM
-from ..noise.anscombe import anscombe, inverse_anscombe
-from ..noise.pixels import WINDOW, PixelNoise, local_mean, span_of
-from ..noise.spectra import moving_sum
-from ..noise.stacks import ChannelNoise
+from ...layers import UnrolledADMM
+from ...noise.anscombe import anscombe, inverse_anscombe
+from ...noise.images.pixels import WINDOW, PixelNoise, local_mean, span_of
+from ...noise.images.stacks import ChannelNoise
+from ...noise.spectra import moving_sum
 from .motion import following_motion, supported
 
 SMALLEST_HALF = 16
@@ -24,7 +24,7 @@ HIGHEST_WHITE, HIGHEST = 6, 12
 FAINTEST, BRIGHTEST = 1e-12, 1e3
 WIDEST_IN_FLOAT32 = 1e3  # levels
 TOTAL_HALF = 10  # pixels to either side, within which one channel keeps its total
-REACH = WINDOW + 2  # of all here but the network, that total and the next
+REACH = WINDOW + 2  # of the steps here, apart from the network and the keeping of that total
 
 
 class FrameNoise(NamedTuple):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import torch.nn.functional as F
 from torch import Tensor
 
-from .anscombe import SHIFT, anscombe, inverse_anscombe
+from ..anscombe import SHIFT, anscombe, inverse_anscombe
 
 WINDOW = 9  # pixels, over which the variance of a residual is taken
 # The share of the range from black to white that a photograph's blocks usually span.

@@ -10,7 +10,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from ..noise.spectra import by_degrees, constant
+from ...noise.spectra import by_degrees, constant
 
 CELL, COARSEST = 4, 10  # pixels of a level of the pyramid: for each vector, and on its least side
 # The rest are in squared levels of the noise. A flow keeps its coarser value where the squared
@@ -23,7 +23,10 @@ WORTH_FOLLOWING = 0.3, 0.6
 ALIKE = 0.3, 0.7  # the correlation of two frames' detail, over which they come to help each other
 STANDS_OUT = 0.4, 1.2  # in levels
 MEMORY = 0.9  # of a distortion, from frame to frame; so it stays bounded in a long film
-ROUND_TRIP = 0.3, 1.5  # pixels that a way there and back may miss by; beyond, something was hidden
+# The levels by which a way there and back may change the guide. Beyond, something was hidden, or
+# is too sharp to be moved by a part of a pixel.
+ROUND_TRIP = 0.05, 0.3
+FAINTEST = 1e-4  # of the range; the squares of squares of a lower level would leave float32's
 
 
 def following_motion(
@@ -35,17 +38,20 @@ def following_motion(
     comes in on the other, so that a long pan needs no larger canvas.
     """
     size = guide.shape[1:]
-    if len(guide) < 2 or min(size) < 2 * COARSEST or not (steps := flow_of(guide / level)).any():
+    if len(guide) < 2 or min(size) < 2 * COARSEST:
+        return change_for(noisy, guide)
+    if not (steps := flow_of(guide / max(level, FAINTEST))).any():
         return change_for(noisy, guide)
     middle = len(steps) // 2
     there = torch.cat([_summed(-steps[:middle].flip(0))[1:].flip(0), _summed(steps[middle:])])
     back = -there
     for _ in range(4):
         back = -_moved(there, back)
-    missed = (_half(guide) * (back + _moved(there, back))).norm(dim=1, keepdim=True)
     moved = _moved(torch.stack([noisy, guide], 1), _resized(there, size), "bicubic")
-    change = _moved(change_for(*moved.unbind(1))[:, None], _resized(back, size), "bicubic")[:, 0]
-    return change * _resized(1 - by_degrees(missed, *ROUND_TRIP), size)[:, 0]
+    moved[:, 0] = change_for(*moved.unbind(1))
+    change, again = _moved(moved, _resized(back, size), "bicubic").split(1, 1)
+    lost = _blurred(F.avg_pool2d(((again - guide[:, None]) / level).abs(), CELL, ceil_mode=True), 1)
+    return (change * _resized(1 - by_degrees(lost, *ROUND_TRIP), size))[:, 0]
 
 
 def supported(change: Tensor, guide: Tensor, level: float) -> Tensor:

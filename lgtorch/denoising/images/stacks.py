@@ -1,4 +1,7 @@
-"""Denoising a stack of any size, a tile at a time: frame by frame, and then along its depth."""
+"""Denoising a stack of any size, a tile at a time: frame by frame, and then along its depth.
+
+A lone image is a stack of one frame.
+"""
 
 import copy
 import math
@@ -9,20 +12,20 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..core.tiles import Tile, tiles
-from ..layers import UnrolledADMM
-from ..layers.fused import expect_calls
-from ..models import Device, Model, network_on
-from ..models.placement import Portable
-from ..noise import hot_pixels, stacks
-from ..noise.model import KINDS
-from ..noise.pixels import PixelNoise
-from ..noise.stacks import ChannelNoise
-from ..support.samples import read_pixels, sigma_per_row
-from .evened import REACH, TOTAL_HALF, FrameNoise, TileDenoiser
+from ...core.tiles import Tile, tiles
+from ...layers import UnrolledADMM
+from ...layers.fused import expect_calls
+from ...models import Device, Model, network_on
+from ...models.placement import Portable
+from ...noise.images import hot_pixels, stacks
+from ...noise.images.pixels import PixelNoise
+from ...noise.images.stacks import ChannelNoise
+from ...noise.model import KINDS
+from ...support.samples import read_pixels, sigma_per_row
+from ..report import ImageReport
+from ..settings import Settings
 from .motion import CELL
-from .report import ImageReport
-from .settings import Settings
+from .tile import REACH, TOTAL_HALF, FrameNoise, TileDenoiser
 
 TILE = 1024  # pixels a side
 MOST_VOXELS = 5_000_000  # in a tile of a volume, with its margins

@@ -8,8 +8,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from ..models import shipped_on
-from ..support.execution import full_precision
+from ...models import shipped_on
+from ...support.execution import full_precision
 from .cells import CELL, describe_cells
 from .flat_blocks import white_deviation
 from .pixels import COARSE, PixelNoise
