@@ -73,3 +73,11 @@ def test_one_copy_does_not_make_the_shared_signal_noise():
     with pytest.warns(UserWarning, match="kept as signal"):
         result = lg.denoise(y[[*range(8), 0]], joint=True)[:8]
     assert mse(result, clean) < mse(y, clean)
+
+
+@pytest.mark.filterwarnings("ignore:in ")
+def test_channels_of_one_random_walk_lose_what_they_do_not_share():
+    rng = np.random.default_rng(0)
+    clean = rng.uniform(0.7, 1.3, (8, 1)) * rng.normal(size=4000).cumsum()
+    noise = 0.3 * rng.normal(size=clean.shape)
+    assert np.std(lg.denoise(clean + noise, joint=True) - clean) < 0.6 * noise.std()

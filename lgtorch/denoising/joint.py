@@ -13,6 +13,7 @@ from torch import Tensor
 
 from ..core.gaps import bridged
 from ..noise.profile import Profile
+from ..noise.white import white_level
 from ..support.execution import full_precision
 
 # Independent noise leaves no mix of channels quieter than each. Below this share, it is not so.
@@ -41,7 +42,21 @@ def principal_axes(estimate: Tensor, residual: Tensor, spectrum: Tensor) -> list
     return found
 
 
-def without_shared(profile: Profile, part: Tensor) -> Profile:
+def own_noise(found: Profile, part: Tensor) -> tuple[Profile, Profile]:
+    """What passes for noise in each channel alone, and the part that is not shared.
+
+    One channel's white floor may be its signal, and is then left. But where the channels predict
+    most of one another, what they cannot predict is noise.
+    """
+    sure, floor = found.sure, Profile.white(white_level(part))
+    own, unshared = _without_shared(sure, part), _without_shared(floor, part)
+    if unshared is floor or (sure.counts | sure.drifts).any():
+        return sure, own
+    more = found.doubtful & (unshared.sigma > own.sigma)
+    return floor.where(more, sure), unshared.where(more, own)
+
+
+def _without_shared(profile: Profile, part: Tensor) -> Profile:
     """Noise that was found channel by channel, less the fast signal that they have in common.
 
     What the other channels predict of one is not its own noise. If that is nearly all, it may be

@@ -16,7 +16,7 @@ from ..noise import Profile
 from ..noise.channels import MOST_CHANNELS
 from ..support.samples import Samples, excerpt, groups, observed_from, read, write
 from . import blend
-from .joint import without_shared
+from .joint import own_noise
 from .remover import Remover
 from .report import SignalReport, Tally
 from .settings import Settings
@@ -103,7 +103,7 @@ def _remover(
     part, length = excerpt(samples, rows), samples.shape[1]
     profile = found.sure
     if settings.joint and settings.sigma is None and not isinstance(settings.noise, Profile):
-        alone, profile = profile, without_shared(profile, part)
+        alone, profile = own_noise(found, part)
         report.kept_shared(rows, alone.sigma, profile.sigma)
     trends = net.passthrough > 0 and settings.boundary == "open" and not net.usage.scale
     steadier = Steadier(part, length, profile, trends)
