@@ -1,10 +1,18 @@
 # The shipped `camera-colour` model, or your own: give --data.folder, of clean images.
-weights: image-colour
+# It is smaller than `image-colour`, as photographs are large.
+dictionary:
+  patch_size: 4
+network:
+  layers: 6
+  stride: 2
+  boundary: open
+  features: 20
+  hops: [1, 2, 4, 1, 3, 1]
 model:
   purpose: RGB images with the noise of real cameras
   loss: decibels
   error_floor: 0.002
-  learning_rate: 0.003
+  learning_rate: 0.006
 data:
   class_path: lgtorch_training.CameraData
   init_args:
@@ -14,4 +22,4 @@ data:
     batches: 1000
     val_batches: 30
 trainer:
-  max_epochs: 14
+  max_epochs: 54

@@ -42,7 +42,7 @@ def test_shipped_models_are_small():
     sizes = {name: sum(p.numel() for p in lg.load(name).parameters()) for name in shipped()}
     assert sizes.pop("general") < 150_000
     assert sizes.pop("volume") < 200_000
-    assert sizes.pop("image-colour") == sizes.pop("camera-colour") < 150_000
+    assert sizes.pop("camera-colour") < sizes.pop("image-colour") < 150_000
     assert sizes.pop("image") == sizes.pop("camera") < 100_000
     assert set(sizes) == {"ecg", "ecg-ambulatory", "pwc", "pwc-small", "signature"}
     assert max(sizes.values()) < 60_000
