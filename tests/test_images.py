@@ -12,7 +12,7 @@ from scipy.ndimage import gaussian_filter
 import lgtorch as lg
 from lgtorch import cli
 from lgtorch.denoising import Settings
-from lgtorch.denoising.images import images, stacks
+from lgtorch.denoising.images import arrays, stacks
 from lgtorch.denoising.report import ImageReport
 from lgtorch.noise.images.flat_blocks import white_deviation
 from lgtorch.noise.images.judge import Judgement, judge_image
@@ -244,7 +244,7 @@ def test_print_is_neither_noise_nor_grain(size):
 def test_hot_pixels_do_not_count_in_an_image_of_the_noise():
     dark = noisy(0 * CLEAN)
     dark[5, 5:7] = 40
-    assert images.deviations(dark[None], 1) == pytest.approx(0.1, rel=0.03)
+    assert arrays.deviations(dark[None], 1) == pytest.approx(0.1, rel=0.03)
 
 
 def test_three_dyes_are_denoised_one_by_one():

@@ -182,7 +182,7 @@ def find_presets(arguments: list[str]) -> list[str]:
             found[index] = known.get(value, value)
             if not Path(found[index]).is_file():
                 raise FileNotFoundError(
-                    f"no config '{value}': give a YAML file or one of {', '.join(sorted(known))}"
+                    f"no config '{value}': a file, or one of {', '.join(sorted(known))}"
                 )
     return found
 

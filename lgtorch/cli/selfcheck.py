@@ -66,7 +66,7 @@ def _disturbed(y: Tensor) -> Tensor:
 
 
 def _film(y: Tensor) -> Tensor:
-    scene = y[0, :2400:50, None] * y[1, :2400:40]
+    scene = y[0, :960:20, None] * y[1, :1200:20]
     frames = torch.stack([scene[:, 4 * k : 4 * k + 48] for k in range(4)])
     return denoise_image(frames, 0.1, joint=True)
 
