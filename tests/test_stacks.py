@@ -136,7 +136,7 @@ def test_fine_streaks_that_single_frames_show_are_not_erased():
 
 
 @pytest.mark.parametrize("sigma", [0.1, 0.02, 1e-3, 1e-10])
-def test_a_sharp_edge_that_moves_is_not_harmed(sigma):
+def test_a_sharp_edge_that_moves_loses_little(sigma):
     time, rows, columns = np.indices((5, 64, 64))
     clean = 1.0 * (columns - 20 - 3 * time > rows / 2)
     assert gain_of_joining(clean, with_noise(clean, sigma), sigma=sigma) > -0.4

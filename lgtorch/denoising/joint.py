@@ -48,9 +48,12 @@ def own_noise(found: Profile, part: Tensor) -> tuple[Profile, Profile]:
     One channel's white floor may be its signal, and is then left. But where the channels predict
     most of one another, what they cannot predict is noise.
     """
-    sure, floor = found.sure, Profile.white(white_level(part))
-    own, unshared = _without_shared(sure, part), _without_shared(floor, part)
-    if unshared is floor or (sure.counts | sure.drifts).any():
+    sure = found.sure
+    own = _without_shared(sure, part)
+    if not found.doubtful.any() or (sure.counts | sure.drifts).any():
+        return sure, own
+    floor = Profile.white(white_level(part))
+    if (unshared := _without_shared(floor, part)) is floor:
         return sure, own
     more = found.doubtful & (unshared.sigma > own.sigma)
     return floor.where(more, sure), unshared.where(more, own)

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from .colour import grid, in_bins, split
 from .profile import Profile
-from .spectra import by_degrees, frequencies, powers, quantiles, shares, standardised
+from .spectra import by_degrees, frequencies, quiet_power, shares, standardised
 
 MOST_CHANNELS = 256  # that are compared with one another
 WINDOW, QUIET = 64, 0.25
@@ -27,7 +27,7 @@ ENOUGH_KEEP = 0.08, 0.25  # as a share of the like channels; a lone one may be m
 def background(y: Tensor) -> Tensor:
     """``(B, bins)``: the log power of ``(B, N)`` signals, had they only their quieter moments."""
     unit, size = standardised(y)
-    quiet = quantiles(powers(unit, WINDOW), [QUIET])[..., 0] / -math.log(1 - QUIET)
+    quiet = quiet_power(unit, WINDOW, QUIET)
     return quiet.where(quiet > NONE, math.nan).log() + 2 * size.log()
 
 

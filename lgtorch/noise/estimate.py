@@ -1,6 +1,5 @@
 """Finding a profile, and deciding how much of it may be removed."""
 
-import math
 from dataclasses import replace
 
 import torch
@@ -12,7 +11,7 @@ from .counts import few_counts, fit_counts, to_anscombe
 from .judge import judge_signals
 from .level import drifting, levelled, reference_spectrum, track_level
 from .profile import Profile
-from .spectra import by_degrees, known, powers, quantiles, standardised
+from .spectra import by_degrees, known, quantiles, quiet_power, standardised
 from .white import steep_slope, white_level, without_stuck_stretches
 
 SHORTEST = 6  # samples; the noise of fewer is taken for white
@@ -71,9 +70,7 @@ def as_loud_as_in(y: Tensor, profile: Profile) -> Profile:
     if not profile.leeway.any() or y.shape[1] < 4 * WINDOW:
         return profile
     unit, size = standardised(y)
-    usual = quantiles(powers(without_stuck_stretches(unit), WINDOW), [QUIET])[..., 0] / -math.log(
-        1 - QUIET
-    )
+    usual = quiet_power(without_stuck_stretches(unit), WINDOW, QUIET)
     shape = in_bins(profile.shape, WINDOW)[:, 1:-1]
     level = size * quantiles((usual / shape).where(shape > 0.1, torch.nan), [QUIET]).sqrt()
     # A narrow noise leaves no band that is sure to be free of the signal.

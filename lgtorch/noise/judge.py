@@ -62,9 +62,10 @@ def judge_signals(y: Tensor, floor: Tensor) -> SignalNoise:
     # The proposal is the more exact, unless it is wrong. For white noise the floor is more so.
     overruled = _by_degrees(chance.too_high + chance.too_low)
     tint = (own / white.clamp(min=1e-30))[:, BINS // 100 :].log().abs().mean(1, keepdim=True)
-    is_white = _by_degrees(chance.white).maximum(1 - by_degrees(tint, *TINT))
+    judged_white = _by_degrees(chance.white)
+    is_white = judged_white.maximum(1 - by_degrees(tint, *TINT))
     sure = torch.lerp(torch.lerp(proposal.power, own, overruled), white, is_white)
-    nothing_else = _by_degrees(chance.white) * _by_degrees(1 - 2 * chance.lookalike)
+    nothing_else = judged_white * _by_degrees(1 - 2 * chance.lookalike)
     most = torch.lerp(proposal.power.maximum(sure), sure, nothing_else)
 
     def profile(power: Tensor, flat: Tensor) -> Profile:

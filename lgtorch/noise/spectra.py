@@ -1,5 +1,6 @@
 """Short-time spectra and their quantiles, for batches of signals with NaN gaps."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -70,6 +71,11 @@ def powers(y: Tensor, size: int) -> Tensor:
     gain = window.square().sum() - 2 * (lost * shared.conj_physical()).real.sum(0)
     gain = gain + (fits.square().sum(1, keepdim=True) * squared(lost)).sum(0)
     return (squared(spectra) / gain).mT.to(torch.float32).contiguous()
+
+
+def quiet_power(y: Tensor, size: int, share: float) -> Tensor:
+    """``(B, size/2 − 1)``: the power of steady noise that would give the quietest ``share``."""
+    return quantiles(powers(y, size), [share])[..., 0] / -math.log(1 - share)
 
 
 def frequencies(size: int, like: Tensor) -> Tensor:

@@ -50,7 +50,7 @@ def following_motion(
     moved = _moved(torch.stack([noisy, guide], 1), _resized(there, size), "bicubic")
     moved[:, 0] = change_for(*moved.unbind(1))
     change, again = _moved(moved, _resized(back, size), "bicubic").split(1, 1)
-    lost = _blurred(F.avg_pool2d(((again - guide[:, None]) / level).abs(), CELL, ceil_mode=True), 1)
+    lost = _around(((again - guide[:, None]) / level).abs(), 1)
     return (change * _resized(1 - by_degrees(lost, *ROUND_TRIP), size))[:, 0]
 
 
@@ -61,7 +61,7 @@ def supported(change: Tensor, guide: Tensor, level: float) -> Tensor:
     A change that stands out from the noise is no such fading, but gives back a flash.
     """
     frames, size = guide[:, None] / level, guide.shape[1:]
-    means = _blurred(F.avg_pool2d(frames, CELL, ceil_mode=True), 1)
+    means = _around(frames, 1)
     detail = (frames - _resized(means, size)).tanh()  # or one flash would outweigh all around it
     power, shared = _around(detail**2), _around(detail[1:] * detail[:-1])
     likeness = (4 * shared + LEFT_IN_GUIDE) / (2 * (power[1:] + power[:-1]) + LEFT_IN_GUIDE)
@@ -148,6 +148,6 @@ def _blurred(values: Tensor, times: int = 3) -> Tensor:
     return values
 
 
-def _around(values: Tensor) -> Tensor:
+def _around(values: Tensor, blurs: int = 3) -> Tensor:
     """Means about each cell."""
-    return _blurred(F.avg_pool2d(values, CELL, ceil_mode=True))
+    return _blurred(F.avg_pool2d(values, CELL, ceil_mode=True), blurs)

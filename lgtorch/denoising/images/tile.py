@@ -138,14 +138,14 @@ def _halved(image: Tensor) -> Tensor:
     return (rows[..., ::2] + rows[..., 1::2]).div_(4)
 
 
-def _around(values: Tensor, half: int) -> Tensor:
+def _around(values: Tensor) -> Tensor:
     """Sums over squares of each frame."""
-    return moving_sum(moving_sum(values.float(), half).mT, half).mT
+    return moving_sum(moving_sum(values.float(), TOTAL_HALF).mT, TOTAL_HALF).mT
 
 
 def _spread(change: Tensor, shares: Tensor) -> Tensor:
     """The same total, spread over each neighbourhood by its pixels' ``shares`` of the noise."""
-    return shares * _around(change / _around(shares, TOTAL_HALF), TOTAL_HALF)
+    return shares * _around(change / _around(shares))
 
 
 def _within_reason(removed: Tensor, highest: float) -> Tensor:
