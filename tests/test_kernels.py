@@ -277,3 +277,29 @@ def test_shipped_models_for_images(twins, threads, name):
 def test_wide_omp_of_values_whose_squares_overflow(twins):
     patches, dictionary = 1e20 * normal(9, 8).float(), normal(8, 100, seed=1).float()
     close(*twins(lambda: lg.omp(patches, dictionary, 3) / 1e20, "omp_rows"), 1e-4)
+
+
+def uneven_errors(*shape):
+    """With gaps, and samples that are exact."""
+    sigma = 0.7 * (0.6 * normal(*shape, seed=3) + torch.linspace(-1, 1, shape[-1])).exp().float()
+    chance = normal(*shape, seed=4)
+    return sigma.masked_fill(chance > 1.5, torch.inf).masked_fill(chance < -2, 0)
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+@pytest.mark.parametrize("name", ["plain", "everything", "residual"])
+@pytest.mark.parametrize("length", [5, 77, 7000])
+def test_network_and_gradients_with_a_sigma_for_each_sample(twins, threads, boundary, name, length):
+    net = shaken(lg.UnrolledADMM(lg.dictionaries.dct(7, 9).float(), 4, **ARCHITECTURES[name]))
+    y, sigma = 3 * normal(2, length).float(), uneven_errors(2, length)
+    kernel = "_around" if name == "residual" and length == 7000 else "estimate"
+    close(*twins(lambda: net(y, sigma, boundary=boundary), kernel), 2e-4)
+
+    @torch.enable_grad()
+    def of_inputs():
+        inputs = [y.clone().requires_grad_(), *net.parameters()]
+        loss = (net(inputs[0], sigma, boundary=boundary) * normal(2, length, seed=2).float()).sum()
+        return torch.autograd.grad(loss, inputs, materialize_grads=True)
+
+    for one, other in zip(*twins(of_inputs, "gradients"), strict=True):
+        assert (one - other).norm() <= 5e-3 * other.norm() + 1e-3

@@ -12,6 +12,7 @@ from torch import Tensor
 from lgtorch import UnrolledADMM
 from lgtorch.layers import Usage
 from lgtorch.layers.fused import expect_calls
+from lgtorch.layers.weighting import weighting
 from lgtorch.learning import optimizer_for, sure
 from lgtorch.models import ENTRY, describe
 from lgtorch.support.checks import check_choice
@@ -24,7 +25,7 @@ from .predict import Job, denoise_file
 Loss = Literal["mse", "decibels", "sure"]
 
 ERROR_FLOOR = 0.01  # of σ²
-GAP_WEIGHT = 0.3
+GAP_WEIGHT = 0.3  # the least; where half of the samples are missing, gaps count like the rest
 # By the end of a run, to spoil a guide costs this many times more than to improve it earns. From
 # the start, that would teach a network to leave its guide alone.
 HARM_WEIGHT = 5
@@ -124,7 +125,8 @@ class Denoising(Training):
         if batch.mask is not None:
             # Errors in gaps can be thousands of σ², and would drown the rest in one mean.
             gap_errors = _mean_where(squares, ~batch.mask)
-            loss = loss + GAP_WEIGHT * (gap_errors / ERROR_FLOOR).log1p().mean()
+            weights = (~batch.mask).float().mean(1).mul(2).clamp(GAP_WEIGHT, 1)
+            loss = loss + (weights * (gap_errors / ERROR_FLOOR).log1p()).mean()
         if batch.guide is not None and self._trainer:
             before = _squared_errors(batch.guide, batch).mean(1)
             harm = ((errors + self.error_floor) / (before + self.error_floor)).log().relu().mean()
@@ -180,7 +182,12 @@ class Denoising(Training):
 def _squared_errors(estimate: Tensor, batch: Batch) -> Tensor:
     if batch.clean is None:
         raise ValueError("these data have no clean signals; use --model.loss sure")
-    return ((estimate - batch.clean).flatten(1) / batch.sigma[:, None]).square()
+    errors = (estimate - batch.clean).flatten(1)
+    if batch.sigma.ndim == 1:
+        return (errors / batch.sigma[:, None]).square()
+    observed = batch.sigma.isfinite() if batch.mask is None else batch.mask
+    weights = weighting(batch.sigma, observed, batch.boundary)
+    return (errors / weights.typical).square() * weights.precision
 
 
 def _mean_where(values: Tensor, mask: Tensor | None) -> Tensor:

@@ -22,7 +22,8 @@ class State:
         y: the noisy signals, ``(B, N)``.
         dictionary: ``D``, ``(n, m)``.
         geometry: where the patches lie.
-        observed: ``(B, N)``, 1 where ``y`` was measured and 0 in gaps; ``None`` if there are none.
+        observed: ``(B, N)``, the trust in each sample: 0 in gaps, and 1 where ``y`` was measured
+            as well as its neighbours. ``None`` for 1 throughout.
         passthrough: orthonormal columns, ``(n, k)``: what a patch keeps without being coded.
         codes: ``α``.
         patches: each patch's estimate, ``Dα`` plus what passed through.
@@ -35,6 +36,7 @@ class State:
         spectrum: the noise's power from 0 to half the rate, ``(B, F)``; ``None`` for 1 throughout.
         sigma: the noise's deviation before ``y`` was divided by it, ``(B, 1)``, if that is known.
         guide: an earlier estimate, ``(B, N)``, which has a say in each average; or ``None``.
+        precision: ``1/σ²`` of the noise about each sample, ``(B, N)``; ``None`` for 1 throughout.
 
     Examples:
         >>> import torch
@@ -60,6 +62,7 @@ class State:
     spectrum: Tensor | None = None
     sigma: Tensor | None = None
     guide: Tensor | None = None
+    precision: Tensor | None = None
 
     def estimate(self) -> Tensor:
         """The average of the patches, ``(B, N)``: the paper's ``D_G Γ``."""
@@ -171,7 +174,7 @@ class Pairwise:
 
 
 def denoising_term(state: State, average: Tensor, rho: Tensor) -> Tensor:
-    """``argmin ‖x − y‖² + ρ‖x − average‖²``, where ``y`` counts for nothing in its gaps."""
+    """``argmin ‖x − y‖² + ρ‖x − average‖²``, where each sample of ``y`` counts by its trust."""
     trust = 1.0 if state.observed is None else state.observed
     return (trust * state.y + rho * average) / (trust + rho)
 

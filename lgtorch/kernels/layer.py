@@ -23,7 +23,7 @@ from .blocks import (
 from .runtime import inline, kernel
 from .vector import LANES, at, load, maximum, minimum, store
 
-Y, TRUST, X, EXISTS, X_BEFORE = range(5)
+Y, TRUST, PRECISION, X, EXISTS, X_BEFORE = SIGNALS = range(6)
 
 
 class Weights(NamedTuple):
@@ -99,7 +99,7 @@ def layer(
     count, covered = extent(w, o, length, periodic)
     if o.dilation != o.dilation_before:
         restart(w, o, s, count, periodic, False)
-    for row in (TRUST, X):
+    for row in (TRUST, PRECISION, X):
         wrap(s.signals[row], length, covered, periodic)
     for sample in range(0, covered + LANES, LANES):
         store(s.signals, X_BEFORE, sample, load(s.signals, X, sample))
@@ -213,6 +213,14 @@ def overlap_sum(sums: Matrix, first: int, sample: int) -> Any:
 
 
 @inline
+def patch_precision(w: Weights, o: Options, s: Workspace, patch: int) -> Any:
+    total = load(s.signals, PRECISION, patch)
+    for row in range(1, len(w.from_targets)):
+        total = total + load(s.signals, PRECISION, patch + row * o.dilation)
+    return total / len(w.from_targets)
+
+
+@inline
 def share(v: Any, precision: Any, log_threshold: Any, residual: bool) -> Any:
     """How much of ``v`` the threshold keeps, or in the residual form removes."""
     loud, theta_squared = 1 + v * v * precision, exp(log_threshold)
@@ -247,11 +255,10 @@ def _describe(w: Weights, o: Options, s: Workspace, count: int) -> None:
         for row in range(0, len(s.fit), ROWS):
             mixed = add_context(four(s.fit, row, column), w.transfer, row, s.fit, column, o.hop)
             store_four(s.mixed, row, column, mixed)
+        own = patch_precision(w, o, s, patch)
         for row in range(len(w.to_features)):
-            v = load(s.mixed, row, column)
-            store(
-                s.loudness, row, tile, minimum(log(1 + v * v * at(s.precisions, 0, row)), o.loudest)
-            )
+            v, precision = load(s.mixed, row, column), own * at(s.precisions, 0, row)
+            store(s.loudness, row, tile, minimum(log(1 + v * v * precision), o.loudest))
         for row in range(len(w.from_gaps)):
             store(s.missing, row, tile, 1 - load(s.signals, TRUST, patch + row * o.dilation))
         for row in range(0, len(s.features), ROWS):
@@ -272,9 +279,10 @@ def _threshold(w: Weights, o: Options, s: Workspace, count: int) -> None:
             sums = four_numbers(w.log_threshold, row)
             sums = add_context(sums, w.to_threshold, row, s.features, column, o.hop)
             store_four(s.log_thresholds, row, tile, sums)
+        own = patch_precision(w, o, s, patch)
         for row in range(len(w.synthesis)):
             v, log_threshold = load(s.mixed, row, column), load(s.log_thresholds, row, tile)
-            part = share(v, at(s.precisions, 0, row), log_threshold, o.residual)
+            part = share(v, own * at(s.precisions, 0, row), log_threshold, o.residual)
             store(s.codes, row, column, v * part)
 
         for row in range(size):

@@ -23,6 +23,7 @@ from .layer import (
     fold,
     overlap_add,
     overlap_sum,
+    patch_precision,
     restart,
     scalar,
     share,
@@ -65,7 +66,7 @@ def layer_gradient(
         _collect(weights, own, s.features, halo, o.hop, halo, count)
         fill_halo(own, halo, count, o.hop, periodic)
 
-    _describe(back, o, s, g, count)
+    _describe(w, back, o, s, g, count)
     _collect(sums.to_features, g.news, s.loudness, 0, 0, halo, count)
     _collect(sums.feature_bias, g.news, s.signals[EXISTS:], 0, 0, halo, count)
     _collect(sums.from_gaps, g.news, s.missing, 0, 0, halo, count)
@@ -183,9 +184,10 @@ def _threshold(
         for row in range(0, len(g.codes), ROWS):
             later = four(g.codes, row, column)
             store_four(g.codes, row, column, times(later, back.synthesis, row, g.patches, column))
+        own = patch_precision(w, o, s, patch)
         for row in range(len(w.synthesis)):
             v, of_code = load(s.mixed, row, column), load(g.codes, row, column)
-            precision = at(s.precisions, 0, row)
+            precision = own * at(s.precisions, 0, row)
             part = share(v, precision, load(s.log_thresholds, row, patch), o.residual)
             of_threshold = of_code * v * part * (1 - part if o.residual else part - 1)
             store(g.log_thresholds, row, column, of_threshold)
@@ -195,7 +197,9 @@ def _threshold(
 
 
 @kernel
-def _describe(back: Weights, o: Options, s: Workspace, g: Workspace, count: int) -> None:
+def _describe(
+    w: Weights, back: Weights, o: Options, s: Workspace, g: Workspace, count: int
+) -> None:
     for patch in range(0, count, LANES):
         column, exists = s.halo + patch, load(s.signals, EXISTS, patch)
         for row in range(0, len(g.features), ROWS):
@@ -207,9 +211,11 @@ def _describe(back: Weights, o: Options, s: Workspace, g: Workspace, count: int)
             of_news = if_greater(load(s.news, row, patch), 0, load(g.features, row, column), 0)
             store(g.news, row, column, of_news)
         multiply(g.loudness, 0, back.to_features, g.news, column)
+        own = patch_precision(w, o, s, patch)
         for row in range(back.to_features.shape[1]):
             v, loudness = load(s.mixed, row, column), load(s.loudness, row, patch)
-            slope = if_greater(o.loudest - loudness, 0, _slope(v, at(s.precisions, 0, row)), 0)
+            slope = _slope(v, own * at(s.precisions, 0, row))
+            slope = if_greater(o.loudest - loudness, 0, slope, 0)
             summed = load(g.mixed, row, column) + slope * load(g.loudness, row, 0)
             store(g.mixed, row, column, summed)
 

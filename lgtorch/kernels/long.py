@@ -8,7 +8,7 @@ from torch import Tensor
 from ..core.geometry import Boundary
 from ..core.tiles import pieces
 from . import should_use_kernel
-from .network import WITH_NEIGHBOURS, Matrices, Stack, pack
+from .network import WITH_NEIGHBOURS, Matrices, Measured, Stack, pack
 from .runtime import round_up, zeros
 from .single_pass import Lanes, run_single_pass
 from .stack import DILATION, HOP, Plan
@@ -21,8 +21,7 @@ LONG, PIECE, SHORTEST_REACH = 12, 64, 500
 
 
 def estimate(
-    y: Tensor,
-    observed: Tensor | None,
+    measured: Measured,
     matrices: Matrices,
     precisions: Tensor | None,
     plan: Plan,
@@ -30,33 +29,31 @@ def estimate(
     reach: int,
 ) -> Tensor:
     """The arguments are those of ``Stack``."""
+    y = measured.y
     applies = plan.residual and all(matrices[name] is not None for name in WITH_NEIGHBOURS)
     applies = applies and y.shape[1] >= LONG * max(reach, SHORTEST_REACH)
     if not (
         applies and should_use_kernel("run_single_pass", saving=1e-7 * y.numel() * len(plan.layers))
     ):
-        return Stack(y, observed, matrices, precisions, plan, boundary, reach).estimate(False)
-    result = _around(y, observed, matrices, precisions, plan, reach)
+        return Stack(measured, matrices, precisions, plan, boundary, reach).estimate(False)
+    result = _around(measured, matrices, precisions, plan, reach)
     if boundary == "open":
-        ends = torch.cat([y[:, : 2 * reach], y[:, -2 * reach :]])
-        if observed is not None:
-            observed = torch.cat([observed[:, : 2 * reach], observed[:, -2 * reach :]])
+        outer = measured.map(lambda part: torch.cat([part[:, : 2 * reach], part[:, -2 * reach :]]))
         precisions = None if precisions is None else precisions.repeat(1, 1, 2)
-        ends = Stack(ends, observed, matrices, precisions, plan, "open", reach).estimate(False)
+        ends = Stack(outer, matrices, precisions, plan, "open", reach).estimate(False)
         result[:, :reach], result[:, -reach:] = ends[: len(y), :reach], ends[len(y) :, reach:]
     return result
 
 
 def _around(
-    y: Tensor,
-    observed: Tensor | None,
+    measured: Measured,
     matrices: Matrices,
     precisions: Tensor | None,
     plan: Plan,
     reach: int,
 ) -> Tensor:
     """The estimate of signals that are taken to be periodic."""
-    w, (batch, length) = pack(_for_single_pass(matrices, plan)), y.shape
+    w, (batch, length) = pack(_for_single_pass(matrices, plan)), measured.y.shape
     stretches = pieces(length, PIECE * max(reach, SHORTEST_REACH))
     if batch == 1:  # the same share for every thread
         threads = min(torch.get_num_threads(), length // (4 * reach))
@@ -66,21 +63,21 @@ def _around(
     hop, dilation = plan.layers[:, [HOP, DILATION]].max(0).tolist()
     halo, rows = 4 * hop + size * dilation + len(plan.layers), max(size + 3, atoms, features)
     places = count + 2 * halo
-    shapes = [(places,)] * 5 + [(places, size), (places, features), (4, size)]
+    shapes = [(places,)] * 6 + [(places, size), (places, features), (4, size)]
     shapes += [(4, rows)] * 4 + [(rows,)] * 2 + [(2 * size,)]
     levels = torch.ones(len(plan.layers), atoms, batch) if precisions is None else precisions
-    by_row, signals = levels.permute(2, 0, 1).float().contiguous().numpy(), y.detach().numpy()
-    result = np.empty(y.shape, np.float32)
+    by_row = levels.permute(2, 0, 1).float().contiguous().numpy()
+    result = np.empty((batch, length), np.float32)
 
     def work(first: int, last: int) -> None:
         s = Lanes._make([*(zeros((*shape, LANES), np.float32) for shape in shapes), halo])
-        own, s.trust[:] = slice(halo, halo + count), 1
+        own, s.trust[:], s.precision[:] = slice(halo, halo + count), 1, 1
         for job in range(first, last):
             row, (start, stop) = job // len(stretches), stretches[job % len(stretches)]
             samples = np.arange(start - reach, start - reach + count * LANES) % length
-            s.y[own] = signals[row][samples].reshape(LANES, count).T
-            if observed is not None:
-                s.trust[own] = observed.numpy()[row][samples].reshape(LANES, count).T
+            for lanes, part in zip((s.y, s.trust, s.precision), measured, strict=True):
+                if part is not None:
+                    lanes[own] = part.detach().numpy()[row][samples].reshape(LANES, count).T
             run_single_pass(w, plan, s, by_row[row], count)
             result[row, start:stop] = s.x[own].T.ravel()[reach : reach + stop - start]
 

@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from torch import Tensor
 from ..core.geometry import Boundary
 from ..core.tiles import pieces, tiles
 from .blocks import ROWS, as_weights
-from .layer import TRUST, Weights, Workspace, X, Y
+from .layer import PRECISION, SIGNALS, TRUST, Weights, Workspace, X, Y
 from .runtime import round_up, row_length, zeros
 from .stack import DILATION, HOP, Plan, reverse_layers, run_layers
 from .threads import share
@@ -37,16 +38,26 @@ class Reused(NamedTuple):
     spaces: dict[int, tuple[int, Workspace]]  # by thread, with its width
 
 
+class Measured(NamedTuple):
+    """The ``y``, ``observed`` and ``precision`` of a ``State``, each ``(B, N)``."""
+
+    y: Tensor
+    trust: Tensor | None
+    precision: Tensor | None
+
+    def map(self, function: Callable[[Tensor], Tensor]) -> "Measured":
+        return Measured._make(None if part is None else function(part) for part in self)
+
+
 class Stack:
-    """The layers with their input ``y``, ``(B, N)``. Long rows go in overlapping pieces.
+    """The layers with their input. Long rows go in overlapping pieces.
 
     ``precisions`` are ``(layers, atoms, B)``.
     """
 
     def __init__(
         self,
-        y: Tensor,
-        observed: Tensor | None,
+        measured: Measured,
         matrices: Matrices,
         precisions: Tensor | None,
         plan: Plan,
@@ -54,8 +65,11 @@ class Stack:
         reach: int,
         reused: Reused | None = None,
     ) -> None:
-        self.rows, self.matrices, self.plan = y.detach().numpy(), matrices, plan
-        self.trust = (y.new_ones(()).expand_as(y) if observed is None else observed).numpy()
+        y, self.matrices, self.plan = measured.y, matrices, plan
+        self.rows = y.detach().numpy()
+        self.trust, self.precision = (
+            None if part is None else part.detach().numpy() for part in measured[1:]
+        )
         self.weights, self.spaces = reused or Reused(pack(matrices), {})
         self.precisions = (
             np.ones((len(y), *self.weights.synthesis.shape[:2]), np.float32)
@@ -77,7 +91,7 @@ class Stack:
         self.halo = round_up(hop, LANES)
         covered = self.stretches[0].own[0].stop + 1 + 2 * self.margin + size * dilation
         self.width = row_length(covered + 2 * self.halo + LANES)
-        self.wide = 5, 2 * ROWS, size, atoms, features, atoms, atoms
+        self.wide = len(SIGNALS), 2 * ROWS, size, atoms, features, atoms, atoms
         self.tiles = size, size, size, size, atoms, atoms, features, ROWS
         self.layout = self.width, plan.layers.tobytes(), tuple(m.shape for m in w)
 
@@ -158,7 +172,8 @@ class Stack:
             index = np.arange(seen.start, seen.stop) % self.rows.shape[1]
         signals = space.signals[0, :, : len(seen)]
         signals[Y] = signals[X] = self.rows[row, index]
-        signals[TRUST] = self.trust[row, index]
+        signals[TRUST] = 1 if self.trust is None else self.trust[row, index]
+        signals[PRECISION] = 1 if self.precision is None else self.precision[row, index]
         run_layers(self.weights, self.plan, space, self.precisions[row], len(seen), self.periodic)
         return place
 

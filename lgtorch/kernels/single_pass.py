@@ -32,6 +32,7 @@ class Lanes(NamedTuple):
 
     y: Matrix
     trust: Matrix
+    precision: Matrix
     x: Matrix
     changes: Matrix  # the weighted sum of what the patches would add to x
     weights: Matrix
@@ -51,10 +52,11 @@ class Lanes(NamedTuple):
 
 @kernel
 def run_single_pass(w: Weights, plan: Plan, s: Lanes, precisions: Matrix, count: int) -> None:
-    """``count`` places of ``s.y`` and ``s.trust``, into ``s.x``."""
+    """``count`` places of ``s.y``, ``s.trust`` and ``s.precision``, into ``s.x``."""
     shift = 0  # the features of place p are at p + shift: a new dilation moves them so
     copy(s.x.reshape(-1), 0, s.y.reshape(-1), 0, s.y.size)
     _fill_halo(s.trust, s.halo, count, s.halo)
+    _fill_halo(s.precision, s.halo, count, s.halo)
     for k in range(len(plan.layers)):
         own, o = weights_of(w, plan, k), options_of(plan, k)
         move = (s.dual.shape[1] - 1) * (o.dilation - o.dilation_before) // 2 if k else 0
@@ -160,14 +162,23 @@ def _add_term(sums: Any, weights: Matrix, row: int, terms: Matrix, term: int) ->
 
 
 @inline
+def _patch_precision(o: Options, s: Lanes, place: int) -> Any:
+    total, size = load(s.precision, place, 0), s.dual.shape[1]
+    for row in range(1, size):
+        total = total + load(s.precision, place + row * o.dilation, 0)
+    return total / size
+
+
+@inline
 def _describe(
     w: Weights, o: Options, s: Lanes, precisions: Matrix, mixed: Matrix, place: int, shift: int
 ) -> None:
     loudness, missing, features = s.one, s.other, s.features[place + shift]
     later = s.features[place + shift + 2 * o.hop]
+    own = _patch_precision(o, s, place)
     for row in range(len(w.to_features)):
-        v = load(mixed, row, 0)
-        store(loudness, row, 0, minimum(log(1 + v * v * at(precisions, 0, row)), o.loudest))
+        v, precision = load(mixed, row, 0), own * at(precisions, 0, row)
+        store(loudness, row, 0, minimum(log(1 + v * v * precision), o.loudest))
         prefetch(later, row, 0)
     for row in range(len(w.from_gaps)):
         store(missing, row, 0, 1 - load(s.trust, place + row * o.dilation, 0))
@@ -187,9 +198,10 @@ def _threshold(
     removed, deltas, dual, t = s.one, s.other, s.dual[place], s.targets[slot]
     mixed, log_thresholds, logits = s.mixed[slot], s.log_thresholds[second], s.logits[second]
     later = s.dual[place + 4 * o.hop * (o.dilation == o.dilation_before or len(w.dual_step) > 0)]
+    own = _patch_precision(o, s, place)
     for row in range(len(w.synthesis)):
         v, log_threshold = load(mixed, row, 0), load(log_thresholds, row, 0)
-        store(removed, row, 0, v * share(v, at(precisions, 0, row), log_threshold, True))
+        store(removed, row, 0, v * share(v, own * at(precisions, 0, row), log_threshold, True))
         prefetch(later, row, 0)
     for row in range(len(t)):
         store(logits, row, 0, sigmoid(load(logits, row, 0)) + o.least_confidence)

@@ -10,7 +10,7 @@ from torch import Tensor
 from ..core.geometry import Boundary, covering, extend, resized
 from ..core.iteration import Consensus, Pairwise, State
 from ..core.layout import laid_out
-from ..support.checks import as_real
+from ..support.checks import as_real, is_per_sample
 from .layer import start_in
 from .units import NoiseUnits
 
@@ -41,9 +41,19 @@ def enter(
         )
     sigma, centre = None if net.is_exact else sigma, net.passthrough > 0
     units = NoiseUnits(
-        rows, sigma, mask, centre=centre, usage=net.usage, repeats=repeats, boundary=boundary
+        rows,
+        sigma,
+        mask,
+        per_sample=geometry.plain and is_per_sample(sigma, y.shape),
+        centre=centre,
+        usage=net.usage,
+        repeats=repeats,
+        boundary=boundary,
     )
-    rows, mask, given = units.y, units.mask, geometry
+    rows, given, precision = units.y, geometry, None
+    trust = None if units.mask is None else units.mask.to(rows.dtype)
+    if units.weighting:
+        trust, precision = units.weighting.trust, units.weighting.precision
     if guide is not None:
         guide = rows + (guide - y).reshape(rows.shape).to(rows.dtype) / units.scale
     if not given.plain and not torch.compiler.is_exporting():
@@ -51,9 +61,12 @@ def enter(
         guide = None if guide is None else resized(guide, given, geometry)
     elif given.plain and boundary == "open" and (missing := net.span - rows.shape[-1]) > 0:
         rows = extend(rows, 0, missing, boundary)
-        mask = None if mask is None else extend(mask, 0, missing, boundary)
-    state = start_in(geometry, rows, net.atoms, net.passthrough, mask)
-    state = replace(state, sigma=units.scale, x=guide, guide=guide)
+        trust = None if trust is None else extend(trust, 0, missing, boundary)
+        precision = None if precision is None else extend(precision, 0, missing, boundary)
+    state = start_in(geometry, rows, net.atoms, net.passthrough, None)
+    state = replace(
+        state, observed=trust, precision=precision, sigma=units.scale, x=guide, guide=guide
+    )
     if spectrum is not None:
         state = replace(state, spectrum=units.for_each(spectrum))
     if net.is_exact:

@@ -34,19 +34,23 @@ def run_fused(layers: Sequence[nn.Module], state: State) -> Tensor | None:
         return run_fused_image(layers, state)
     if not state.geometry.plain or not are_stock(layers, ThresholdStep):
         return None
+    weights = [one for one in (state.observed, state.precision) if one is not None]
+    if torch.is_grad_enabled() and any(one.requires_grad for one in weights):
+        return None  # the kernels take these for constants
     inputs = [state.y, state.dictionary, *(own[name] for own, name in _slots(layers))]
     learning = torch.is_grad_enabled() and any(tensor.requires_grad for tensor in inputs)
     name, saving = _saving(layers, state.y.numel(), learning)
-    if not kernels.should_use_kernel(name, *inputs, saving=saving, differentiable=True):
+    if not kernels.should_use_kernel(name, *inputs, *weights, saving=saving, differentiable=True):
         return None if learning else _in_pieces(layers, state)
     from ..kernels.long import estimate
-    from ..kernels.network import Stack
+    from ..kernels.network import Measured, Stack
 
     if (parts := folded(layers, state)) is None:
         return None
     matrices, plan, reach = parts
     precisions, boundary = atom_precisions(layers, state, matrices), state.geometry.boundary
-    arguments = state.y, state.observed, matrices, precisions, plan, boundary, reach
+    measured = Measured(state.y, state.observed, state.precision)
+    arguments = measured, matrices, precisions, plan, boundary, reach
     if not learning:
         return estimate(*arguments)
     problem = Stack(*arguments), list(map(_twin, layers)), state, len(inputs)
@@ -111,7 +115,10 @@ def _in_pieces(layers: Sequence[nn.Module], state: State) -> Tensor | None:
     for _, (seen,), (inner,) in stretches:
         index = torch.arange(seen.start, seen.stop) % length
         observed = None if state.observed is None else state.observed[:, index]
-        own = replace(state, y=state.y[:, index], observed=observed, geometry=geometry)
+        precision = None if state.precision is None else state.precision[:, index]
+        own = replace(
+            state, y=state.y[:, index], observed=observed, precision=precision, geometry=geometry
+        )
         for layer in layers:
             own = layer(own)
         parts.append(own.estimate()[:, inner])

@@ -296,7 +296,10 @@ class UnrolledADMM(nn.Module):
 
     @property
     def reach(self) -> int:
-        """No output sample depends on input further away than this."""
+        """No output sample depends on input further away than this.
+
+        With a σ for each sample, add 48.
+        """
         geometry = self.geometry
         layers = sum(layer_reach(one, geometry) for one in self._layers())
         own = own_reach(self.usage, self._config.get("repeats"))
@@ -322,8 +325,9 @@ class UnrolledADMM(nn.Module):
         Args:
             y: the noisy signals; with a ``patch``, images ``(..., C, H, W)`` or volumes
                 ``(..., C, D, H, W)``.
-            sigma: the noise's deviation: one number, or one a signal. The exact mode needs none,
-                and nor does a model whose ``usage`` has a ``scale``.
+            sigma: the noise's deviation: one number, or one a signal. For signals it may also be
+                shaped like ``y``; then 0 keeps a sample, and infinity makes a gap. The exact mode
+                needs none, and nor does a model whose ``usage`` has a ``scale``.
             mask: shaped like ``y``, ``False`` where a sample is missing and is to be filled.
             boundary: overrides the network's own.
             spectrum: of coloured noise, ``(F,)`` or ``(..., F)``: its power at even steps from 0 to

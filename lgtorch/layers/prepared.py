@@ -52,11 +52,11 @@ class Prepared:
 
     def __call__(self, y: Tensor, mask: Tensor | None, precisions: Tensor | None) -> Tensor:
         """``y`` is ``(B, N)`` in float32, near 0, and has lines across its gaps."""
-        from ..kernels.network import Stack
+        from ..kernels.network import Measured, Stack
 
         length, observed = y.shape[1], None if mask is None else mask.float()
         if (missing := self.span - length) > 0:
             y = extend(y, 0, missing, "open")
             observed = None if observed is None else extend(observed, 0, missing, "open")
-        arguments = y, observed, self.matrices, precisions, self.plan
+        arguments = Measured(y, observed, None), self.matrices, precisions, self.plan
         return Stack(*arguments, "open", self.reach, self.reused).estimate(False)[:, :length]

@@ -7,6 +7,7 @@ from torch import Tensor, nn
 
 from ..core.geometry import apply
 from ..core.iteration import State
+from .steps import patch_precisions
 
 RIDGE, REFINEMENTS = 1e-3, 4
 
@@ -53,6 +54,8 @@ class ProximalStep(nn.Module):
 
     def forward(self, state: State, dictionary: Tensor, targets: Tensor) -> State:
         fit = apply(_pseudoinverse(dictionary), targets)
+        if (precisions := patch_precisions(state)) is not None:
+            fit = fit * precisions.sqrt()
         if self.channels_first:
             given = fit.unflatten(2, state.geometry.counts).transpose(0, 1)
         else:
@@ -63,6 +66,8 @@ class ProximalStep(nn.Module):
                 f"prox must keep the shape {tuple(given.shape)}; it gave {tuple(codes.shape)}"
             )
         codes = codes.flatten(2).transpose(0, 1) if self.channels_first else codes.permute(2, 0, 1)
+        if precisions is not None:
+            codes = codes * precisions.rsqrt()
         return passed(
             replace(state, codes=codes, patches=apply(state.dictionary, codes), confidence=None),
             targets,

@@ -38,6 +38,13 @@ def ridge_fit(dictionary: Tensor, log_ridge: Tensor) -> tuple[Tensor, Tensor]:
     return inverse @ dictionary.T, ridge * inverse
 
 
+def patch_precisions(state: State) -> Tensor | None:
+    """The mean of the noise's precision over each patch, ``(1, B, P)``; ``None`` if it is 1."""
+    if state.precision is None:
+        return None
+    return state.geometry.extract(state.precision).mean(0, keepdim=True)
+
+
 def remembered(step: nn.Module, key: object, compute: Callable[[], Kept]) -> Kept:
     """A step's matrices in one dtype or layout, worked out once if it is among the ``FIXED``."""
     known = None if torch.compiler.is_compiling() or torch.is_grad_enabled() else FIXED.get(step)
@@ -93,7 +100,8 @@ class ThresholdStep(nn.Module):
 
     If the state has a ``spectrum``, a ``residual`` step gives each atom its own noise level,
     ``σ_j² = d_jᵀ Σ d_j``, and judges ``v²/σ_j²`` in place of ``v²``. Autograd takes ``σ_j`` for a
-    constant. Other steps do better without, and ignore the spectrum.
+    constant. Other steps do better without, and ignore the spectrum. If the state has a
+    ``precision``, ``v²`` is multiplied by its mean over the patch.
 
     Args:
         patch_size: ``n``.
@@ -205,7 +213,10 @@ class ThresholdStep(nn.Module):
             transfer = TRANSFER_GAIN * self.transfer.to(dtype)
             mixed = apply(transfer, geometry.neighbourhood(fit, hop), add=fit)
         precisions = self._precisions(from_targets, state.spectrum, geometry.dilation)
-        weighed = mixed if precisions is None else mixed * precisions[..., None]
+        precisions = None if precisions is None else precisions[..., None]
+        if (of_patches := patch_precisions(state)) is not None:
+            precisions = of_patches if precisions is None else precisions * of_patches
+        weighed = mixed if precisions is None else mixed * precisions
         loudness = torch.addcmul(mixed.new_ones(()), mixed, weighed).log()
 
         features, confidence = self._features(state, loudness), None
@@ -218,14 +229,10 @@ class ThresholdStep(nn.Module):
                 confidence = confidence + LEAST_CONFIDENCE
 
         if self.residual:
-            if precisions is not None and self.threshold != "smooth":
-                level = precisions[..., None].rsqrt()
-                removed = level * self._removed(mixed / level, loudness, log_threshold)
-            else:
-                removed = self._removed(mixed, loudness, log_threshold)
+            removed = self._removed(mixed, loudness, log_threshold, precisions)
             codes, patches = fit - removed, apply(state.dictionary / -gain, removed, add=targets)
         else:
-            codes = self._kept(mixed, loudness, log_threshold)
+            codes = self._kept(mixed, loudness, log_threshold, precisions)
             basis, passed = state.passthrough, None
             if basis is not None:
                 passed = apply(basis, apply(basis.T, targets))
@@ -247,19 +254,25 @@ class ThresholdStep(nn.Module):
             news = apply(self.from_gaps.to(dtype), missing, add=news)
         return news.relu() if state.features is None else state.features + news.relu()
 
-    def _kept(self, values: Tensor, loudness: Tensor, log_threshold: Tensor) -> Tensor:
+    def _kept(
+        self, values: Tensor, loudness: Tensor, log_threshold: Tensor, precisions: Tensor | None
+    ) -> Tensor:
         smooth = values * (loudness - log_threshold).sigmoid()
         if self.threshold == "smooth":
             return smooth
         theta = (log_threshold / 2).clamp(max=30).exp()
+        if precisions is not None:
+            theta = theta * precisions.rsqrt()
         if self.threshold == "soft":
             return values - values.clamp(-theta, theta)
         return (values * (values.abs() > theta)).detach() + (smooth - smooth.detach())
 
-    def _removed(self, values: Tensor, loudness: Tensor, log_threshold: Tensor) -> Tensor:
+    def _removed(
+        self, values: Tensor, loudness: Tensor, log_threshold: Tensor, precisions: Tensor | None
+    ) -> Tensor:
         if self.threshold == "smooth":
             return values * (log_threshold - loudness).sigmoid()
-        return values - self._kept(values, loudness, log_threshold)
+        return values - self._kept(values, loudness, log_threshold, precisions)
 
     def extra_repr(self) -> str:
         return f"hop={self.hop}, threshold={self.threshold!r}, residual={self.residual}"

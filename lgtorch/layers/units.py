@@ -9,9 +9,10 @@ from ..core.gaps import interpolate_gaps
 from ..core.geometry import Boundary
 from ..core.repeats import repeated, repeats_reach
 from ..core.smoothing import smoothed
-from ..support.checks import as_real, as_sigma
+from ..support.checks import as_real, as_sigma, as_sigma_per_sample
 from ..support.execution import working_dtype
 from .usage import Usage
+from .weighting import Weighting, first_guess, weighting
 
 # A model that scales itself measures its input with ``smoothed`` at this width. Files rely on it.
 WIDTH = 1024
@@ -22,7 +23,8 @@ class NoiseUnits:
 
     Only the layers' *correction* is scaled back and added to the input. So σ = 0 returns the input
     itself, and a large offset never meets the rounding of the layers. Without a σ, ``usage`` may
-    say how the signals give their own, which then varies along them.
+    say how the signals give their own, which then varies along them. With a σ for each sample,
+    they are divided by the typical one, and ``weighting`` has the rest.
     """
 
     def __init__(
@@ -31,6 +33,7 @@ class NoiseUnits:
         sigma: Any,
         mask: Tensor | None,
         *,
+        per_sample: bool,
         centre: bool,
         usage: Usage,
         repeats: int | None,
@@ -48,11 +51,17 @@ class NoiseUnits:
                     f"got {mask.dtype} {tuple(mask.shape)}"
                 )
             self.mask = mask.reshape(rows.shape)
+        self.weighting: Weighting | None = None
+        if per_sample:
+            sigma = as_sigma_per_sample(sigma, y)
+            self.mask = sigma.isfinite() if self.mask is None else self.mask & sigma.isfinite()
+            self.weighting = weighting(sigma, self.mask, boundary)
+        if self.mask is not None:
             rows = interpolate_gaps(rows, self.mask)
         self._rows = rows
         if sigma is None and usage.scale is None:
             self.y, self.scale = rows, rows.new_ones(len(rows), 1)
-            self._sigma = self.scale
+            self._sigma, self._measured = self.scale, rows
             return
 
         if centre or sigma is None:
@@ -63,14 +72,17 @@ class NoiseUnits:
             self._rows = rows if usage.drift else self._rows
             self._sigma = usage.scale * _deviation(rows, boundary)
         else:
-            self._sigma = as_sigma(sigma, y)
+            self._sigma = self.weighting.typical if self.weighting else as_sigma(sigma, y)
         rounding = torch.finfo(y.dtype).eps * rows.detach().abs().amax(1, keepdim=True)
         scale = torch.maximum(self._sigma, rounding)
         self.scale = torch.where(scale > 0, scale, 1)
         if repeats:
             baseline = 0 if sigma is None else smoothed(rows, WIDTH)
             rows = rows - repeated(rows - baseline, repeats)
-        self.y = rows / self.scale
+        self.y = self._measured = rows / self.scale
+        if self.weighting:
+            self.y = first_guess(self.y, self.weighting, boundary)
+            self._sigma = self._sigma * self.weighting.freedom
 
     def for_each(self, spectrum: Tensor) -> Tensor:
         """A spectrum for every row of ``self.y``, from one for all signals or one for each."""
@@ -84,7 +96,7 @@ class NoiseUnits:
 
     def restore(self, estimate: Tensor) -> Tensor:
         """An estimate of ``self.y``, as one of the caller's signals."""
-        correction = estimate[:, : self.y.shape[1]] - self.y
+        correction = estimate[:, : self.y.shape[1]] - self._measured
         return (self._rows + self._sigma * correction).reshape(self._shape).to(self._dtype)
 
 

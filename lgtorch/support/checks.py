@@ -67,6 +67,28 @@ def as_dictionary(dictionary: Tensor, like: Tensor | None = None) -> Tensor:
     return dictionary.to(working_dtype(like))
 
 
+def is_per_sample(sigma: Any, shape: Sequence[int]) -> bool:
+    """Whether ``sigma`` has a value for each sample of signals of that shape."""
+    if sigma is None or isinstance(sigma, (int, float, torch.SymFloat)):
+        return False
+    own = sigma.shape if isinstance(sigma, Tensor) else np.shape(sigma)
+    return len(own) == len(shape) and own[-1] != 1 and own[-1] == shape[-1]
+
+
+def as_sigma_per_sample(sigma: Any, y: Tensor) -> Tensor:
+    """The noise level of each sample of ``y``, as ``(B, N)``. It may be infinite."""
+    if not isinstance(sigma, Tensor):
+        sigma = torch.from_numpy(np.array(sigma, np.float64))
+    if any(have != want and have != 1 for have, want in zip(sigma.shape, y.shape, strict=True)):
+        raise ValueError(f"sigma has shape {tuple(sigma.shape)}, and y has {tuple(y.shape)}")
+    if can_inspect(sigma) and not bool((as_real(sigma, "sigma") >= 0).all()):
+        raise ValueError("sigma must not be negative or NaN; an infinite one makes a gap")
+    sigma = sigma.to(y.dtype)
+    if sigma.device != y.device:
+        sigma = sigma.to(y.device)
+    return sigma.expand_as(y).reshape(-1, y.shape[-1])
+
+
 def as_sigma(sigma: Any, y: Tensor) -> Tensor:
     """The noise level of each signal of ``y``, as a column ``(B, 1)``."""
     batch = y.shape[:-1]

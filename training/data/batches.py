@@ -21,6 +21,7 @@ class Batch(NamedTuple):
     """Signals are ``(B, N)``. What is not known is ``None``.
 
     ``sigma``, ``(B,)``, is the unit of the errors, and the noise level for a model that takes one.
+    It is ``(B, N)`` if each sample has its own.
     """
 
     noisy: Tensor

@@ -16,7 +16,9 @@ from lgtorch.layers import Usage
 from lgtorch.signals import SignalModel
 from lgtorch.support.checks import check_count
 
-from ..simulate.mixture import draw_mixture
+from ..simulate.curves import draw_curve
+from ..simulate.levels import draw_errors
+from ..simulate.mixture import between, draw_mixture
 from ..simulate.noises import draw_coloured
 from .batches import Batch, Batches, FreshEachEpoch, draw_mask
 
@@ -104,6 +106,8 @@ class CleanData(SeededData):
         gap_share: the share of signals that get gaps to fill.
         coloured_share: the share of signals whose noise is coloured at random, as by an
             instrument's filters. The network is told its spectrum, as ``lg.denoise`` tells it.
+        varying_share: the share of signals in which each sample has its own σ, which the network
+            is told: error bars, a drifting level, noisy ends, and samples at uneven times.
     """
 
     def __init__(
@@ -112,11 +116,13 @@ class CleanData(SeededData):
         sigma: tuple[float, float] | float = (0.05, 1.0),
         gap_share: float = 0.0,
         coloured_share: float = 0.0,
+        varying_share: float = 0.0,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
         self.sigma, self.gap_share = check_levels(sigma), check_share(gap_share, "gap_share")
         self.coloured_share = check_share(coloured_share, "coloured_share")
+        self.varying_share = check_share(varying_share, "varying_share")
 
     def corrupt(self, clean: np.ndarray, rng: Generator, scale: np.ndarray | float = 1.0) -> Batch:
         """Add noise at ``scale`` times a level from the range."""
@@ -125,7 +131,17 @@ class CleanData(SeededData):
         noise, spectrum = rng.normal(size=clean.shape), None
         if self.coloured_share:
             noise, spectrum = draw_coloured(noise, self.coloured_share, rng)
-        noisy, mask = clean + sigma[:, None] * noise, some_gaps(clean.shape, self.gap_share, rng)
+        mask, level = some_gaps(clean.shape, self.gap_share, rng), sigma[:, None]
+        if self.varying_share:
+            errors = np.ones(clean.shape)
+            for row in np.flatnonzero(rng.random(len(clean)) < self.varying_share):
+                errors[row] = draw_errors(clean[row], rng)
+            measured = torch.from_numpy(np.isfinite(errors))
+            if mask is not None:  # a signal gets one kind of gaps
+                measured = mask.where(measured.all(1, keepdim=True), measured)
+            sigma = level = level * np.where(np.isfinite(errors), errors, 1)
+            mask = measured
+        noisy = clean + level * noise
         return Batch(as_float(noisy), as_float(sigma), as_float(clean), mask, spectrum=spectrum)
 
 
@@ -161,23 +177,37 @@ class MixtureData(CleanData):
     Args:
         length: samples in a signal. Each signal has deviation 1.
         plain_batches: how many batches at the start of training are simpler, with no background.
+        curve_share: the share of signals that are an instrument's curves instead: steep decays,
+            power laws, edges and spectra. As large a share of the batches is cut short.
 
     Examples:
         >>> from lgtorch_training import MixtureData
         >>> data = MixtureData(length=512, sigma=(0.05, 1.0))
     """
 
-    def __init__(self, *, length: int = 1024, plain_batches: int = 0, **kwargs: Any) -> None:
+    def __init__(
+        self, *, length: int = 1024, plain_batches: int = 0, curve_share: float = 0.0, **kwargs: Any
+    ) -> None:
         super().__init__(**kwargs)
+        self.curve_share = check_share(curve_share, "curve_share")
         self.length = check_count(length, "length", 64)
         self.plain_batches = check_count(plain_batches, "plain_batches", 0)
 
     def make_batch(self, stage: str, index: int, rng: Generator) -> Batch:
         plain = stage == "train" and index < self.plain_batches
-        clean = np.stack([draw_mixture(self.length, rng, plain) for _ in range(self.batch_size)])
+        length, count = self.length, self.batch_size
+        if rng.random() < self.curve_share:
+            length, count = round(between(16, self.length / 2, rng)), 2 * count
+        curves = rng.random(count) < self.curve_share
+        clean = np.stack([self._draw(length, curve, plain, rng) for curve in curves])
         # Now and then a nearly clean signal, which has to come through unharmed.
-        scale = np.where(rng.random(len(clean)) < 0.1, 0.05, 1.0)
+        scale = np.where(rng.random(count) < np.where(curves, 0.5, 0.1), 0.05, 1.0)
         return self.corrupt(clean, rng, scale)
+
+    def _draw(self, length: int, curve: bool, plain: bool, rng: Generator) -> np.ndarray:
+        if curve:
+            return draw_curve(length, rng)
+        return draw_mixture(max(length, self.length // 4), rng, plain)[:length]
 
 
 def as_float(values: np.ndarray) -> Tensor:
