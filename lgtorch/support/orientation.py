@@ -89,14 +89,15 @@ def likelier_time(y: np.ndarray, other: int) -> int | None:
     """
     if y.shape[-1] < 8 or y.shape[other] < 2:
         return None
-    (along, last_ordered), (down, other_ordered) = _steps(y, -1), _steps(y, other)
+    (along, far_along), (down, far_down) = _steps(y, -1), _steps(y, other)
+    last_ordered, other_ordered = along < 0.9 * far_along, down < 0.9 * far_down
     if last_ordered and along < (down / 1.5 if other_ordered else 1.5 * down):
         return y.ndim - 1
     return other if 1.5 * down < along or (other_ordered and not last_ordered) else None
 
 
-def _steps(y: np.ndarray, axis: int) -> tuple[float, bool]:
-    """The mean step along an axis, and whether it is less than between any two places on it."""
+def _steps(y: np.ndarray, axis: int) -> tuple[float, float]:
+    """The mean step along an axis: between neighbours, and between any two places on it."""
     y, rng = np.moveaxis(y, axis, -1), np.random.default_rng(0)
     lines = [rng.integers(size, size=PROBES) for size in y.shape[:-1]]
     here, apart = rng.integers(y.shape[-1] - 1, size=(2, PROBES))
@@ -108,7 +109,7 @@ def _steps(y: np.ndarray, axis: int) -> tuple[float, bool]:
         steps = np.abs(np.array(others) - first)
         known = np.isfinite(steps).all(0)
         near, far = steps[:, known].sum(1) / known.sum()
-    return float(near), bool(near < 0.9 * far)
+    return float(near), float(far)
 
 
 def _axis_of_tall_table(table: Any, y: np.ndarray, sigma: Any) -> tuple[int, str]:
@@ -122,8 +123,13 @@ def _axis_of_tall_table(table: Any, y: np.ndarray, sigma: Any) -> tuple[int, str
     likelier = likelier_time(y, 0)
     if likelier == 0 or (likelier is None and y.shape[1] <= MOST_COLUMNS):
         return 0, ""
-    signals = "rows" if likelier else "columns"
-    return likelier or 0, (
+    # Like sensors differ less from each other than from one moment to the next. But in a batch of
+    # signals, a row has no more to do with the next than with any other.
+    near, far = _steps(y, 0)
+    narrow = y.shape[1] <= max(MOST_COLUMNS, y.shape[0] / 8)
+    in_rows = likelier == 1 and not (narrow and abs(near - far) > far / 10)
+    signals = "rows" if in_rows else "columns"
+    return int(in_rows), (
         f"y is {y.shape}, and its {signals} were taken for the signals; give axis=0 if time runs "
         "down the columns, and axis=1 if it runs along the rows"
     )

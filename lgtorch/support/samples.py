@@ -122,8 +122,8 @@ def as_rows(y: Tensor | ArrayLike) -> tuple[Tensor | np.ndarray, tuple[int, ...]
         raise TypeError("y is complex; pass its real and imaginary parts as two signals")
     if array.dtype.kind not in "fiub":
         raise TypeError(f"y must hold real numbers, got dtype {array.dtype}")
-    if isinstance(y, np.ma.MaskedArray):
-        array = np.ma.filled(y.astype(float_dtype(array.dtype)), np.nan)
+    if (mask := np.ma.getmask(y)) is not np.ma.nomask:  # NumPy's, or astropy's
+        array = np.where(mask, np.nan, array.astype(float_dtype(array.dtype)))
     check_signal_shape(array.shape)
     return array.reshape(-1, array.shape[-1]), array.shape
 

@@ -116,7 +116,7 @@ def _room_like(planes: Any) -> Any:
 
 
 def _as_pixels(image: Any, name: str) -> Any:
-    if isinstance(image, np.ma.MaskedArray) and np.ma.is_masked(image):
+    if np.ma.is_masked(image):
         raise ValueError(f"{name} has masked pixels; fill them first")
     refuse_path(image, name)
     image = image.detach() if isinstance(image, Tensor) else np.asarray(image)

@@ -82,6 +82,7 @@ def split_clocks(columns: Sequence[Column]) -> tuple[list[Column], list[Column]]
     numeric = [column for column in columns if column.values is not None]
     clocks = [column for column in numeric if _is_plainly_axis(column)]
     times = [*clocks, *filter(is_dated, columns)]
+    clocks += _second_clocks([one for one in numeric if one not in clocks], times)
     for column in (one for one in numeric if one not in clocks and one.turns_back == 0):
         strict = len(column.steps) > 16 and np.all(column.steps)
         timed = any(_moves_on(one) and not is_row_number(one) for one in times)
@@ -95,6 +96,27 @@ def split_clocks(columns: Sequence[Column]) -> tuple[list[Column], list[Column]]
     if numeric and len(clocks) == len(numeric) and not _CLOCK.fullmatch(numeric[-1].name.lower()):
         clocks.remove(numeric[-1])
     return [c for c in numeric if c not in clocks], [c for c in numeric if c in clocks]
+
+
+def _second_clocks(columns: list[Column], times: list[Column]) -> list[Column]:
+    """Those that tell one of the ``times`` again, but for an offset, some jitter and the unit."""
+    columns = [one for one in columns if not _MENTIONS_PLACE.search(one.words)]
+    readings = []
+    for clock in (one for one in times[:4] if columns and not is_row_number(one)):
+        some = clock.cells[:: len(clock.cells) // 199 + 1]
+        readings += [some.astype(float)] if clock.texts is None else read_times(some.tolist())
+    return [one for one in columns if any(_tells_the_time(one, own) for own in readings)]
+
+
+def _tells_the_time(column: Column, times: np.ndarray) -> bool:
+    """In their unit or in thousands of it, and to a hundredth of their span."""
+    own = column.cells[:: len(column.cells) // 199 + 1].astype(float)
+    known = np.isfinite(own) & np.isfinite(times)
+    own, times = own[known], times[known]
+    if len(own) <= 16 or not np.ptp(own) or not np.ptp(times):
+        return False
+    unit = 1000.0 ** np.round(np.log10(np.ptp(own) / np.ptp(times)) / 3)
+    return bool(np.ptp(own / unit - times) < np.ptp(times) / 100)
 
 
 def _keeps_pace(column: Column, clocks: list[Column]) -> bool:

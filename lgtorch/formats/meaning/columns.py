@@ -41,6 +41,11 @@ class Column:
         return float(back / (back + on)) if on else np.nan
 
     @property
+    def is_autocorrelated(self) -> bool:
+        """Whether neighbours correlate by over a half, as in a signal that is above its noise."""
+        return len(self.steps) > 1 and bool(np.std(self.steps) < np.nanstd(self.cells, dtype=float))
+
+    @property
     def words(self) -> str:
         """The name in lower case, with ``sensorId`` and ``sensor_id`` as two words."""
         return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", self.name).casefold()

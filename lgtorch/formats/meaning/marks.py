@@ -22,8 +22,11 @@ def without_markers(columns: Sequence[Column]) -> tuple[list[Column], list[str]]
             continue
         mark, beside = values[marked][0], values[np.convolve(marked, [1, 0, 1], "same") * known > 0]
         # It is a peak that saturates if the signal climbs to it, or counts up to so many nines.
+        # But a peak is wider than one sample.
+        lone = np.any(marked & (np.convolve(marked, [1, 0, 1], "same") == 0))
         climbs = len(beside) and np.mean(abs(rest - mark) < np.median(abs(beside - mark))) < 0.02
         counts = 0 < mark < 9e36 and rest.min() >= 0 and not np.any(rest % 1 + mark % 1)
+        counts = counts and ("count" in column.words or not lone)
         apart = abs(values[marked] - np.median(rest)).min() > 3 * np.ptp(rest.astype(float)) > 0
         if apart and not (climbs or counts):
             result[place] = replace(column, values=np.where(marked, np.nan, values))

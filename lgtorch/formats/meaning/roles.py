@@ -12,8 +12,10 @@ from .columns import Column, find
 
 _ERROR = re.compile(
     r"\b(d?[xy]?err(or)?s?( ?bars?)?|unc(ert(aint(y|ies))?)?|std(ev|dev|err)?|sd|sem|esd|ci95|ivar|"
-    r"variance)\b|±|\+/-|\w{3}err(or)?\b"
+    r"variance)\b|±|\+/-|\w{3}err(or)?\b|\berr(or)?\w"
 )
+_ERROR_AFFIX = re.compile(r"^(unc|std|sd|sig(ma)?)|(unc|std|sd|sig(ma)?|err)$")
+_STATISTIC = re.compile(r"(?<![A-Za-z])(se|SE|ci|CI)(?![A-Za-z])")  # Se is selenium
 _MAY_BE_ERROR = re.compile(r"\b(e|sig(ma)?|se|ci|sy|ey)\b")
 _BOUND = re.compile(r"\b(lower|upper|lo|hi|ci(95)?)\b")
 _FLAG = re.compile(
@@ -43,7 +45,8 @@ def choose(columns: Sequence[Column], wanted: Sequence[str]) -> Choice:
     signals, clocks = split_clocks(columns)
     measured = [] if wanted else [column for column in signals if not is_label(column)] or signals
     bars = [column for column in measured if _describes_another(column, measured)]
-    bars *= len(bars) < len(measured)
+    if len(bars) == len(measured):
+        bars = []
     chosen = find(columns, wanted) or [column for column in measured if column not in bars]
     for column in chosen:
         if column.values is None:
@@ -59,7 +62,8 @@ def choose(columns: Sequence[Column], wanted: Sequence[str]) -> Choice:
         raise NoSignalError(f"it holds {what if clocks else 'no series of numbers'}")
     others = [c.label for c in columns if c not in chosen and (c.name or c.values is not None)]
     notes = [f"left alone: {listed(others)}"] if others else []
-    notes += [f"taken for error bars or certainties: {listed([c.label for c in bars])}"] * any(bars)
+    if bars:
+        notes.append(f"taken for error bars or certainties: {listed([c.label for c in bars])}")
     rate, axis, warnings = describe_axis(columns, [c for c in clocks if c not in chosen])
     return Choice(chosen, rate, axis, notes, warnings)
 
@@ -95,33 +99,57 @@ def is_label(column: Column) -> bool:
 
 
 def _describes_another(column: Column, signals: list[Column]) -> bool:
-    """An error bar, a bound or a certainty. A name that signals have too needs the values' word."""
-    place, own = signals.index(column), column.cells[np.isfinite(column.cells)]
+    """An error bar, a bound or a certainty."""
     bound = _BOUND.search(column.words) and not _BOUND.search(signals[0].words)
     if bound and any(_lies_beside(column, other) for other in signals if other is not column):
         return True
+    own = column.cells[np.isfinite(column.cells)]
     if not len(own) or own.min() < 0:
         return False
-    names = " ".join([column.words, *column.aliases])
-    certainty = _CERTAINTY.search(names) or (own.max() <= 1 and _MAY_BE_CERTAINTY.search(names))
-    if certainty or _ERROR.search(column.name.casefold().replace("_", " ")):
+    return _is_certainty(column, own, signals) or _is_error_bar(column, own, signals)
+
+
+def _is_certainty(column: Column, own: np.ndarray, signals: list[Column]) -> bool:
+    """A score of how sure another column is. ``own`` are its known values."""
+    names, earlier = " ".join([column.words, *column.aliases]), signals[: signals.index(column)]
+    is_share = own.max() <= 1
+    reaches_top = 0.99 < own.max() / (1 if is_share else 100) <= 1
+    if _CERTAINTY.search(names) and (is_share or _CERTAINTY.fullmatch(column.words)):
+        return True
+    if _CERTAINTY.search(names) or (is_share and _MAY_BE_CERTAINTY.search(names)):
+        # A measured probability, or an index of consumers' confidence, has such a name too.
+        tracked = any(_COORDINATE.search(one.words) for one in earlier)
+        return tracked or bool(reaches_top) or not column.is_autocorrelated
+    # Trackers give a point's coordinates, and then a likelihood that is mostly near 0 or 1.
+    if len(earlier) < 2 or len(own) <= 16 or not (is_share and reaches_top):
+        return False
+    point, unnamed = earlier[-2:], column.name[-1:] in ("", "]")
+    placed = [bool(_COORDINATE.search(one.words)) for one in (*point, column)]
+    decided = np.median(abs(own - 0.5)) > 0.4 and all(np.nanmax(one.cells) > 1 for one in point)
+    return bool(decided) and (unnamed or placed == [True, True, False])
+
+
+def _is_error_bar(column: Column, own: np.ndarray, signals: list[Column]) -> bool:
+    """By a plain name. A name that signals have too, or none, needs the word of the values."""
+    if _ERROR.search(column.name.casefold().replace("_", " ")):
+        return True
+    others = {one.words: one for one in signals if one is not column and one.name}
+    if (rest := _ERROR_AFFIX.sub("", column.words).strip()) != column.words and rest in others:
         return True
     # As in flux_sigma, or dI.
-    rest = _MAY_BE_ERROR.sub("", re.sub("^[dσδ] ?", "", column.words)).strip()
-    owner = next((one for one in signals if one is not column and one.words == rest != ""), None)
-    if owner and _MAY_BE_ERROR.search(column.words):
+    owner = others.get(_MAY_BE_ERROR.sub("", re.sub("^[dσδ] ?", "", column.words)).strip())
+    place, hinted = signals.index(column), _MAY_BE_ERROR.search(column.words)
+    if owner and hinted:
         return True
-    if owner or _MAY_BE_ERROR.search(column.words):
-        return 1 / 3 < _scatter(owner or signals[place - 1], column) < 3
-    if place == 0 or len(own) <= 16:
-        return False
-    # Trackers give a point's coordinates, and then a likelihood that is mostly near 0 or 1.
-    if place > 1 and 0.99 < own.max() <= 1 and np.median(abs(own - 0.5)) > 0.4:
-        point, unnamed = signals[place - 2 : place], column.name[-1:] in ("", "]")
-        placed = [bool(_COORDINATE.search(one.words)) for one in (*point, column)]
-        vast = all(np.nanmax(one.cells) > 1 for one in point)
-        return vast and (unnamed or placed == [True, True, False])
-    return not column.name and own.min() > 0 and 0.5 < _scatter(signals[place - 1], column) < 1.6
+    signal = owner or signals[place - 1]
+    if not (owner or hinted):
+        unnamed = not column.name and place > 0 and len(own) > 16 and own.min() > 0
+        return unnamed and 0.5 < _scatter(signal, column) < 1.6
+    if 1 / 3 < _scatter(signal, column) < 3:
+        return True
+    # The error of a mean need not be the scatter from row to row, but is less than the range.
+    small = np.median(own) < np.ptp(np.cumsum(np.r_[0, signal.steps]))
+    return bool(small and (_STATISTIC.search(column.name) or not column.is_autocorrelated))
 
 
 def _scatter(signal: Column, bar: Column) -> float:

@@ -132,7 +132,8 @@ class _Table:
             return False
         axes, left = [axis for axis in stalls if axis is not column], self._stalls(finer)
         goes_on = any(stalls[axis] == 0 for axis in axes)
-        explains = not goes_on and any(10 * left[axis] < stalls[axis] for axis in axes)
+        explained = [axis for axis in axes if not goes_on and 10 * left[axis] < stalls[axis]]
+        explains = bool(explained)
         once = changes.sum() == finer.max() - keys.max()  # each value has one block of rows
         if once or changes.mean() <= 1 / SHORTEST:  # stacked series, or the phases of one
             signs = [not goes_on, named or once, any(self._leaps(order, changes))]
@@ -147,7 +148,9 @@ class _Table:
             return explains or gains.max() > CLEARLY
         if gains.min() < 1 / CLEARLY or (gains.max() if cycles else np.median(gains)) < CLEARLY:
             return False
-        if worded or ((explains or (cycles and gains.min() > CLEARLY)) and count not in PERIODS):
+        if worded or (explains and not any(_may_subdivide(axis, count) for axis in explained)):
+            return True
+        if cycles and gains.min() > CLEARLY and count not in PERIODS:
             return True
         raise ValueError(
             f"{column.label} takes {count} values in turn, so the rows may be as many series; "
@@ -181,6 +184,16 @@ class _Table:
 
 def _is_named(column: Column) -> bool:
     return bool(_NAMES_A_SERIES.search(column.words))
+
+
+def _may_subdivide(axis: Column, count: int) -> bool:
+    """Whether so many rows at each place may be a week's days, a year's months or a day's hours."""
+    if count not in PERIODS:
+        return False
+    if axis.values is None:
+        return count != 12 and ":" not in axis.cells[0]
+    whole = not np.any(axis.values % 1 > 0)
+    return is_calendar(axis) or (whole and not is_named_as_axis(axis.name))
 
 
 def _may_be_label(column: Column) -> bool:

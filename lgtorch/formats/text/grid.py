@@ -4,16 +4,17 @@ import math
 import re
 from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..meaning.axes import is_date
 from ..meaning.columns import Column
 from ..meaning.frame import LONGEST_TAIL, Frame, arrange
-from ..recording import NoSignalError, Options
+from ..recording import NoSignalError, Options, listed
 from .cells import to_number
 from .dialect import WHITESPACE, Dialect
+from .headings import Heading, is_heading, next_table
 from .layout import EMPTY, NUMBER, TEXT, Layout, find_layout
 from .wrapped import is_wrapped
 
@@ -23,13 +24,18 @@ LONGEST_LABEL = 64
 
 @dataclass
 class _Cells:
-    """Each data row's line; and by column its numbers, its text and its first stray word."""
+    """Each data row's line; and by column its numbers, its text and its first stray word.
+
+    ``headings`` are the lines of words between the rows, and ``next_table`` that of another table.
+    """
 
     starts: list[int]
     values: dict[int, np.ndarray]
     texts: dict[int, np.ndarray]
     words: dict[int, tuple[int, str]]
     unfinished: bool
+    headings: list[int] = field(default_factory=list)
+    next_table: int | None = None
 
 
 def read_grid(lines: list[str], dialect: Dialect, options: Options) -> tuple[Frame, list[int]]:
@@ -50,13 +56,22 @@ def read_grid(lines: list[str], dialect: Dialect, options: Options) -> tuple[Fra
         above, spaced = "".join(lines[: starts[0]]), dialect.separator == WHITESPACE
         options = replace(options, wrapped=is_wrapped(columns, above, cells.unfinished, spaced))
     frame = arrange(columns, options, breaks, cells.unfinished)
-    for number in sorted(frame.columns.keys() & cells.words.keys()):
-        line, cell = cells.words[number]
-        advice = _skip_advice(lines, dialect, line) or "see --column, --skip and --decimal"
-        raise ValueError(
-            f"line {line + 1} has {cell.strip()[:40]!r} in {columns[number].label}, which is not a "
-            f"number; write it plainly, empty the cell to have it filled, or {advice}"
-        )
+    if worded := sorted(frame.columns.keys() & cells.words.keys()):
+        faults = [_about_word(columns[number], *cells.words[number]) for number in worded]
+        others = [str(number) for number in frame.columns if number not in worded]
+        advice = _skip_advice(lines, dialect, cells.words[worded[0]][0])
+        if advice or options.columns or options.wrapped or not others:
+            raise ValueError(
+                f"{faults[0]}; write it plainly, empty the cell to have it filled, or "
+                f"{advice or 'see --column, --skip and --decimal'}"
+            )
+        frame = arrange(columns, replace(options, columns=others), breaks, cells.unfinished)
+        frame.warnings += [f"{fault}, so that column was left alone" for fault in faults[:8]]
+    if cells.headings:
+        numbered = listed([str(line + 1) for line in cells.headings])
+        frame.notes.append(f"taken for headings, and left as they are: lines {numbered}")
+    if cells.next_table is not None:
+        frame.warnings.append(f"only the first table was denoised; {_to_reach(cells.next_table)}")
     if layout.width == 1 and (blank := starts[-1] + 1 - starts[0] - len(starts)):
         frame.notes.append(
             f"skipped {blank} blank or comment lines; write NaN for a missing sample"
@@ -76,12 +91,20 @@ def read_grid(lines: list[str], dialect: Dialect, options: Options) -> tuple[Fra
     return frame, starts
 
 
+def _about_word(column: Column, line: int, cell: str) -> str:
+    return f"line {line + 1} has {cell.strip()[:40]!r} in {column.label}, which is not a number"
+
+
+def _to_reach(start: int) -> str:
+    return f"give --skip {start} for the table that starts on line {start + 1}"
+
+
 def _skip_advice(lines: list[str], dialect: Dialect, fault: int) -> str:
     """If most lines stand under a heading below the ``fault``, they are a table of their own."""
     for start in range(len(lines) // 2, fault - 1, -1):
         cells = [cell for cell in dialect.split(lines[start]) if cell.strip()]
         if cells and all(to_number(cell, dialect.decimal) is None for cell in cells):
-            return f"give --skip {start} for the table that starts on line {start + 1}"
+            return _to_reach(start)
     return ""
 
 
@@ -103,11 +126,11 @@ def _plain_cells(lines: list[str], dialect: Dialect, layout: Layout) -> _Cells |
 
 
 def _data(lines: list[str], dialect: Dialect, layout: Layout) -> Iterator[tuple[int, list[str]]]:
-    """The line and cells of each row below the header that is not blank or a header again."""
+    """The line and cells of each row below the header that is not blank."""
     for start, _, cells in dialect.rows(lines, layout.first):
         blank = not "".join(cells).strip("\x1a\0\ufeff\xa0 \t")
         quoted_gap = layout.width == 1 and lines[start].strip() == '""'
-        if (quoted_gap or not blank) and [cell.strip() for cell in cells] not in layout.headers:
+        if quoted_gap or not blank:
             yield start, cells
 
 
@@ -134,8 +157,13 @@ def _read_cells(lines: list[str], dialect: Dialect, layout: Layout) -> _Cells:
     texts: dict[int, list[str]] = {c: [] for c, kind in enumerate(layout.kinds) if kind == TEXT}
     starts: list[int] = []
     words: dict[int, tuple[int, str]] = {}
+    headings: list[Heading] = []
     misfit, end, unfinished, headed = None, 0, False, False
     for start, cells in _data(lines, dialect, layout):
+        if [cell.strip() for cell in cells] in layout.headers or is_heading(cells, dialect, layout):
+            headings.append(Heading(start, [*filter(None, map(str.strip, cells))], len(starts)))
+            headed = True
+            continue
         extra, lacking = (
             any(map(dialect.is_number, cells[layout.width :])),
             layout.width - len(cells),
@@ -166,6 +194,11 @@ def _read_cells(lines: list[str], dialect: Dialect, layout: Layout) -> _Cells:
         raise NoSignalError(
             "no row holds numbers in every numeric column; see --skip and --separator"
         )
+    axis = np.array(values[layout.numeric[0]][:end])
+    if other := next_table(headings, layout, axis):
+        if 3 * other.row < end:
+            raise ValueError(f"a longer table follows the first; {_to_reach(other.line)}")
+        end, unfinished = other.row, False
     if layout.kinds[0] != EMPTY:
         numbers = [np.array(own[:end]) for own in list(values.values())[:2]]
         end -= _rows_of_results(numbers, texts.get(0, [])[:end])
@@ -187,4 +220,6 @@ def _read_cells(lines: list[str], dialect: Dialect, layout: Layout) -> _Cells:
         {column: np.array(own[:end]) for column, own in texts.items()},
         {column: word for column, word in words.items() if word[0] <= last},
         unfinished,
+        [heading.line for heading in headings if 0 < heading.row < end],
+        other.line if other else None,
     )

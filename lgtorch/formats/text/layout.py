@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from itertools import groupby, islice
 
@@ -32,12 +32,14 @@ class Layout:
 
     The row of names comes first among them, and then those of units and the like.
     ``strays`` are lines above the first that look like data, but have words for numbers.
+    ``patterns`` are those of the dates and labels that rows of data have.
     """
 
     first: int
     kinds: list[str]
     headers: list[list[str]]
     strays: Sequence[int] = ()
+    patterns: Set[str] = frozenset()
 
     @property
     def width(self) -> int:
@@ -51,7 +53,8 @@ class Layout:
 def find_layout(lines: Sequence[str], dialect: Dialect, skip: int) -> Layout:
     """A preamble may have numbers in the right places. So the data start after the last row of
     words that comes before the first row that looks just like the rest."""
-    kinds = _usual_kinds(lines[skip:], dialect)
+    rows = _usual_rows(lines[skip:], dialect)
+    kinds = _usual_kinds(rows, dialect)
     width, numeric = len(kinds), Layout(0, kinds, []).numeric
     first, after_header, commented = skip, False, -2
     headers: list[list[str]] = []
@@ -92,7 +95,10 @@ def find_layout(lines: Sequence[str], dialect: Dialect, skip: int) -> Layout:
             # An index column may go unnamed. A title that is padded with separators names none.
             named = len(cells) > 1 or width == 1
             if dialect.separator != WHITESPACE:
-                named = all(cells_or_empty[column] for column in numeric[1:] or numeric)
+                filled = [bool(cells_or_empty[column]) for column in numeric[1:] or numeric]
+                # Below the names, a row of units or methods has none for some columns.
+                below_names = after_header and _has_axis(headers)
+                named = all(filled) or (below_names and any(filled))
             if named:
                 headers = [*headers, cells] if after_header and width > 1 else [cells]
             elif re.search(r"[^\W\d]", lines[start]) and not _has_axis(headers):
@@ -108,7 +114,15 @@ def find_layout(lines: Sequence[str], dialect: Dialect, skip: int) -> Layout:
             break
         else:
             after_header = False
-    return Layout(first, kinds, _names_first(_names(headers, width, dialect), numeric), strays)
+    texts = [column for column, kind in enumerate(kinds) if kind == TEXT]
+    patterns = {pattern_of(row[column]) for row in rows if len(row) >= width for column in texts}
+    headers = _names_first(_names(headers, width, dialect), numeric)
+    return Layout(first, kinds, headers, strays, patterns - {""})
+
+
+def pattern_of(cell: str) -> str:
+    """What a cell of text has in common with its like: all but its digits."""
+    return re.sub(r"\d+", "0", cell.strip())
 
 
 def _kind(cell: str, dialect: Dialect) -> str:
@@ -121,16 +135,20 @@ def _is_like_data(cells: list[str], below: Sequence[str], kinds: list[str], d: D
     texts = [column for column, kind in enumerate(kinds) if kind == TEXT]
     for row in map(d.split, below if texts else []):
         if [_kind(cell, d) for cell in row] == kinds:
-            own, other = ([re.sub(r"\d+", "0", r[c].strip()) for c in texts] for r in (cells, row))
+            own, other = ([pattern_of(r[c]) for c in texts] for r in (cells, row))
             if own == other or ("0" in own[0] and own[0] == other[0] and not own[0][0].isalpha()):
                 return True
     return False
 
 
-def _usual_kinds(lines: Sequence[str], dialect: Dialect) -> list[str]:
+def _usual_rows(lines: Sequence[str], dialect: Dialect) -> list[list[str]]:
     rows = [row for row in map(dialect.split, sample(lines)) if any(map(dialect.is_number, row))]
     if len(lines) < 100:  # where a preamble could outnumber the data
         rows = rows[len(rows) // 3 :]
+    return rows
+
+
+def _usual_kinds(rows: list[list[str]], dialect: Dialect) -> list[str]:
     kinds = []
     for column in range(Counter(map(len, rows)).most_common(1)[0][0] if rows else 0):
         cells = [row[column] for row in rows if column < len(row)]
@@ -154,7 +172,10 @@ def _has_blocks(cells: list[str]) -> bool:
 def _names(headers: list[list[str]], width: int, dialect: Dialect) -> list[list[str]]:
     headers = [[" ".join(name.replace("\ufeff", "").split()) for name in row] for row in headers]
     if dialect.separator == WHITESPACE and headers and len(headers[-1]) == width - 1 > 0:
-        return [["", *headers[-1]]]  # R leaves its row names unnamed
+        # R leaves its row names unnamed, and an index has no unit.
+        units = all(map(_UNIT.fullmatch, headers[-1]))
+        above = [header for header in headers[-2:-1] if units and len(header) == width]
+        return [*above, ["", *headers[-1]]]
     if dialect.separator == WHITESPACE:  # names with spaces in them cannot be told apart
         return [header for header in headers if len(header) == width]
     return [header for header in headers if len(header) >= min(width, len(headers[-1]))]
@@ -163,10 +184,11 @@ def _names(headers: list[list[str]], width: int, dialect: Dialect) -> list[list[
 def _names_first(headers: list[list[str]], numeric: list[int]) -> list[list[str]]:
     """Names differ from each other and are no units; settings stand further up than they do."""
 
-    def merit(index: int) -> tuple[bool, bool, bool, int]:
+    def merit(index: int) -> tuple[bool, bool, bool, bool, int]:
         names = [name for column, name in enumerate(headers[index]) if column in numeric]
         units = any(map(_UNIT.fullmatch, filter(None, names[1:]))) and index > 0
-        return len(set(names)) == len(names), not units, _has_axis([headers[index]]), index
+        distinct, complete = len(set(names)) == len(names), all(names[1:])
+        return complete, distinct, not units, _has_axis([headers[index]]), index
 
     best = max(range(len(headers)), key=merit, default=0)
     return headers[best : best + 1] + headers[best + 1 :] + headers[:best]
