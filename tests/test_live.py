@@ -221,7 +221,7 @@ def test_the_command_finds_the_numbers(piped, head, row, options):
 
 
 def test_input_without_numbers_is_an_error(piped):
-    assert piped("a|1\nb|2\n")[:2] == (1, "a|1\nb|2\n")
+    assert piped("a:1\nb:2\n")[:2] == (1, "a:1\nb:2\n")
 
 
 def test_options_for_files_are_refused(piped):

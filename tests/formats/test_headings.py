@@ -1,4 +1,4 @@
-"""Words in a table: rows of names and units, headings between rows, and cells that are no number."""
+"""Words in a table: its header, headings between its rows, and cells that are no number."""
 
 from pathlib import Path
 

@@ -23,6 +23,10 @@ _DATE_IN_WORDS = re.compile(
 SAMPLE = 600
 
 
+class AmbiguousCommaError(ValueError):
+    """The lines so far do not tell what a comma between digits means."""
+
+
 @dataclass(frozen=True)
 class Dialect:
     separator: str
@@ -53,14 +57,16 @@ class Dialect:
         if self.separator == WHITESPACE:
             return [word.strip('"') for word in _WORD.findall(line)]
         cells = line.rstrip("\r\n").split(self.separator)
-        if '"' not in line:
+        if '"' not in line or len(self.separator) > 1:
             return cells
         try:
             return next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
         except csv.Error:
             return cells
 
-    def replace(self, record: str, cells: list[str], changes: dict[int, str]) -> str:
+    def replace(
+        self, record: str, cells: list[str], changes: dict[int, str], keep_quotes: bool = True
+    ) -> str:
         """``record`` with some cells changed, and every other character as it was."""
         body = record.rstrip("\r\n")
         if self.separator == WHITESPACE:
@@ -75,7 +81,7 @@ class Dialect:
         raw += [""] * (max(changes) + 1 - len(raw))
         for column, text in changes.items():
             old = raw[column].lstrip(" \t")
-            if old.startswith('"') or (joint and joint in text):
+            if (keep_quotes and old.startswith('"')) or (joint and joint in text):
                 text = '"' + text.replace('"', '""') + '"'
             raw[column] = raw[column][: len(raw[column]) - len(old)] + text
         return joint.join(raw) + record[len(body) :]
@@ -144,7 +150,7 @@ def _commas_are_decimal(lines: Sequence[str], data: list[str], decimal: str | No
     counter = [float(pair[0]) for pair in pairs if pair[0].isdecimal()]
     if len(counter) == len(pairs) > 3 and counter == sorted(set(counter)):
         return False
-    raise ValueError(
+    raise AmbiguousCommaError(
         f"line {first + 1}, {lines[first].strip()!r}, could be one number or two; "
         "give --decimal , for one, or --separator , for two"
     )
@@ -161,7 +167,7 @@ def _decimal(separator: str, data: list[str]) -> str:
     if commas > points or (separator == ";" and len(either) > points):
         return ","
     if either and not points:
-        raise ValueError(
+        raise AmbiguousCommaError(
             f"in {either[0].strip()!r} the comma could mark decimals or thousands; "
             "give --decimal , or --decimal ."
         )
