@@ -1,13 +1,12 @@
 """The ``lgtorch`` command."""
 
 import argparse
-import signal
 from collections.abc import Sequence
 from typing import NoReturn
 
 from ..version import __version__
 from . import check, denoise, export, models, reproduce
-from .errors import one_line_errors, say, tolerate_any_console
+from .errors import clean_up_on_signals, one_line_errors, say, tolerate_any_console
 
 
 class _Parser(argparse.ArgumentParser):
@@ -37,6 +36,6 @@ def run(arguments: Sequence[str] | None = None) -> int:
 
 
 def main() -> NoReturn:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as for Ctrl-C
+    clean_up_on_signals()
     tolerate_any_console()
     raise SystemExit(run())

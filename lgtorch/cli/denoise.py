@@ -22,7 +22,7 @@ from ..learning.adapt import STEPS
 from ..models import network_on, save
 from ..support.atomic import check_writable, replacing
 from . import live
-from .errors import explain, printable, say, without_library_logs
+from .errors import explain, printable, report, say, without_library_logs
 from .options import add_model_options
 
 SUMMARY = "Remove noise from tables, arrays, sound files, biosignal records and images."
@@ -195,7 +195,7 @@ def run(options: argparse.Namespace) -> int:
     for line in strays:
         say(f"lgtorch: {line}")
     if many:
-        print(f"denoised {done} of {done + failed} files into {options.output}")
+        report(f"denoised {done} of {done + failed} files into {options.output}")
     return 1 if failed or not done else 0
 
 
@@ -271,9 +271,9 @@ def _denoise_file(
         if options.save_model and isinstance(done, Outcome):
             save(done.net, stack.enter_context(replacing(options.save_model)))
 
-    print(printable(f"{source} -> {target}"))
+    report(f"{source} -> {target}")
     for line in done.lines:
-        print(f"  {printable(line)}")
+        report(line, indent=2)
     for warning in done.warnings:
         say(f"lgtorch: warning: {source}: {warning}")
 

@@ -1,13 +1,15 @@
 """How the commands report trouble."""
 
+import errno
 import io
 import logging
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, redirect_stderr
-from typing import Any
+from contextlib import ExitStack, contextmanager, redirect_stderr, suppress
+from typing import Any, TextIO
 
 import torch
 
@@ -20,7 +22,7 @@ def printable(message: object) -> str:
     line = "".join(
         letter if letter.isprintable() else "?" for letter in " ".join(str(message).split())
     )
-    encoding = sys.stdout.encoding or "utf-8"
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return line.replace("σ", "sigma").encode(encoding, "replace").decode(encoding)
 
 
@@ -31,8 +33,49 @@ def tolerate_any_console() -> None:
             stream.reconfigure(errors="replace")
 
 
+def clean_up_on_signals() -> None:
+    """Being stopped, or losing the terminal, ends a run as Ctrl-C does; but ``nohup`` holds."""
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+    def interrupt(number: int, _: object) -> None:
+        signal.signal(number, signal.SIG_IGN)  # a shell passes the terminal's on a second time
+        raise KeyboardInterrupt
+
+    for number in numbers:
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, interrupt)
+
+
 def say(message: object) -> None:
-    print(printable(message), file=sys.stderr)
+    _show(printable(message), sys.stderr)
+
+
+def report(message: object, indent: int = 0) -> None:
+    """A line about what was done, on standard output."""
+    _show(" " * indent + printable(message), sys.stdout)
+
+
+def _show(line: str, stream: TextIO | None) -> None:
+    """A run goes on when its terminal has been closed."""
+    if stream is None:
+        return
+    try:
+        print(line, file=stream)
+    except OSError as error:
+        if error.errno != errno.EIO:
+            raise
+        _silence(stream)
+
+
+def _silence(stream: TextIO) -> None:
+    """So that what it still holds does not fail again when Python exits."""
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
+
+
+def _close(stream: TextIO) -> None:
+    with suppress(OSError):  # a progress bar may be left in it, for a terminal that is gone
+        stream.close()
 
 
 def explain(error: BaseException) -> str:
@@ -61,7 +104,7 @@ def without_library_logs() -> Iterator[None]:
             if (real := sys.__stderr__) is not None:
                 real.flush()
                 form: Any = {"encoding": real.encoding, "errors": "replace", "buffering": 1}
-                ours = stack.enter_context(open(os.dup(2), "w", **form))
+                stack.callback(_close, ours := open(os.dup(2), "w", **form))  # noqa: SIM115
                 stack.callback(os.dup2, ours.fileno(), 2)
                 os.dup2(stack.enter_context(open(os.devnull, "wb")).fileno(), 2)
                 stack.enter_context(redirect_stderr(ours if sys.stderr is real else sys.stderr))
@@ -74,7 +117,7 @@ def one_line_errors(program: str) -> Iterator[None]:
     try:
         yield
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _silence(sys.stdout)
         raise SystemExit(1) from None
     except USER_ERRORS as error:
         if os.environ.get("LGTORCH_TRACEBACK"):

@@ -1,19 +1,24 @@
 """Compiling kernels, and laying out their arrays."""
 
 import math
+import pickle
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
 import numpy as np
 import torch
-from numba.core import event
+from numba.core import event, options
 from numpy.typing import DTypeLike
 
 from . import sources
 
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+# numba has no public switch for reference counting. Without this one, kernels are only slower.
+if hasattr(getattr(options, "DefaultOptions", None), "_nrt"):
+    _OPTIONS["_nrt"] = False
 
 
 class _Notice(event.Listener):
@@ -40,13 +45,29 @@ def kernel(function: Callable[..., Any]) -> Any:
     numba's own threads are avoided, as they change torch's thread count and kill forked workers.
     Kernels do not allocate, which lets them skip reference counting.
     """
-    options: dict[str, Any] = _OPTIONS | {"nogil": True, "fastmath": {"contract", "reassoc"}}
+    settings: dict[str, Any] = _OPTIONS | {"nogil": True, "fastmath": {"contract", "reassoc"}}
     # numba's cache watches only the function's own file, and would miss a change in a helper.
     function.__qualname__ += f"_{sources()}"
     try:
-        return numba.njit(cache=True, **options)(function)
+        compiled = numba.njit(cache=True, **settings)(function)
     except RuntimeError:  # neither the install nor the home folder can be written
-        return numba.njit(**options)(function)
+        return numba.njit(**settings)(function)
+    # numba raises if its cache is full or damaged, and has no public way to prevent that.
+    cache = getattr(compiled, "_cache", None)
+    for name in ("load_overload", "save_overload"):
+        if hasattr(cache, name):
+            setattr(cache, name, _best_effort(getattr(cache, name)))
+    return compiled
+
+
+def _best_effort(method: Callable[..., Any]) -> Callable[..., Any]:
+    """A failure gives ``None``, which numba takes for a kernel that is not in its cache."""
+
+    def attempt(*arguments: Any) -> Any:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            return method(*arguments)
+
+    return attempt
 
 
 def inline(function: Callable[..., Any]) -> Any:

@@ -5,11 +5,12 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 PathLike = str | os.PathLike[str]
+ACCESS_LISTS = {"system.posix_acl_access", "system.posix_acl_default", "system.nfs4_acl"}
 
 
 def check_writable(path: PathLike) -> None:
@@ -40,10 +41,48 @@ def replacing(path: PathLike) -> Iterator[Path]:
         with scratch.open("r+b") as file:  # a network's disk may say only now that it is full
             os.fsync(file.fileno())
         if target.exists():
-            shutil.copymode(target, scratch)
+            copy_access(target, scratch)
         scratch.replace(target)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def copy_access(old: Path, new: Path) -> None:
+    """Give ``new`` the owner, group, mode and extended attributes of ``old``, which it replaces.
+
+    Only the system's administrator can give a file away, so the owner may change. Nothing else
+    that decides who may read the file does.
+    """
+    before = old.stat()
+    if (new.stat().st_uid, new.stat().st_gid) != (before.st_uid, before.st_gid):
+        for owner in (-1, before.st_uid):
+            with suppress(OSError):
+                os.chown(new, owner, before.st_gid)
+    wanted = _attributes(old)
+    for name, value in wanted.items():
+        with suppress(OSError):
+            os.setxattr(new, name, value)
+    for name in (_attributes(new).keys() - wanted.keys()) & ACCESS_LISTS:  # from its folder
+        os.removexattr(new, name)
+    shutil.copymode(old, new)
+    lists, found = wanted.keys() & ACCESS_LISTS, _attributes(new)
+    group_matters = lists or (before.st_mode >> 3 & 7) != (before.st_mode & 7)
+    lost_group = group_matters and new.stat().st_gid != before.st_gid
+    if lost_group or any(found.get(name) != wanted[name] for name in lists):
+        raise PermissionError(
+            f"cannot write {old}: its {'group' if lost_group else 'access list'} could not be "
+            "kept, which would change who may read it; choose another name"
+        )
+
+
+def _attributes(path: Path) -> dict[str, bytes]:
+    """The extended attributes that can be read. Python has them only on Linux."""
+    found = {}
+    with suppress(AttributeError, OSError):
+        for name in os.listxattr(path):
+            with suppress(OSError):
+                found[name] = os.getxattr(path, name)
+    return found
 
 
 class DeferringFile(io.FileIO):
