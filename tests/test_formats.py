@@ -102,7 +102,7 @@ def test_a_file_leads_to_no_other(tmp_path):
 def test_without_the_extra_the_message_has_the_command(tmp_path, monkeypatch):
     path = sample(tmp_path, "a.edf", 0)[0]
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
-    with pytest.raises(ImportError, match=r"pip install 'lgtorch\[files\]'"):
+    with pytest.raises(ImportError, match="pip install edfio"):
         formats.read(path)
 
 

@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import openpyxl
+from openpyxl.reader.excel import ExcelReader
+from openpyxl.utils import get_column_letter
 
 from ..support.samples import Samples
 from .archive import archive_contents, write_archive
@@ -88,12 +89,14 @@ def _tabs(path: Path) -> list[_Tab]:
     with archive, path.open("rb") as file:
         check_size(sum(member.file_size for member in archive.infolist()), "Excel", MOST_BYTES)
         with damage("Excel"):
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+            reader = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
+            reader.read()
+            members = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
         tabs, cells = [], 0
-        with closing(book):
+        with closing(reader.wb) as book:
             for shown in book.worksheets:
                 with damage("Excel"):
-                    member = shown._worksheet_path
+                    member = members[shown.title]
                     sheet = Sheet(archive.read(member))
                 # openpyxl pads each row up to its last cell, also if that is empty.
                 cells += len(sheet.cells) and max(sheet.cells) + sum(map(max, sheet.cells.values()))
@@ -130,7 +133,7 @@ def _read_sheet(tab: _Tab, options: Options) -> tuple[Frame, list[int]]:
         return frame, rows
     others = [str(number) for number in frame.columns if number not in computed]
     if options.columns or not others:
-        letter = openpyxl.utils.get_column_letter(min(computed) + 1)
+        letter = get_column_letter(min(computed) + 1)
         raise ValueError(f"column {letter} is computed by formulas; paste it as values first")
     return read_grid(lines, dialect, replace(options, columns=others))
 

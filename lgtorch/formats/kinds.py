@@ -19,7 +19,7 @@ class Kind(NamedTuple):
 
     def function(self, name: str) -> Any:
         if self.library and not importlib.util.find_spec(self.library):
-            raise ImportError(f"{self.name} files need an extra: pip install 'lgtorch[files]'")
+            raise ImportError(f"{self.name} files need a library: pip install {self.library}")
         return getattr(importlib.import_module(f".{self.module}", __package__), name)
 
     def begins(self, head: bytes) -> bool:

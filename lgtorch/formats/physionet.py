@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 import wfdb
-from wfdb.io._signal import wr_dat_file
 
 from ..support.samples import Samples
 from .folders import signal_files
@@ -87,8 +86,12 @@ def read_wfdb(path: Path, options: Options) -> Recording:
             own = [k for k, one in enumerate(record.file_name) if one == old]
             rates, file = [record.samps_per_frame[k] for k in own], output.beside(new)
             try:
-                signals = [digital[k].copy() for k in own]
-                wr_dat_file(new, forms[own[0]], None, 0, True, signals, rates, str(file.parent))
+                wfdb.Record(
+                    e_d_signal=[digital[k].copy() for k in own],
+                    file_name=[new] * len(own),
+                    fmt=[forms[k] for k in own],
+                    samps_per_frame=rates,
+                ).wr_dat_files(expanded=True, write_dir=str(file.parent))
             except Exception as error:
                 raise ValueError(f"cannot write it as WFDB ({error}); write .npz") from error
             if offset := record.byte_offset[own[0]]:  # such as the header of a MAT file

@@ -16,6 +16,6 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'lgtorch.lazy' has no attribute {name!r}")
     if importlib.util.find_spec("dask") is None:
-        raise ImportError("lg.lazy needs Dask: install lgtorch with its extra, lgtorch[dask]")
+        raise ImportError("lg.lazy needs Dask: pip install 'dask[array]'")
     module = ".signals" if name == "denoise" else ".images"
     return getattr(importlib.import_module(module, __name__), name)

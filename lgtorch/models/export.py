@@ -64,7 +64,7 @@ def export(net: UnrolledADMM, path: PathLike, boundary: Boundary) -> None:
     if net.is_exact:
         raise ValueError("only learned networks can be exported, not the exact mode")
     if suffix == ".onnx" and not importlib.util.find_spec("onnxscript"):
-        raise ImportError("ONNX needs an extra: pip install 'lgtorch[onnx]'")
+        raise ImportError("ONNX needs three libraries: pip install onnx onnxscript onnxruntime")
 
     example, shapes = _example(net)
     program = torch.export.export(

@@ -84,11 +84,17 @@ def for_target(picture: Picture, target: Path) -> Picture:
     if picture.peculiar:
         raise ValueError(f"cannot write {target}: only {picture.kind} keeps {picture.peculiar}")
     new, contents = map(kind.function, WRITERS[kind.name])
+
+    def write_new(frames: Iterator[Frame], output: Output) -> list[str]:
+        frame = next(frames)
+        pixels = frame.pixels[::-1] if picture.bottom_up else frame.pixels
+        return new(replace(frame, pixels=pixels), picture.about, output)
+
     return replace(
         picture,
-        write=lambda frames, output: new(next(frames), picture.about, output),
+        write=write_new,
         contents=contents,
-        losses=[*picture.losses, OTHER_METADATA],
+        losses=[*picture.losses, *picture.not_converted, OTHER_METADATA],
         converted=True,
     )
 

@@ -79,8 +79,7 @@ def read_hdf5(path: Path, options: Options) -> Picture:
         frames, notes = chosen(forms, options, matlab)
         for place, array in enumerate(frames.arrays):
             check_size(hdf5.chunk_bytes(datasets[array.name]), f"a chunk of {kind}")
-            blank = next(iter(marks[array.name]), None)
-            frames.arrays[place] = replace(array, transposed=matlab, blank=blank)
+            frames.arrays[place] = replace(array, transposed=matlab, marks=tuple(marks[array.name]))
         paths = {name: one.name for name, one in datasets.items()}
         lossy = {name for name, one in datasets.items() if hdf5.is_lossy(one)}
         reading = stack.enter_context(_Datasets(file, paths))

@@ -13,13 +13,18 @@ from ..recording import Options, damage
 from .frames import LONE, PIXELS, Frame, Picture, about_image, as_frame, with_pillow
 
 QUALITY = 95
+# What Pillow's modes are read as, if not as RGB. A small a is premultiplied alpha.
+MODES = {"1": "L", "L": "L", "LA": "LA", "La": "LA", "RGBA": "RGBA", "RGBa": "RGBA"}
 # What Pillow reports besides the pixels. The first three it can also write.
 CARRIED = {"icc_profile": "its colour profile", "exif": "its EXIF tags", "xmp": "its XMP record"}
 REPORTED = CARRIED | {
     "metadata": "its other metadata",
     "depth_images": "its depth map",
     "aux": "its auxiliary images, such as a gain map",
+    "thumbnails": "its thumbnails",
 }
+# The numbers of ITU-T H.273 that mean sRGB or nearly so, or that it is not stated.
+SRGB_CODES = {"color_primaries": (1, 2), "transfer_characteristics": (1, 2, 6, 13)}
 
 
 def read_webp(path: Path, options: Options) -> Picture:
@@ -52,6 +57,12 @@ def read_heic(path: Path, options: Options) -> Picture:
     return _read(path, pillow_heif.HeifImageFile, {"quality": QUALITY, "chroma": 444})
 
 
+def _has_other_colours(info: dict[str, Any]) -> bool:
+    """Whether codes, and no profile, say that its colours are not sRGB's, as with Display P3."""
+    codes = {} if info.get("icc_profile") else info.get("nclx_profile") or {}
+    return any(codes.get(key, usual[0]) not in usual for key, usual in SRGB_CODES.items())
+
+
 def _read(path: Path, reader: Any, saving: dict[str, Any]) -> Picture:
     with with_pillow(path, reader) as image:
         count = getattr(image, "n_frames", 1)
@@ -60,7 +71,7 @@ def _read(path: Path, reader: Any, saving: dict[str, Any]) -> Picture:
         frame, about, info = _frame(image), about_image(image), image.info
     losses = ["its further images"] * (count > 1)
     losses += [f"its {info.get('bit_depth')} bits a channel"] * (info.get("bit_depth", 8) > 8)
-    saving |= {key: info[key] for key in (*CARRIED, "dpi") if info.get(key)}
+    saving |= {key: info[key] for key in (*CARRIED, "dpi", "thumbnails") if info.get(key)}
     lossy = "quality" in saving
 
     def write(frames: Iterator[Frame], output: Output) -> list[str]:
@@ -87,14 +98,16 @@ def _read(path: Path, reader: Any, saving: dict[str, Any]) -> Picture:
                 yield "its exact alpha" if lossy else "its alpha", alpha
             for key, name in REPORTED.items():
                 if value := image.info.get(key):
-                    yield name, len(value) if key == "depth_images" else value
+                    yield name, len(value) if key in ("depth_images", "thumbnails") else value
 
-    return Picture(path, [LONE], lambda _: frame, write, contents, about, losses)
+    picture = Picture(path, [LONE], lambda _: frame, write, contents, about, losses)
+    if _has_other_colours(info):
+        picture.not_converted = ["its colour space, so that it is shown in other colours"]
+    return picture
 
 
 def _frame(image: Any) -> Frame:
     """With 8 bits a channel."""
     if image.mode == "I;16":
         return as_frame((np.asarray(image) >> 8).astype(np.uint8))
-    mode = image.mode if image.mode in ("L", "LA", "RGBA") else "L" if image.mode == "1" else "RGB"
-    return as_frame(np.asarray(image.convert(mode)))
+    return as_frame(np.asarray(image.convert(MODES.get(image.mode, "RGB"))))

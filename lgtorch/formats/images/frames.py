@@ -14,6 +14,7 @@ from ..recording import as_stored, damage
 
 MOST_PIXELS = 150_000_000  # in a frame
 ORIENTATION = 274  # its tag, in EXIF and in TIFF
+UPSIDE_DOWN = 4  # an orientation
 PIXELS = "its pixels"
 FLOAT_MARK = 3.4e38  # float32's extremes mark no data, and are stated with any number of digits
 
@@ -22,16 +23,17 @@ FLOAT_MARK = 3.4e38  # float32's extremes mark no data, and are stated with any 
 class Frame:
     """``pixels`` are ``(H, W, samples)``, as stored. The first ``channels`` are denoised.
 
-    A pixel that equals ``blank`` or is not finite has no data, or is transparent, and stays so.
-    The others stand for ``gain * pixels + offset``.
+    A sample that is one of the ``marks`` or is not finite has no data, and stays so; as does a
+    pixel of the ``transparent`` colour. The others stand for ``gain * pixels + offset``.
     """
 
     pixels: np.ndarray
     channels: int
     colour: bool
-    blank: Any = None
+    marks: Sequence[Any] = ()
     gain: float = 1.0
     offset: float = 0.0
+    transparent: Any = None
 
     def planes(self) -> np.ndarray:
         """What to denoise: ``(channels, H, W)`` in the file's units, with the blanks filled."""
@@ -63,8 +65,10 @@ class Frame:
             blanks |= ~np.isfinite(self._stored())
             if self.pixels.itemsize > 2:
                 blanks |= np.abs(self._stored()) >= FLOAT_MARK
-        if self.blank is not None:
-            blanks |= (self.pixels[..., : self.channels] == self.blank).all(2)
+        for mark in self.marks:
+            blanks |= self._stored() == mark
+        if self.transparent is not None:
+            blanks |= (self.pixels[..., : self.channels] == self.transparent).all(2)
         return blanks
 
 
@@ -109,7 +113,8 @@ class Picture:
     ``frame(index)`` reads one frame and no other, until ``close()``. ``write(frames, output)``
     saves all of them, in order, in the file's own form, and returns notes. ``contents`` and
     ``losses`` are as a ``Recording``'s. ``about`` has what a file of another kind can keep:
-    ``icc_profile``, ``exif`` and ``dpi``. ``peculiar`` is what such a file would show wrongly.
+    ``icc_profile``, ``exif`` and ``dpi``. ``peculiar`` is what such a file would show wrongly,
+    and ``not_converted`` what it would lack. If it is ``bottom_up``, its first row is the lowest.
     """
 
     path: Path
@@ -126,6 +131,8 @@ class Picture:
     companions: Sequence[Path] = ()
     kind: str = ""
     converted: bool = False
+    not_converted: Sequence[str] = ()
+    bottom_up: bool = False
 
     @property
     def count(self) -> int:
@@ -137,7 +144,7 @@ class Picture:
     def upright(self, frame: Frame) -> np.ndarray:
         """Its colours, or its first channel, ``(H, W, 3 or 1)``, turned as a viewer shows them."""
         shown = np.moveaxis(frame.planes()[: 3 if frame.colour else 1], 0, -1)
-        turn = orientation(self.about)
+        turn = UPSIDE_DOWN if self.bottom_up else orientation(self.about)
         shown = shown.swapaxes(0, 1) if turn in (5, 6, 7, 8) else shown
         return shown[:: -1 if turn in (3, 4, 7, 8) else 1, :: -1 if turn in (2, 3, 6, 7) else 1]
 

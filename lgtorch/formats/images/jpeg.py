@@ -20,6 +20,7 @@ LOSSY = f"JPEG is lossy, here at quality {QUALITY}; .png or .tif keeps the resul
 START, END = b"\xff\xd8", b"\xff\xd9"
 _MARKER = re.compile(b"\xff[^\0\1\xd0-\xd8\xff]")  # the others have no length, or are no markers
 INDEX = b"MPF\0"  # a segment with the places of the further images, such as a gain map
+ENTRIES = 0xB002  # the tag in it that lists them
 
 
 def read_jpeg(path: Path, options: Options) -> Picture:
@@ -28,7 +29,7 @@ def read_jpeg(path: Path, options: Options) -> Picture:
             raise ValueError(f"its colours are {image.mode}; convert it to RGB")
         frame, about = as_frame(np.asarray(image)), about_image(image)
         segments, _, trailer = _split(data := path.read_bytes())
-        entries = image._getmp()[0xB002] if "mp" in image.info else []
+        entries = _entries(image.info["mp"]) if "mp" in image.info else []
 
     def write(frames: Iterator[Frame], output: Output) -> list[str]:
         if np.array_equal((new := next(frames)).pixels, frame.pixels):
@@ -94,14 +95,19 @@ def _name(segment: bytes) -> str:
     return "its comments" if segment[1] == 0xFE else f"its APP{segment[1] & 15} segments"
 
 
-def _moved(index: bytes, entries: list[dict[str, Any]], growth: int, earlier: int) -> bytes:
+def _entries(index: bytes) -> list[tuple[int, ...]]:
+    """The size and the place of each image. The index is laid out as EXIF tags are."""
+    (tags := Image.Exif()).load(index)
+    return list(struct.iter_unpack("<4x2I4x" if index[:2] == b"II" else ">4x2I4x", tags[ENTRIES]))
+
+
+def _moved(index: bytes, entries: list[tuple[int, ...]], growth: int, earlier: int) -> bytes:
     """With the first image longer by ``growth``, and the index itself so many bytes ``earlier``.
 
     The places of the other images count from the index.
     """
     form, place, result = "<2I" if index[8:10] == b"II" else ">2I", 0, bytearray(index)
-    for entry in entries:
-        size, offset = entry["Size"], entry["DataOffset"]
+    for size, offset in entries:
         place = index.index(struct.pack(form, size, offset), place) + 8
         new = (size, offset + growth + earlier) if offset else (max(size + growth, 0), 0)
         struct.pack_into(form, result, place - 8, *new)

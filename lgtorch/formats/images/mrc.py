@@ -36,11 +36,13 @@ def _described(path: Path) -> Header:
         """Viewers set their contrast by the statistics in the header."""
         numbers = range(math.prod(layout.outer))
         frames = (array.get(array.mapped(copy, "r"), k).pixels.astype(float) for k in numbers)
-        low, high, means, variances = np.array(
-            [(one.min(), one.max(), one.mean(), one.var()) for one in frames]
+        known = (one[np.isfinite(one)] for one in frames)
+        low, high, means, variances, sizes = np.array(
+            [(one.min(), one.max(), one.mean(), one.var(), one.size) for one in known if one.size]
         ).T
-        deviation = np.sqrt(variances.mean() + means.var())
-        found = {"dmin": low.min(), "dmax": high.max(), "dmean": means.mean(), "rms": deviation}
+        mean = np.average(means, weights=sizes)
+        deviation = np.sqrt(np.average(variances + (means - mean) ** 2, weights=sizes))
+        found = {"dmin": low.min(), "dmax": high.max(), "dmean": mean, "rms": deviation}
         places = header.dtype.fields
         return {places[k][1]: np.array(value, places[k][0]).tobytes() for k, value in found.items()}
 

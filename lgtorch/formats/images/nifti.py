@@ -31,5 +31,5 @@ def _described(path: Path) -> Header:
     inner = [k for k, size in enumerate(shape) if size > 1 and letters[k] in "XYZ"][-2:]
     axes = "".join(letter for k, letter in enumerate(letters) if k not in inner)
     layout = Layout(shape, tuple(inner))
-    array = ImageArray("", layout, dtype, axes, None, gain or 1.0, offset or 0.0, start=start)
+    array = ImageArray("", layout, dtype, axes, (), gain or 1.0, offset or 0.0, start=start)
     return Header([array])

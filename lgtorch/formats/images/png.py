@@ -31,7 +31,7 @@ def read_png(path: Path, options: Options) -> Picture:
         _write(next(frames).pixels, kept, output)
         return ["it now has 8 bits a channel, to hold the finer shades"] * expanded
 
-    peculiar = None if frame.blank is None else "its transparent colour"
+    peculiar = None if frame.transparent is None else "its transparent colour"
     return Picture(path, [LONE], lambda _: frame, write, png_contents, about, peculiar=peculiar)
 
 
@@ -74,7 +74,7 @@ def _decoded(path: Path) -> tuple[Frame, list[tuple[bytes, bytes]], dict[str, An
             pixels = np.asarray(image).astype(np.uint16 if depth == 16 else np.uint8, copy=False)
         image.load()
         frame, about = as_frame(pixels), about_image(image)
-    frame.blank = None if expanded else clear
+    frame.transparent = None if expanded else clear
     chunks = [chunk for chunk in chunks if not (expanded and chunk[0] in OF_FEW_SHADES)]
     return frame, chunks, about, expanded
 

@@ -24,20 +24,22 @@ from .frames import PIXELS, Frame, Picture, Stack, check_pixels
 
 @dataclass(frozen=True)
 class ImageArray:
-    """``axes`` is as a ``Stack``'s; ``blank``, ``gain`` and ``offset`` are as a ``Frame``'s.
+    """``axes`` is as a ``Stack``'s; ``marks``, ``gain`` and ``offset`` are as a ``Frame``'s.
 
     If it is ``transposed``, the file has its axes in reverse. It begins at byte ``start``.
+    With ``flipped_sign``, it stores unsigned numbers as signed ones, or the other way round.
     """
 
     name: str
     layout: Layout
     dtype: np.dtype
     axes: str = ""
-    blank: Any = None
+    marks: tuple[Any, ...] = ()
     gain: float = 1.0
     offset: float = 0.0
     transposed: bool = False
     start: int = 0
+    flipped_sign: bool = False
 
     def __post_init__(self) -> None:
         if self.dtype.kind not in "fiu":
@@ -59,13 +61,21 @@ class ImageArray:
         place = self.layout.place(number)
         pixels = array[place[::-1]].T if self.transposed else array[place]
         pixels = np.atleast_3d(np.array(pixels, self.dtype.newbyteorder("="), order="C"))
+        pixels = flip_sign(pixels) if self.flipped_sign else pixels
         samples = pixels.shape[2]
-        return Frame(pixels, samples, samples == 3, self.blank, self.gain, self.offset)
+        return Frame(pixels, samples, samples == 3, self.marks, self.gain, self.offset)
 
     def put(self, array: Any, number: int, frame: Frame) -> None:
         place = self.layout.place(number)
         pixels = frame.pixels if len(self.layout.inner) > 2 else frame.pixels[..., 0]
+        pixels = flip_sign(pixels) if self.flipped_sign else pixels
         array[place[::-1] if self.transposed else place] = pixels.T if self.transposed else pixels
+
+
+def flip_sign(values: np.ndarray) -> np.ndarray:
+    """Whole numbers of the other signedness, shifted by half their range."""
+    unsigned = values.view(f"u{values.itemsize}") ^ (1 << 8 * values.itemsize - 1)
+    return unsigned if values.dtype.kind == "i" else unsigned.view(f"i{values.itemsize}")
 
 
 class Frames:
@@ -94,6 +104,7 @@ class Header:
     arrays: list[ImageArray]
     notes: list[str] = field(default_factory=list)
     amend: Callable[[Path], dict[int, bytes]] = lambda _: {}
+    bottom_up: bool = False
 
 
 def read_stored(path: Path, describe: Callable[[Path], Header]) -> Picture:
@@ -134,9 +145,10 @@ def read_stored(path: Path, describe: Callable[[Path], Header]) -> Picture:
                 yield from ((PIXELS, frame(index, file).pixels) for index in range(frames.count))
 
     first = header.arrays[0]
-    scaled = (first.gain, first.offset, first.blank) != (1, 0, None)
+    scaled = (first.gain, first.offset, first.marks) != (1, 0, ())
     picture = Picture(path, frames.stacks, frame, write, contents, notes=header.notes, close=close)
-    return replace(picture, peculiar="its scale, or its value for no data" if scaled else None)
+    peculiar = "its scale, or its value for no data" if scaled else None
+    return replace(picture, peculiar=peculiar, bottom_up=header.bottom_up)
 
 
 @contextmanager

@@ -22,6 +22,7 @@ from .tiff_pages import POINTERS, RGB, about_page, options_like, other_tags, sta
 MOST_FRAMES = 100_000
 SHADES = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE)
 NO_DATA = 42113  # GDAL's tag
+METAMORPH_PLANES = 33629  # a tag with an entry for each
 FOURTH_PLANE = (
     "its fourth plane is marked as alpha, and was left as it is; if it is a dye, or the file a "
     'stack, save it with photometric="minisblack"'
@@ -44,8 +45,8 @@ def _picture(path: Path, file: Any) -> Picture:
     with damage("TIFF"):
         pages, run = _pages(file)
         first, count = pages[0], len(pages) * run
-        blank = float(stated) if (stated := first.tags.valueof(NO_DATA)) else None
-        in_place = all(one.is_final or (one.is_contiguous and one.predictor == 1) for one in pages)
+        marks = [float(stated)] if (stated := first.tags.valueof(NO_DATA)) else []
+        in_place = all(map(_is_plain, pages))
         dropped, about = [] if in_place else unexplained(file, pages), about_page(first)
     for page in pages:
         check_pixels(page.imagelength, page.imagewidth, page.samplesperpixel)
@@ -65,7 +66,7 @@ def _picture(path: Path, file: Any) -> Picture:
         # Three samples that are not named as colours, or more that are, stay apart.
         colour = page.photometric in RGB and channels == 3
         with damage("TIFF"):
-            return Frame(_decoded(path, index // run, page, index % run), channels, colour, blank)
+            return Frame(_decoded(path, index // run, page, index % run), channels, colour, marks)
 
     def write(new: Iterator[Frame], output: Output) -> list[str]:
         def stored() -> Iterator[tuple[Any, np.ndarray]]:
@@ -132,13 +133,20 @@ def _pages(file: Any) -> tuple[list[Any], int]:
     ends = [
         a + b for page in pages for a, b in zip(page.dataoffsets, page.databytecounts, strict=True)
     ]
-    run = count if len(pages) == 1 and first.is_contiguous and first.predictor == 1 else 1
+    run = count if len(pages) == 1 and _is_plain(first) else 1
+    if file.is_stk and count > run * len(pages):
+        raise ValueError("it is a compressed MetaMorph stack; save it as a TIFF stack with Fiji")
     ends += [first.dataoffsets[0] + run * first.nbytes] * (run > 1)
     if max(ends) > file.filehandle.size or _leads_on(file, pages[-1]) or count > run * len(pages):
         raise ValueError(f"it is cut short, or has over {MOST_FRAMES:,} frames")
     for page in pages:
         _check(page)
     return pages, run
+
+
+def _is_plain(page: Any) -> bool:
+    """Whether its pixels lie in the file as they would in memory, in either byte order."""
+    return page.is_contiguous and page.predictor == 1 and page.fillorder == 1
 
 
 def _alpha_is_data(page: Any, frame: Callable[[int], Frame]) -> bool:
@@ -151,7 +159,9 @@ def _alpha_is_data(page: Any, frame: Callable[[int], Frame]) -> bool:
 
 
 def _stated_frames(file: Any, page: Any) -> int:
-    """How many frames ImageJ or tifffile says there are, where they may lack headers."""
+    """How many frames ImageJ, MetaMorph or tifffile says there are, where they may lack headers."""
+    if METAMORPH_PLANES in page.tags:
+        return page.tags[METAMORPH_PLANES].count
     if '"truncated": true' in page.description:
         shape = json.loads(page.description)["shape"]
         return len(file.pages) - 1 + math.prod(shape) // page.size
