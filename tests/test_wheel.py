@@ -42,7 +42,7 @@ def test_the_wheel_is_complete_and_works_away_from_the_checkout(tmp_path):
     use = f"""
 import sys  # as if no extra were installed:
 for name in '''astropy edfio h5py mrcfile nibabel onnx openpyxl pandas pillow_heif pyarrow
-    tensorboard wfdb'''.split():
+    tensorboard wfdb zarr'''.split():
     sys.modules[name] = None
 import lgtorch.cli, lgtorch_training.cli
 assert lgtorch.__file__.startswith({str(site)!r})

@@ -17,6 +17,8 @@ from ..files.images import ImageOutcome
 from ..files.job import denoised_file
 from ..files.signals import Outcome, noise_file
 from ..formats.folders import BASIC
+from ..formats.kinds import is_store
+from ..formats.output import is_store_target
 from ..layers import UnrolledADMM
 from ..learning.adapt import STEPS
 from ..models import network_on, save
@@ -56,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--image",
         action="store_true",
-        help="the arrays of an NPY, NPZ, MAT or HDF5 file are images",
+        help="the arrays of an NPY, NPZ, MAT, HDF5 or Zarr file are images",
     )
     add("--plot", type=Path, metavar="PNG", help="draw the input, the result and the residual")
     add("--overwrite", action="store_true", help="allow the output to replace the input")
@@ -148,9 +150,11 @@ def run(options: argparse.Namespace) -> int:
         options.refuse("the following arguments are required: -o/--output")
     if options.delay is not None:
         raise ValueError("--delay is for standard input, as in: lgtorch denoise - --delay 16 < IN")
-    many = len(options.inputs) > 1 or options.inputs[0].is_dir()
-    into_folder = many or options.output.endswith(("/", os.sep)) or os.path.isdir(options.output)
+    many = len(options.inputs) > 1 or _is_folder(options.inputs[0])
+    names_folder = options.output.endswith(("/", os.sep)) or os.path.isdir(options.output)
     options.output = Path(options.output)
+    into_store = is_store(options.inputs[0]) and is_store_target(options.output)
+    into_folder = many or (names_folder and not into_store)
     settings = Settings(
         options.sigma,
         options.noise,
@@ -162,9 +166,9 @@ def run(options: argparse.Namespace) -> int:
         joint=options.joint,
         flags="--",
     )
-    folders = [formats.Folder(path) for path in options.inputs if path.is_dir()]
+    folders = [formats.Folder(path) for path in options.inputs if _is_folder(path)]
     found = {path: folder for folder in folders for path in folder.files}
-    sources = [path for path in options.inputs if not path.is_dir()] + list(found)
+    sources = [path for path in options.inputs if not _is_folder(path)] + list(found)
     jobs = _plan(options, sources, many, into_folder)
     net = network_on(options.model or "general", options.device, images=None)
     settings.check_model(net.usage)
@@ -172,7 +176,7 @@ def run(options: argparse.Namespace) -> int:
         options.output.mkdir(parents=True, exist_ok=True)
     for path in [] if many else [jobs[0][1], options.plot, options.save_model]:
         if path:
-            check_writable(path)
+            check_writable(path, folder=is_store_target(path))
     failed, strays = 0, [line for folder in folders for line in folder.passed_over]
     done = 0
     for source, target in jobs:
@@ -199,6 +203,10 @@ def run(options: argparse.Namespace) -> int:
     return 1 if failed or not done else 0
 
 
+def _is_folder(path: Path) -> bool:
+    return path.is_dir() and not is_store(path)
+
+
 def _plan(
     options: argparse.Namespace, sources: list[Path], many: bool, into_folder: bool
 ) -> list[tuple[Path, Path]]:
@@ -208,7 +216,8 @@ def _plan(
     if many and (options.plot or options.save_model):
         raise ValueError("--plot and --save-model take a single input file")
     named_as_file = options.output.suffix.lower() in BASIC and not options.output.is_dir()
-    if into_folder and (options.output.is_file() or (many and named_as_file)):
+    is_file = options.output.is_file() or is_store(options.output)
+    if into_folder and (is_file or (many and named_as_file)):
         raise ValueError(f"several inputs need a folder for -o, not the file {options.output}")
     if options.plot and options.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise ValueError(f"--plot must end in .png, .svg or .pdf; got {options.plot}")

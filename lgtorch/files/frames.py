@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..formats import images
-from ..formats.npy import OnDisk
+from ..formats.mapped import OnDisk
 
 MOST_IN_MEMORY = 1 << 23  # values
 

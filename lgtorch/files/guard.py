@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ..formats import Output, Recording
 from ..formats.images import Picture
-from ..formats.output import Inventory
+from ..formats.output import Inventory, is_store_target
 from ..formats.recording import listed, quietly
 
 
@@ -19,8 +19,16 @@ class Guard:
 
     def __init__(self, source: Recording | Picture, target: Path) -> None:
         self.source, self.target, self.state = source, target, _state(source.path)
-        if target.exists() and any(target.samefile(other) for other in source.companions):
+        is_companion = target.exists() and any(map(target.samefile, source.companions))
+        if is_companion or source.path.resolve() in target.resolve().parents:
             raise ValueError(f"cannot write {target}: it is part of the input")
+        if target.resolve() in source.path.resolve().parents:
+            raise ValueError(f"cannot write {target}: the input is part of it")
+        if (source.path.is_dir() and not source.converted) != is_store_target(target):
+            raise ValueError(
+                f"cannot write {target}: only a Zarr store gives one, under a name that ends in "
+                ".zarr, and never in place of a folder of other things"
+            )
         self.overwrites = target.exists() and target.samefile(source.path)
         self._allow(source.losses)
 
@@ -62,5 +70,6 @@ class Guard:
             raise ValueError(f"overwriting it would lose {lost}; choose another name")
 
 
-def _state(path: Path) -> tuple[int, int]:
-    return path.stat().st_size, path.stat().st_mtime_ns
+def _state(path: Path) -> list[tuple[int, int]]:
+    files = sorted(path.rglob("*")) if path.is_dir() else [path]
+    return [(found.st_size, found.st_mtime_ns) for found in map(Path.stat, files)]

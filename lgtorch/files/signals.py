@@ -13,7 +13,7 @@ import numpy as np
 
 from .. import formats
 from ..denoising import Settings, SignalReport, denoise_into, undisturbed, undisturbed_noise
-from ..formats.npy import OnDisk
+from ..formats.mapped import OnDisk
 from ..layers import UnrolledADMM
 from ..learning.adapt import adapt_to
 from ..noise.model import KINDS, MOST_LISTED, as_noise, measure

@@ -6,6 +6,7 @@ from pathlib import Path
 from ..support.atomic import PathLike
 from ..support.samples import Samples
 from . import convert, images, kinds
+from .array_signals import read_signals
 from .folders import Folder
 from .output import Output
 from .recording import Options, Part, Recording, quietly
@@ -29,7 +30,9 @@ def read(path: PathLike, options: Options | None = None) -> Recording:
     kind = kinds.identify(path)
     if (options.groups or options.wrapped) and kind.name not in ("text", "Excel", "Parquet"):
         raise ValueError(f"--group and --wrapped are for tables, and this is a {kind.name} file")
-    return replace(kind.function(kind.reader)(path, options), kind=kind.name)
+    if kind.reader:
+        return replace(kind.function(kind.reader)(path, options), kind=kind.name)
+    return replace(read_signals(kind.function(kind.opener)(path), options), kind=kind.name)
 
 
 def for_target(recording: Recording, target: Path) -> Recording:

@@ -20,7 +20,8 @@ class Folder:
     def __init__(self, folder: Path) -> None:
         if not folder.is_dir():
             raise FileNotFoundError(f"there is no folder {folder}")
-        present = [one for one in sorted(folder.iterdir()) if one.is_file() and one.name[0] != "."]
+        visible = (one for one in sorted(folder.iterdir()) if one.name[0] != ".")
+        present = [one for one in visible if one.is_file() or kinds.is_store(one)]
         headers = [path for path in present if path.suffix.lower() == ".hea"]
         claimed = {name for header in headers for name in signal_files(header)}
         present = [path for path in present if path.name not in claimed]

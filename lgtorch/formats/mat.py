@@ -15,9 +15,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .arrays import Arrays
+from .arrays import LoadedFile
 from .output import Contents, Output
-from .recording import MOST_BYTES, Options, Recording, check_size, damage
+from .recording import MOST_BYTES, check_size, damage
 
 HEADER, MATRIX, COMPRESSED = 128, 14, 15
 CELL, STRUCT, DOUBLE, OPAQUE = 1, 2, 6, 17
@@ -62,14 +62,6 @@ class _Matrix:
             yield from child.leaves()
 
 
-def read_mat(path: Path, options: Options) -> Recording:
-    return open_mat(path).recording(options, math.inf, nested=True)
-
-
-def read_mat_4(path: Path, options: Options) -> Recording:
-    return open_mat_4(path).recording(options, math.inf)
-
-
 def _parsed(path: Path) -> tuple[memoryview, str, list[_Element], list[_Matrix]]:
     """Its bytes and their order; its elements, and the variable in each."""
     check_size(path.stat().st_size, "MAT")
@@ -97,7 +89,7 @@ def mat_contents(path: Path) -> Contents:
             )
 
 
-def open_mat(path: Path) -> Arrays:
+def open_mat(path: Path) -> LoadedFile:
     data, order, outer, variables = _parsed(path)
     # The variable without a name holds the insides of objects.
     leaves = [leaf for variable in variables if variable.name for leaf in variable.leaves()]
@@ -128,10 +120,12 @@ def open_mat(path: Path) -> Arrays:
         for name, array in changed.items():
             output.expected.add(name, array)
 
-    return Arrays(path, values, save, mat_contents)
+    loaded = LoadedFile(path, "MAT", values, save, mat_contents)
+    loaded.nested = True
+    return loaded
 
 
-def open_mat_4(path: Path) -> Arrays:
+def open_mat_4(path: Path) -> LoadedFile:
     from scipy.io import loadmat, savemat, whosmat
     from scipy.sparse import find
 
@@ -151,7 +145,7 @@ def open_mat_4(path: Path) -> Arrays:
         for name, value in loadmat(path, chars_as_strings=False).items():
             yield name, value if isinstance(value, np.ndarray) else np.c_[*find(value)]
 
-    return Arrays(path, values, save, contents)
+    return LoadedFile(path, "MAT", values, save, contents)
 
 
 def _elements(data: memoryview, order: str) -> Iterator[_Element]:

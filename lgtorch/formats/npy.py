@@ -1,67 +1,56 @@
 """NPY and NPZ files."""
 
 import io
-import math
+import shutil
 import zipfile
 from collections.abc import Iterable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import partial
 from itertools import starmap
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.lib.format import open_memmap
 
 from ..support.samples import Samples, float_dtype
 from .archive import archive_contents, write_archive
-from .arrays import Arrays
+from .arrays import Array, LoadedFile, StoredFile
+from .chunks import Opener
 from .layout import image_doubts
+from .mapped import Mapped, OnDisk
 from .meaning.columns import Column
 from .meaning.marks import keep_marks
 from .meaning.roles import Choice, choose
-from .output import Contents, Output
+from .output import Contents, Output, file_bytes
 from .recording import Options, Part, Recording, as_stored, blocks, check_size, damage, finer_dtype
 from .variables import MOST_COLUMNS, axis_doubts, time_axis
 
 VALUES = "its values"
 
 
-class OnDisk:
-    """An NPY file as ``(signals, N)``. It is mapped anew for each access, so no pages pile up."""
+class NpyFile(StoredFile):
+    """One array, which has no name."""
 
-    def __init__(self, path: Path, axis: int = -1, rows: list[int] | None = None) -> None:
-        self.path, self.axis = path, axis
-        *batch, length = self._map("r").shape
-        self.batch = batch
-        self.rows = np.arange(math.prod(batch)) if rows is None else np.array(rows)
-        self.shape = len(self.rows), length
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, "NPY")
+        with damage("NPY"):
+            array = np.load(path, mmap_mode="r")
+        self.members[""], self.arrays[""] = None, Array(array.shape, array.dtype)
+        self.span = array.offset, array.nbytes
 
-    @classmethod
-    def create(
-        cls, path: Path, shape: tuple[int, ...], dtype: np.dtype, axis: int = -1
-    ) -> "OnDisk":
-        size = open_memmap(path, "w+", dtype, shape).nbytes
-        with path.open("r+b") as file:  # a full disk must fail here, not as a fault in the map
-            file.seek(-size, 2)
-            for start in range(0, size, 1 << 24):
-                file.write(bytes(min(1 << 24, size - start)))
-        return cls(path, axis)
+    def opened(self, path: Path) -> AbstractContextManager[Opener]:
+        return nullcontext(lambda _: Mapped(path, "r"))
 
-    def _map(self, mode: Any) -> np.ndarray:
-        return np.moveaxis(np.load(self.path, mmap_mode=mode), self.axis, -1)[None]
+    def copied(self, output: Output) -> AbstractContextManager[Opener]:
+        shutil.copyfile(self.path, output.path)
+        return nullcontext(lambda _: Mapped(output.path, "r+"))
 
-    def _index(self, index: tuple[slice, slice]) -> tuple[Any, ...]:
-        return *np.unravel_index(self.rows[index[0]], self.batch), index[1]
-
-    def __getitem__(self, index: tuple[slice, slice]) -> np.ndarray:
-        return np.asarray(self._map("r")[self._index(index)])
-
-    def __setitem__(self, index: tuple[slice, slice], values: np.ndarray) -> None:
-        self._map("r+")[self._index(index)] = values
+    def structure(self, path: Path) -> Contents:
+        return file_bytes(path, [self.span])
 
 
 def read_npy(path: Path, options: Options) -> Recording:
+    """Unlike those of other files of arrays, its signals stream."""
     with damage("NPY"):
         array = np.load(path, mmap_mode="r")
     shape, dtype = array.shape, array.dtype
@@ -144,11 +133,7 @@ def _write_blocks(
         output.expected.add(VALUES, block)
 
 
-def read_npz(path: Path, options: Options) -> Recording:
-    return open_npz(path).recording(options, MOST_COLUMNS)
-
-
-def open_npz(path: Path) -> Arrays:
+def open_npz(path: Path) -> LoadedFile:
     with damage("NPZ"), zipfile.ZipFile(path) as archive:
         members = archive.infolist()
     if not all(member.filename.endswith(".npy") for member in members):
@@ -156,7 +141,7 @@ def open_npz(path: Path) -> Arrays:
     check_size(sum(member.file_size for member in members), "NPZ")
     with damage("NPZ"), np.load(path) as loaded:
         arrays = dict(loaded)
-    return Arrays(path, arrays, partial(write_npz, path), archive_contents)
+    return LoadedFile(path, "NPZ", arrays, partial(write_npz, path), archive_contents)
 
 
 def write_npz(source: Path | None, arrays: dict[str, np.ndarray], output: Output) -> None:

@@ -15,8 +15,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..support.atomic import replacing
-from .kinds import GZIP
+from ..support.atomic import replacing, replacing_folder
+from .kinds import GZIP, ZARR, is_store, named
 
 Contents = Iterator[tuple[str, Any]]
 BYTES = "its bytes"
@@ -54,7 +54,8 @@ class Output(ExitStack):
         super().__init__()
         self.target, self.expected = target, Inventory()
         with ExitStack() as stack:
-            self._places = {target.name: stack.enter_context(replacing(target))}
+            replace = replacing_folder if is_store_target(target) else replacing
+            self._places = {target.name: stack.enter_context(replace(target))}
             folder = tempfile.TemporaryDirectory(prefix=".partial", dir=target.resolve().parent)
             self.path = Path(stack.enter_context(folder), target.name)
             self.push(stack.pop_all())
@@ -72,6 +73,12 @@ class Output(ExitStack):
     def _gather(self) -> None:
         for name, place in self._places.items():
             shutil.move(self.path.with_name(name), place)
+
+
+def is_store_target(target: Path) -> bool:
+    """Whether the result will be a folder. Never if that would replace one of other things."""
+    is_occupied = target.is_dir() and any(target.iterdir())
+    return is_store(target) or (named(target) is ZARR and not is_occupied)
 
 
 def is_gzipped(path: Path) -> bool:

@@ -1,4 +1,4 @@
-"""Files of named arrays, as NPZ, MAT and HDF5 are: which of them are the signals."""
+"""Which of a file's named arrays are the signals."""
 
 import math
 import re
@@ -87,8 +87,9 @@ class Variables:
         self.chosen: list[list[Column]] = []
         self.warnings: list[str] = []
         self._choose(columns, self._asked(columns, options))
-        taken = dict.fromkeys(self.owners[one.number][0] for own in self.chosen for one in own)
-        for name in list(taken)[:4] if options.axis is None else ():
+        names = (self.owners[one.number][0] for own in self.chosen for one in own)
+        self.taken = {name: values[name] for name in names}  # the arrays that hold signals
+        for name in list(self.taken)[:4] if options.axis is None else ():
             self.warnings += axis_doubts(name, values[name], self.axes[name])
 
     def _asked(self, columns: list[Column], options: Options) -> list[Column]:

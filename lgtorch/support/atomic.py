@@ -13,15 +13,17 @@ PathLike = str | os.PathLike[str]
 ACCESS_LISTS = {"system.posix_acl_access", "system.posix_acl_default", "system.nfs4_acl"}
 
 
-def check_writable(path: PathLike) -> None:
-    """Fail now, before any long work, if ``path`` could not be written."""
+def check_writable(path: PathLike, folder: bool = False) -> None:
+    """Fail now, before any long work, if ``path`` could not be written as a file or a folder."""
     path = Path(path)
-    if path.is_dir():
+    if path.is_dir() and not folder:
         raise IsADirectoryError(f"cannot write {path}: it is a folder; give a file name")
     if not path.parent.is_dir():
         raise FileNotFoundError(f"cannot write {path}: there is no folder {path.parent}")
-    if path.exists() and not path.is_file():
-        raise OSError(f"cannot write {path}: it is not an ordinary file")
+    if path.exists() and not (path.is_dir() if folder else path.is_file()):
+        raise OSError(
+            f"cannot write {path}: it is not an ordinary {'folder' if folder else 'file'}"
+        )
     if not os.access(path.parent, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
         raise PermissionError(f"cannot write {path}: permission denied")
 
@@ -38,16 +40,43 @@ def replacing(path: PathLike) -> Iterator[Path]:
         raise OSError(f"cannot write {path}: {error.strerror}") from None
     try:
         yield scratch
-        with scratch.open("r+b") as file:  # a network's disk may say only now that it is full
-            os.fsync(file.fileno())
-        if target.exists():
-            copy_access(target, scratch)
+        _finish(scratch, target)
         scratch.replace(target)
     finally:
         scratch.unlink(missing_ok=True)
 
 
-def copy_access(old: Path, new: Path) -> None:
+@contextmanager
+def replacing_folder(path: Path) -> Iterator[Path]:
+    """As ``replacing``, for a folder, which the block makes. The old one goes only at the end."""
+    check_writable(path, folder=True)
+    target = path.resolve()
+    scratch, old = (
+        target.with_name(f".{uuid.uuid4().hex[:12]}.{end}") for end in ("partial", "old")
+    )
+    try:
+        yield scratch
+        for member in [*scratch.rglob("*"), scratch]:
+            _finish(member, target / member.relative_to(scratch))
+        if target.exists():
+            target.rename(old)
+        scratch.rename(target)
+    finally:
+        if old.exists() and not target.exists():
+            old.rename(target)
+        for folder in scratch, old:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def _finish(new: Path, old: Path) -> None:
+    if new.is_file():
+        with new.open("r+b") as file:  # a network's disk may say only now that it is full
+            os.fsync(file.fileno())
+    if old.exists() and old.is_dir() == new.is_dir():
+        _copy_access(old, new)
+
+
+def _copy_access(old: Path, new: Path) -> None:
     """Give ``new`` the owner, group, mode and extended attributes of ``old``, which it replaces.
 
     Only the system's administrator can give a file away, so the owner may change. Nothing else

@@ -61,7 +61,7 @@ def _described(path: Path, options: Options) -> Header:
     own = [units[column.number] for column in chosen]
 
     def amend(copy: Path) -> dict[int, bytes]:
-        cards = {}
+        cards: dict[int, bytes] = {}
         with copy.open("rb") as file:
             for _, _, place in own:
                 cards |= checksum_cards(file, place["hdrLoc"], place["datLoc"], place["datSpan"])

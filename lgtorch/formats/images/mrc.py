@@ -35,7 +35,7 @@ def _described(path: Path) -> Header:
     def amend(copy: Path) -> dict[int, bytes]:
         """Viewers set their contrast by the statistics in the header."""
         numbers = range(math.prod(layout.outer))
-        frames = (array.get(array.mapped(copy, "r"), k).pixels.astype(float) for k in numbers)
+        frames = (array.mapped(copy, "r")[layout.place(k)].astype(float) for k in numbers)
         known = (one[np.isfinite(one)] for one in frames)
         low, high, means, variances, sizes = np.array(
             [(one.min(), one.max(), one.mean(), one.var(), one.size) for one in known if one.size]

@@ -1,4 +1,4 @@
-"""Files whose images are plain arrays behind a header, as in NPY, NIfTI, MRC and FITS.
+"""Files whose images are plain arrays behind a header, as in NIfTI, MRC and FITS.
 
 A library reads the header. The result is a copy with new pixels, and goes frame by frame.
 """
@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from ..chunks import Place
 from ..layout import Layout
 from ..output import BLOCK, Contents, Output, file_bytes, is_gzipped, open_unpacked
 from ..recording import MOST_BYTES, damage
@@ -26,8 +27,8 @@ from .frames import PIXELS, Frame, Picture, Stack, check_pixels
 class ImageArray:
     """``axes`` is as a ``Stack``'s; ``marks``, ``gain`` and ``offset`` are as a ``Frame``'s.
 
-    If it is ``transposed``, the file has its axes in reverse. It begins at byte ``start``.
-    With ``flipped_sign``, it stores unsigned numbers as signed ones, or the other way round.
+    It begins at byte ``start``. With ``flipped_sign``, it stores unsigned numbers as signed ones,
+    or the other way round.
     """
 
     name: str
@@ -37,7 +38,6 @@ class ImageArray:
     marks: tuple[Any, ...] = ()
     gain: float = 1.0
     offset: float = 0.0
-    transposed: bool = False
     start: int = 0
     flipped_sign: bool = False
 
@@ -54,22 +54,17 @@ class ImageArray:
 
     def mapped(self, path: Path, mode: Any) -> np.ndarray:
         """Anew for each frame, so that no pages pile up."""
-        shape = self.layout.shape[:: -1 if self.transposed else 1]
-        return np.memmap(path, self.dtype, mode, self.start, shape)
+        return np.memmap(path, self.dtype, mode, self.start, self.layout.shape)
 
-    def get(self, array: Any, number: int) -> Frame:
-        place = self.layout.place(number)
-        pixels = array[place[::-1]].T if self.transposed else array[place]
-        pixels = np.atleast_3d(np.array(pixels, self.dtype.newbyteorder("="), order="C"))
+    def as_frame(self, stored: np.ndarray) -> Frame:
+        pixels = np.atleast_3d(np.array(stored, self.dtype.newbyteorder("="), order="C"))
         pixels = flip_sign(pixels) if self.flipped_sign else pixels
         samples = pixels.shape[2]
         return Frame(pixels, samples, samples == 3, self.marks, self.gain, self.offset)
 
-    def put(self, array: Any, number: int, frame: Frame) -> None:
-        place = self.layout.place(number)
+    def as_stored(self, frame: Frame) -> np.ndarray:
         pixels = frame.pixels if len(self.layout.inner) > 2 else frame.pixels[..., 0]
-        pixels = flip_sign(pixels) if self.flipped_sign else pixels
-        array[place[::-1] if self.transposed else place] = pixels.T if self.transposed else pixels
+        return flip_sign(pixels) if self.flipped_sign else pixels
 
 
 def flip_sign(values: np.ndarray) -> np.ndarray:
@@ -89,12 +84,13 @@ class Frames:
             first += len(self.stacks[-1].indices)
         self.count = first
 
-    def __getitem__(self, index: int) -> tuple[ImageArray, int]:
-        """The array that has this frame, and its number there."""
+    def __getitem__(self, index: int) -> tuple[ImageArray, Place]:
+        """The array that has this frame, and its place there."""
         if not 0 <= index < self.count:
             raise IndexError(index)
         own = bisect.bisect(self.stacks, index, key=lambda stack: stack.indices[0]) - 1
-        return self.arrays[own], index - self.stacks[own].indices[0]
+        array = self.arrays[own]
+        return array, array.layout.place(index - self.stacks[own].indices[0])
 
 
 @dataclass
@@ -116,17 +112,17 @@ def read_stored(path: Path, describe: Callable[[Path], Header]) -> Picture:
         close = stack.pop_all().close
 
     def frame(index: int, file: Path = plain) -> Frame:
-        array, number = frames[index]
-        return array.get(array.mapped(file, "r"), number)
+        array, place = frames[index]
+        return array.as_frame(array.mapped(file, "r")[place])
 
     def write(new: Iterator[Frame], output: Output) -> list[str]:
         packs, changed = output.target.suffix.lower() == ".gz", False
         copy = output.path.with_name(f"{output.path.name}.unpacked") if packs else output.path
         shutil.copyfile(plain, copy)
         for index, one in enumerate(new):
-            array, number = frames[index]
+            array, place = frames[index]
             changed = changed or not np.array_equal(one.pixels, frame(index).pixels, True)
-            array.put(array.mapped(copy, "r+"), number, one)
+            array.mapped(copy, "r+")[place] = array.as_stored(one)
             output.expected.add(PIXELS, one.pixels)
         with copy.open("r+b") as file:
             for start, data in header.amend(copy).items() if changed else ():
