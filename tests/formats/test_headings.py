@@ -54,6 +54,16 @@ def test_a_date_without_values_is_a_gap(rest):
     assert lines_of_result(read(lines))[50].endswith(".049,0.5,0.5")
 
 
+@pytest.mark.parametrize(
+    ("head", "row", "heading"),
+    [("when,a", "2024-01-01T00:00:00.{i:03},{a}", "Restart"), ("", "{a} {b}", "Scan 2")],
+)
+def test_without_an_axis_a_short_heading_ends_no_table(head, row, heading):
+    lines = [head, *rows(row)]
+    lines.insert(50, heading)
+    close(signals_of(read(lines))[0], A)
+
+
 def curves(first, second):
     notes = ["", "Pan:", "  Weight  : 280 mg", "", "Curve:"]
     above = ["Curve:", f"Index t {first}", "[s] [mg]", *rows("{i} {i} {a}")]
@@ -79,6 +89,11 @@ def test_a_table_under_other_names_is_left_and_can_be_reached():
 def test_rows_of_units_and_methods_may_have_empty_cells(units):
     head = ["LOG,hill,,,", "Timestamp,Record,Box,speed,air", units, ",,Smp,Avg,Max"]
     assert read(head + rows("2024-01-01T00:00:00.{i:03},{i},7,{a},{b}")).names == ["speed", "air"]
+
+
+def test_settings_with_empty_cells_name_nothing():
+    head = ["Date,today,now", "Operator,Bob,", "t,a,b"]
+    assert read(head + rows("{i},{a},{b}")).names == ["a", "b"]
 
 
 def test_a_column_with_words_is_left_alone_unless_it_is_asked_for():

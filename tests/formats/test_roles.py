@@ -48,6 +48,7 @@ def test_a_second_clock_of_any_name(clock, jitter, unit):
 def test_what_merely_rises_with_the_time_is_a_signal():
     ramps = {"x": TIMES + SCATTER / 999, "level": 3 * TIMES + SCATTER / 999, "drift": TIMES + Y}
     assert read(time=TIMES, **ramps, v=Y).names == [*ramps, "v"]
+    assert read(applied=TIMES, measured=ramps["x"], v=Y).names == ["measured", "v"]
 
 
 @pytest.mark.parametrize(

@@ -101,8 +101,9 @@ def split_clocks(columns: Sequence[Column]) -> tuple[list[Column], list[Column]]
 def _second_clocks(columns: list[Column], times: list[Column]) -> list[Column]:
     """Those that tell one of the ``times`` again, but for an offset, some jitter and the unit."""
     columns = [one for one in columns if not _MENTIONS_PLACE.search(one.words)]
+    clocks = [one for one in times if one.texts is not None or _MENTIONS_TIME.search(one.words)]
     readings = []
-    for clock in (one for one in times[:4] if columns and not is_row_number(one)):
+    for clock in clocks[:4] if columns else ():
         some = clock.cells[:: len(clock.cells) // 199 + 1]
         readings += [some.astype(float)] if clock.texts is None else read_times(some.tolist())
     return [one for one in columns if any(_tells_the_time(one, own) for own in readings)]

@@ -148,7 +148,7 @@ def _is_error_bar(column: Column, own: np.ndarray, signals: list[Column]) -> boo
     if 1 / 3 < _scatter(signal, column) < 3:
         return True
     # The error of a mean need not be the scatter from row to row, but is less than the range.
-    small = np.median(own) < np.ptp(np.cumsum(np.r_[0, signal.steps]))
+    small = np.median(own) < float(np.nanmax(signal.cells)) - float(np.nanmin(signal.cells))
     return bool(small and (_STATISTIC.search(column.name) or not column.is_autocorrelated))
 
 

@@ -39,6 +39,7 @@ def is_heading(cells: list[str], dialect: Dialect, layout: Layout) -> bool:
 def next_table(headings: Sequence[Heading], layout: Layout, axis: np.ndarray) -> Heading | None:
     """The first heading that may name the columns anew, unless the ``axis`` goes on below it."""
     names = [[name for name in header if name] for header in layout.headers[:1]]
+    width = max(2, len(names[0] if names else layout.numeric))
     together = defaultdict(list)
     for heading in headings:
         together[heading.row].append(heading)
@@ -47,6 +48,7 @@ def next_table(headings: Sequence[Heading], layout: Layout, axis: np.ndarray) ->
             continue
         steps = np.diff(axis[max(row - 8, 0) : row + 8])
         goes_on = np.all(steps >= 0) or np.all(steps <= 0)
-        if not goes_on and (wide := [one for one in own if len(one.words) >= len(layout.numeric)]):
-            return wide[0]
+        for heading in [] if goes_on else own:
+            if len({word for word in heading.words if not word.isdecimal()}) >= width:
+                return heading
     return None

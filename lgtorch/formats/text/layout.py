@@ -56,7 +56,7 @@ def find_layout(lines: Sequence[str], dialect: Dialect, skip: int) -> Layout:
     rows = _usual_rows(lines[skip:], dialect)
     kinds = _usual_kinds(rows, dialect)
     width, numeric = len(kinds), Layout(0, kinds, []).numeric
-    first, after_header, commented = skip, False, -2
+    first, after_header, was_partial, commented = skip, False, False, -2
     headers: list[list[str]] = []
     strays = []
     for start, stop, cells in islice(dialect.rows(lines, skip), LONGEST_PREAMBLE):
@@ -94,13 +94,15 @@ def find_layout(lines: Sequence[str], dialect: Dialect, skip: int) -> Layout:
         elif labelled or counting or (TEXT in own and NUMBER not in own):
             # An index column may go unnamed. A title that is padded with separators names none.
             named = len(cells) > 1 or width == 1
+            filled = [bool(cells_or_empty[column]) for column in numeric[1:] or numeric]
             if dialect.separator != WHITESPACE:
-                filled = [bool(cells_or_empty[column]) for column in numeric[1:] or numeric]
                 # Below the names, a row of units or methods has none for some columns.
                 below_names = after_header and _has_axis(headers)
                 named = all(filled) or (below_names and any(filled))
+            # But names below such a row show that it was a setting.
+            anew, was_partial = was_partial and _has_axis([cells]), named and not all(filled)
             if named:
-                headers = [*headers, cells] if after_header and width > 1 else [cells]
+                headers = [*headers, cells] if after_header and width > 1 and not anew else [cells]
             elif re.search(r"[^\W\d]", lines[start]) and not _has_axis(headers):
                 headers = []  # what stood above this title were settings
             first, after_header = stop, named
