@@ -88,10 +88,9 @@ class _DeferringStore(LocalStore):
 def _nodes(path: Path) -> dict[str, Any]:
     """The groups and arrays, by their paths. Metadata that were consolidated may be stale."""
     store = LocalStore(path, read_only=True)
-    try:
-        root = zarr.open_group(store, mode="r", use_consolidated=False)
-    except (ValueError, FileNotFoundError):
-        return {"": zarr.open_array(store, mode="r")}
+    if isinstance(lone := zarr.open(store, mode="r"), zarr.Array):
+        return {"": lone}
+    root = zarr.open_group(store, mode="r", use_consolidated=False)
     return {"": root, **dict(sorted(root.members(max_depth=None), key=lambda pair: pair[0]))}
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .cells import to_number
 from .dialect import Dialect
-from .layout import NUMBER, Layout, pattern_of
+from .layout import NUMBER, TEXT, Layout, pattern_of
 
 
 class Heading(NamedTuple):
@@ -24,16 +24,19 @@ def is_heading(cells: list[str], dialect: Dialect, layout: Layout) -> bool:
     telling = 0 if layout.kinds[0] == NUMBER else layout.numeric[-1]
     if layout.width == 1 or (telling < len(cells) and dialect.is_number(cells[telling])):
         return False
-    words = [cell for cell in cells if to_number(cell, dialect.decimal) is None]
-    if not words or any(pattern_of(word) in layout.patterns for word in words):
+    own = dict(enumerate(cells[: layout.width]))
+    words = {k for k, cell in own.items() if to_number(cell, dialect.decimal) is None}
+    usual = {k for k, cell in own.items() if pattern_of(cell) in layout.patterns[k]}
+    if not words or any(layout.kinds[k] == TEXT for k in words & usual):  # a date or a label
         return False
-    own = [cells[column] for column in layout.numeric if column < len(cells)]
-    values = [cell for cell in own if cell.strip() and cell not in words]
-    if not values or cells[0] not in words:
+    values = {k for k in layout.numeric if own.get(k, "").strip()} - words
+    if not values or 0 not in words:
         return not values
-    if layout.kinds[0] == NUMBER:  # a word in place of a time, before a value for each column
-        return len(values) < len(layout.numeric) - 1 or any(map(str.strip, cells[layout.width :]))
-    return len(own) < len(layout.numeric)
+    if layout.kinds[0] != NUMBER:
+        return layout.numeric[-1] not in own
+    # A word may stand in place of a time, if a value for each other column follows it.
+    is_whole = len(values) == len(layout.numeric) - 1 and not "".join(cells[layout.width :]).strip()
+    return not (is_whole and values & usual)
 
 
 def next_table(headings: Sequence[Heading], layout: Layout, axis: np.ndarray) -> Heading | None:

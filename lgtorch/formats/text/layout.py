@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence, Set
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby, islice
 
@@ -32,14 +32,14 @@ class Layout:
 
     The row of names comes first among them, and then those of units and the like.
     ``strays`` are lines above the first that look like data, but have words for numbers.
-    ``patterns`` are those of the dates and labels that rows of data have.
+    ``patterns`` has for each column those of its cells in rows of data.
     """
 
     first: int
     kinds: list[str]
     headers: list[list[str]]
     strays: Sequence[int] = ()
-    patterns: Set[str] = frozenset()
+    patterns: Sequence[set[str]] = ()
 
     @property
     def width(self) -> int:
@@ -116,14 +116,14 @@ def find_layout(lines: Sequence[str], dialect: Dialect, skip: int) -> Layout:
             break
         else:
             after_header = False
-    texts = [column for column, kind in enumerate(kinds) if kind == TEXT]
-    patterns = {pattern_of(row[column]) for row in rows if len(row) >= width for column in texts}
+    rows = [row for row in rows if len(row) >= width and dialect.is_number(row[numeric[0]])]
+    patterns = [{pattern_of(row[column]) for row in rows} for column in range(width)]
     headers = _names_first(_names(headers, width, dialect), numeric)
-    return Layout(first, kinds, headers, strays, patterns - {""})
+    return Layout(first, kinds, headers, strays, patterns)
 
 
 def pattern_of(cell: str) -> str:
-    """What a cell of text has in common with its like: all but its digits."""
+    """What a cell has in common with its like: all but its digits."""
     return re.sub(r"\d+", "0", cell.strip())
 
 
