@@ -123,8 +123,8 @@ def find_layout(lines: Sequence[str], dialect: Dialect, skip: int) -> Layout:
 
 
 def pattern_of(cell: str) -> str:
-    """What a cell has in common with its like: all but its digits."""
-    return re.sub(r"\d+", "0", cell.strip())
+    """What a cell has in common with its like: all but its digits and its sign."""
+    return re.sub(r"\d+", "0", cell.strip().lstrip("+-"))
 
 
 def _kind(cell: str, dialect: Dialect) -> str:
