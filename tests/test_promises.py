@@ -65,7 +65,7 @@ def test_an_instruments_noise_seldom_brings_a_warning():
     rng, warned = np.random.default_rng(0), []
     for kind in 4 * list(DESIGNS):
         clean = mixture(4000, rng)
-        noise = lg.estimate_noise(clean + 0.2 * noise_for(clean, kind, rng))._profile
+        noise = lg.estimate_noise(clean + 0.2 * noise_for(clean, kind, rng))._estimate
         warned.append(bool(noise.doubtful or noise.risky_band.any()))
     assert np.mean(warned) <= 0.4
 
@@ -73,7 +73,7 @@ def test_an_instruments_noise_seldom_brings_a_warning():
 def test_white_noise_on_a_hundred_samples_seldom_brings_a_warning():
     rng = np.random.default_rng(0)
     y = np.array([mixture(100, rng) + 0.2 * rng.normal(size=100) for _ in range(60)])
-    assert lg.estimate_noise(y, axis=-1)._profile.doubtful.sum() <= 4
+    assert lg.estimate_noise(y, axis=-1)._estimate.doubtful.sum() <= 4
 
 
 def test_a_few_samples_of_a_fast_signal_are_not_taken_for_noise():
@@ -142,9 +142,9 @@ def test_like_channels_get_like_treatment():
 
 def test_channels_are_compared_though_they_go_through_one_by_one(monkeypatch):
     y = channels_beside_blinks()
-    together = lg.estimate_noise(y)._profile.sure.sigma
+    together = lg.estimate_noise(y)._estimate.sure.sigma
     monkeypatch.setattr(samples, "AT_ONCE", y.shape[1])
-    assert lg.estimate_noise(y)._profile.sure.sigma == pytest.approx(together, rel=0.01)
+    assert lg.estimate_noise(y)._estimate.sure.sigma == pytest.approx(together, rel=0.01)
 
 
 @pytest.mark.parametrize("kind", ["white", "rc"])

@@ -1,6 +1,7 @@
 """Training lgtorch networks with Lightning. The ``lgtorch-train`` command is built from these."""
 
 from .callbacks import Pictures, SaveModel
+from .compat.short import ShortData
 from .data.cameras import CameraData
 from .data.image_pairs import ImagePairData
 from .data.images import ImageData
@@ -11,7 +12,7 @@ from .data.volumes import VolumeData
 from .judges.gate import GateData
 from .judges.images import JudgeData
 from .judges.instruments import InstrumentData
-from .judges.short import ShortData
+from .judges.level import LevelData
 from .judges.spectrum import NoiseData
 from .module import Denoising
 from .predict import PredictionData
@@ -24,6 +25,7 @@ __all__ = [
     "ImagePairData",
     "InstrumentData",
     "JudgeData",
+    "LevelData",
     "MixtureData",
     "NoiseData",
     "NoisyRecordingData",

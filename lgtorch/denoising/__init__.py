@@ -1,4 +1,4 @@
-"""``denoise`` and its steps: hum and spikes, the noise's profile, pieces, gaps and the blend.
+"""``denoise`` and its steps: hum and spikes, and then estimate, fit and apply.
 
 ``stream`` does the same for live signals, and ``images`` for images and stacks.
 """

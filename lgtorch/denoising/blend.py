@@ -17,8 +17,7 @@ from ..core.geometry import Boundary, extend
 from ..core.tiles import pieces
 from ..layers.gate import SpectralGate
 from ..models import shipped_on
-from ..noise.colour import in_bins
-from ..noise.profile import Profile
+from ..noise.colour import Spectrum, in_bins
 from ..noise.spectra import constant, frequencies, moving_median, powers, shares, squared
 from ..support.execution import full_precision
 
@@ -45,17 +44,17 @@ def windows_for(length: int) -> list[int]:
     return [size for size in WINDOWS if 2 * size <= length]
 
 
-def gated(y: Tensor, sigma: Tensor, profile: Profile, size: int, boundary: Boundary) -> Tensor:
+def gated(y: Tensor, sigma: Tensor, noise: Spectrum, size: int, boundary: Boundary) -> Tensor:
     """What the gate would take from ``y``, ``(B, N)``, where the noise has deviation ``sigma``."""
     margin = 0 if boundary == "open" else -(-SpectralGate.reach(size) // size) * size
     unit = extend(y / torch.where(sigma > 0, sigma, torch.inf), margin, margin, "periodic")
     precise = y.dtype if bool(unit.abs().max() > 1e4) else torch.float32
     with torch.no_grad(), full_precision(y.device):
-        gate, noise = shipped_on("gate", y.device), in_bins(profile.shape, size)[..., None]
+        gate, power = shipped_on("gate", y.device), in_bins(noise.shape, size)[..., None]
         length, reach, parts = unit.shape[1], SpectralGate.reach(size), []
         for start, stop in pieces(length, GATED_AT_ONCE if y.is_cpu else length):
             first = max(start - reach, 0) // size * size
-            part = gate(unit[:, first : stop + reach].to(precise), size, noise)
+            part = gate(unit[:, first : stop + reach].to(precise), size, power)
             parts.append(part[:, start - first : stop - first])
     return sigma * torch.cat(parts, 1)[:, margin : margin + y.shape[1]]
 
@@ -68,7 +67,7 @@ def signs_for(y: Tensor, each: bool) -> Tensor:
 
 
 def best_weights(
-    residuals: Tensor, nudged: Tensor, probe: Tensor, profile: Profile, related: bool, length: int
+    residuals: Tensor, nudged: Tensor, probe: Tensor, noise: Spectrum, related: bool, length: int
 ) -> Tensor:
     """``(B, knots, candidates)``, from their residuals ``(B, candidates, N)`` in units of σ.
 
@@ -87,10 +86,10 @@ def best_weights(
         0, 3, 1, 2
     )
     with_noise = ((slopes - slopes[:, :1]) * probes.conj_physical()).real
-    with_noise = torch.where(profile.coloured[..., None], MARGIN * with_noise, with_noise)
+    with_noise = torch.where(noise.coloured[..., None], MARGIN * with_noise, with_noise)
     linear = (((changes * first.conj_physical()).real - with_noise) @ bands).mT
-    noise = (squared(probes) @ bands / bands.sum(0).clamp(min=1e-9)).mT
-    variance = noise * gram.diagonal(0, -2, -1)
+    power = (squared(probes) @ bands / bands.sum(0).clamp(min=1e-9)).mT
+    variance = power * gram.diagonal(0, -2, -1)
     if related:
         gram, linear = gram + gram.mean(0), linear + linear.mean(0)
         variance = variance + 3 * variance.mean(0) / len(gram)
@@ -132,12 +131,12 @@ def weighted(changes: Tensor, weights: Tensor, boundary: Boundary) -> Tensor:
     return filtered(changes, weights @ shares(places, constant(KNOTS, places)), boundary)
 
 
-def line_gains(residual: Tensor, profile: Profile) -> Tensor:
+def line_gains(residual: Tensor, noise: Spectrum) -> Tensor:
     """The share of each frequency that is a line, in a residual in units of σ."""
     size = TAPS if residual.shape[1] >= 16 * TAPS else TAPS // 4
     frames = powers(residual, size)
     power, count = frames.mean(-1), frames.shape[-1]
-    floor = moving_median(power, AROUND).maximum(in_bins(profile.shape, size)[:, 1:-1])
+    floor = moving_median(power, AROUND).maximum(in_bins(noise.shape, size)[:, 1:-1])
     # The cube root of a mean of squares is close to normal (Wilson and Hilferty).
     lines = (power / floor) ** (1 / 3) > 1 + SIGNIFICANT / (3 * count**0.5)
     lines &= frequencies(size, power) > LOWEST_LINE

@@ -12,8 +12,7 @@ import torch
 from torch import Tensor
 
 from ..core.gaps import bridged
-from ..noise.profile import Profile
-from ..noise.white import white_level
+from ..noise import NoiseEstimate, Spectrum
 from ..support.execution import full_precision
 
 # Independent noise leaves no mix of channels quieter than each. Below this share, it is not so.
@@ -42,40 +41,31 @@ def principal_axes(estimate: Tensor, residual: Tensor, spectrum: Tensor) -> list
     return found
 
 
-def own_noise(found: Profile, part: Tensor) -> tuple[Profile, Profile]:
-    """What passes for noise in each channel alone, and the part that is not shared.
-
-    One channel's white floor may be its signal, and is then left. But where the channels predict
-    most of one another, what they cannot predict is noise.
-    """
-    sure = found.sure
-    own = _without_shared(sure, part)
-    if not found.doubtful.any() or (sure.counts | sure.drifts).any():
-        return sure, own
-    floor = Profile.white(white_level(part))
-    if (unshared := _without_shared(floor, part)) is floor:
-        return sure, own
-    more = found.doubtful & (unshared.sigma > own.sigma)
-    return floor.where(more, sure), unshared.where(more, own)
+def own_noise(found: NoiseEstimate, part: Tensor) -> NoiseEstimate:
+    """Of what passes for noise in each channel alone, the part that is not shared."""
+    if found.varies.any():
+        return found
+    own = _without_shared(found.spectrum, part)
+    return replace(found, spectrum=own, most=found.most.where(found.doubtful, own))
 
 
-def _without_shared(profile: Profile, part: Tensor) -> Profile:
+def _without_shared(noise: Spectrum, part: Tensor) -> Spectrum:
     """Noise that was found channel by channel, less the fast signal that they have in common.
 
     What the other channels predict of one is not its own noise. If that is nearly all, it may be
-    a copy, and goes by the others. If many are such, as in a full ECG, the profile stands.
+    a copy, and goes by the others. If many are such, as in a full ECG, the noise stands.
     """
-    (count, length), live = part.shape, profile.sigma[:, 0] > 0
-    if count < 2 or length < 20 * count or (profile.counts | profile.drifts).any():
-        return profile
-    units = bridged(part) / torch.where(live[:, None], profile.sigma, torch.inf)
-    slopes = _slopes(units, profile.shape) + torch.diag(~live.cpu() + 1e-9)
+    (count, length), live = part.shape, noise.sigma[:, 0] > 0
+    if count < 2 or length < 20 * count:
+        return noise
+    units = bridged(part) / torch.where(live[:, None], noise.sigma, torch.inf)
+    slopes = _slopes(units, noise.shape) + torch.diag(~live.cpu() + 1e-9)
     own = torch.linalg.inv(slopes).diagonal().rsqrt().clamp(max=1)
     sure = own > LEAST_OWN
     if not (sure.sum() > 0.6 * count and own[sure].median() < 0.9):
-        return profile
+        return noise
     own = own.where(sure, own[sure].min())
-    return replace(profile, sigma=profile.sigma * own[:, None].to(part.dtype).to(part.device))
+    return replace(noise, sigma=noise.sigma * own[:, None].to(part.dtype).to(part.device))
 
 
 def _slopes(noisy: Tensor, spectrum: Tensor) -> Tensor:

@@ -1,7 +1,7 @@
 """Denoising signals of any size, a bounded piece at a time."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,15 +12,17 @@ from ..core.geometry import Boundary
 from ..core.tiles import tiles
 from ..layers import UnrolledADMM
 from ..layers.fused import expect_calls
-from ..noise import Profile
+from ..noise import NoiseEstimate
 from ..noise.channels import MOST_CHANNELS
 from ..support.samples import Samples, excerpt, groups, observed_from, read, write
 from . import blend
 from .joint import own_noise
-from .remover import Remover
+from .plan import Plan, apply, first_plan, restored, with_weights
+from .prior import Prior
 from .report import SignalReport, Tally
+from .report.concerns import about_kept_shared
 from .settings import Settings
-from .steady import Steadier, Steady
+from .stabilise import Block
 
 PIECE = 1 << 18  # samples
 # The weights of the blend are chosen on this many stretches of a longer signal.
@@ -62,82 +64,87 @@ def denoise_into(
 ) -> None:
     """Write the denoised ``samples`` to ``out[rows, start:stop]``, and fill in ``report``.
 
-    Pieces overlap by the reach of every step, so the result is that of the whole signal. Only the
-    noise's profile, the mean, a steep trend and the blend's weights are global, and come first.
+    Pieces overlap by the reach of every step, so the result is that of the whole signal.
     """
     expect_calls(net, samples.shape[0] * samples.shape[1])
-    for rows, remover, tally in removers(samples, net, settings, report):
-        for piece in cut(samples, rows, remover.reach, settings.boundary, piece_length(remover)):
-            noisy = piece.block[:, piece.core]
-            block = _anchored(piece.block, samples, rows, piece.first)
-            result = remover.denoise(block, piece.first, piece.boundary)[:, piece.core]
+    prior = Prior(net, settings.rate, settings.strength)
+    for rows, plan, whole in plans(samples, prior, settings, report):
+        tally = Tally(plan.noise)
+        baseline = plan.centre if net.usage.drift else 0
+        most = piece_length(plan, prior) if whole is None else samples.shape[1]
+        for piece in cut(samples, rows, plan.reach(prior), settings.boundary, most):
+            noisy, result = piece.block[:, piece.core].clone(), whole
+            if result is None:
+                y = _anchored(piece.block, samples, rows, piece.first)
+                result = apply(plan, prior, y, piece.first, piece.boundary)[:, piece.core]
             write(out, rows, piece.start, result)
-            tally.add(noisy - result - remover.steadier.centre * bool(net.usage.drift))
+            tally.add(noisy - result - baseline)
             advance(noisy.numel())
         report.end(rows, tally)
 
 
-def removers(
-    samples: Samples, net: UnrolledADMM, settings: Settings, report: SignalReport
-) -> Iterator[tuple[slice, Remover, Tally]]:
-    """For each group of rows, all that is global to them, from a bounded sample."""
-    if net.is_exact and settings.joint:
+def plans(
+    samples: Samples, prior: Prior, settings: Settings, report: SignalReport
+) -> Iterator[tuple[slice, Plan, Tensor | None]]:
+    """Estimate and fit: each group of rows with its plan, from a bounded sample.
+
+    Fitting the blend denoises short signals whole. Their result then comes too.
+    """
+    if prior.net.is_exact and settings.joint:
         raise ValueError(f"{settings.spell('joint')} needs a model that takes a noise level")
-    if (net.is_exact or net.usage.scale) and settings.noise is None:  # they take no noise level
+    if not prior.takes_sigma and settings.noise is None:
         settings = replace(settings, noise="white")
     for compared in groups(samples, settings.channels or MOST_CHANNELS):
-        found = settings.profile(samples, compared)
+        found = settings.estimate(samples, compared)
         for rows in groups(samples, settings.channels, compared):
-            own = found[rows.start - compared.start : rows.stop - compared.start]
-            yield rows, *_remover(samples, rows, own, net, settings, report)
+            noise = found[rows.start - compared.start : rows.stop - compared.start]
+            yield rows, *_fit(samples, rows, noise, prior, settings, report)
 
 
-def _remover(
+def _fit(
     samples: Samples,
     rows: slice,
-    found: Profile,
-    net: UnrolledADMM,
+    noise: NoiseEstimate,
+    prior: Prior,
     settings: Settings,
     report: SignalReport,
-) -> tuple[Remover, Tally]:
+) -> tuple[Plan, Tensor | None]:
     part, length = excerpt(samples, rows), samples.shape[1]
-    profile = found.sure
-    if settings.joint and settings.sigma is None and not isinstance(settings.noise, Profile):
-        alone, profile = own_noise(found, part)
-        report.kept_shared(rows, alone.sigma, profile.sigma)
-    trends = net.passthrough > 0 and settings.boundary == "open" and not net.usage.scale
-    steadier = Steadier(part, length, profile, trends)
-    remover = Remover(net, steadier, settings, length)
-    size = max(int(STRETCH / _shortening(remover)), 2048)
-    if remover.blends and length > STRETCHES * size:
-        remover.fit_blend(_sample(samples, rows, remover, size), "open")
-    return remover, report.begin(rows, part, steadier, found)
+    if settings.joint and settings.sigma is None and not isinstance(settings.noise, NoiseEstimate):
+        alone, noise = noise, own_noise(noise, part)
+        report.note_concerns(about_kept_shared(alone.sigma, noise.sigma, settings), rows.start)
+    plan = first_plan(part, length, noise, prior, settings)
+    report.begin(rows, part, plan)
+    if plan.blend is None:
+        return plan, None
+    size = max(int(STRETCH / _shortening(plan)), 2048)
+    if length > STRETCHES * size:
+        sample = Block.joined(_stretches(samples, rows, plan, size), prior.net.passthrough > 0)
+        return with_weights(plan, prior, sample, "open")[0], None
+    block = plan.transform.forward(part, 0, settings.boundary)
+    plan, residual = with_weights(plan, prior, block, settings.boundary)
+    return plan, restored(plan, prior, part, 0, block, residual)
 
 
-def piece_length(remover: Remover) -> int:
-    return max(int(PIECE / _shortening(remover)), 8 * remover.reach)
+def piece_length(plan: Plan, prior: Prior) -> int:
+    return max(int(PIECE / _shortening(plan)), 8 * plan.reach(prior))
 
 
-def _shortening(remover: Remover) -> float:
+def _shortening(plan: Plan) -> float:
     """The many channels of one recording go together, in pieces that are this much shorter."""
-    return max(len(remover.sigma) / FEW_CHANNELS, 1) if remover.joint else 1
+    return max(len(plan.lowest) / FEW_CHANNELS, 1) if plan.blend and plan.blend.joint else 1
 
 
-def _sample(samples: Samples, rows: slice, remover: Remover, size: int) -> Steady:
-    """Stretches spread along the signals, each moved to begin where the last one ends."""
-    length = samples.shape[1]
-    starts = (np.arange(STRETCHES) + 0.5) * length / STRETCHES - size / 2
-    parts: list[Steady] = []
+def _stretches(samples: Samples, rows: slice, plan: Plan, size: int) -> list[Block]:
+    """Spread along the signals."""
+    starts = (np.arange(STRETCHES) + 0.5) * samples.shape[1] / STRETCHES - size / 2
+    blocks = []
     for start in starts.astype(int).tolist():
-        block = read(samples, rows, start, start + size)
-        empty = block.isnan().all(1, keepdim=True)
-        part = remover.steady(torch.where(empty, remover.steadier.lowest, block), start)
-        part = replace(part, observed=part.observed & ~empty, level=torch.ones_like(block))
-        if parts and remover.net.passthrough:
-            part = replace(part, values=part.values + parts[-1].values[:, -1:] - part.values[:, :1])
-        parts.append(part)
-    names = [field.name for field in fields(Steady)]
-    return Steady(*(torch.cat([getattr(part, name) for part in parts], 1) for name in names))
+        y = read(samples, rows, start, start + size)
+        empty = y.isnan().all(1, keepdim=True)
+        block = plan.transform.forward(plan.lowest.where(empty, y), start, "open")
+        blocks.append(replace(block, observed=block.observed & ~empty))
+    return blocks
 
 
 def read_around(samples: Samples, rows: slice, seen: range) -> Tensor:

@@ -15,6 +15,7 @@ from ..support.execution import full_precision, widest_dtype
 
 ORDERS = (32, 8, 2)
 LONGEST_GAP = 64
+MOST_WINDOWS = 1 << 15
 # The two fills count alike where they differ by this many σ, in the mean square over a gap.
 EVEN_AT = 1.0
 
@@ -30,7 +31,9 @@ def error_filter(signal: Tensor, floor: float) -> np.ndarray | None:
         return None
     size = float(differences.nan_to_num().abs().max()) or 1
     for order in (order for order in ORDERS if len(differences) > order):
-        windows = (differences / size).unfold(0, order + 1, 1)
+        windows = (differences / size).unfold(
+            0, order + 1, -(-len(differences) // MOST_WINDOWS) | 1
+        )
         whole = windows.isfinite().all(1, keepdim=True)
         if (count := int(whole.sum())) >= 10 * order:
             windows = torch.where(whole, windows, 0)
@@ -45,7 +48,7 @@ def error_filter(signal: Tensor, floor: float) -> np.ndarray | None:
     return None
 
 
-def correction(estimate: Tensor, gaps: Tensor, taps: np.ndarray, sigma: float) -> Tensor:
+def correction(estimate: Tensor, gaps: Tensor, taps: np.ndarray, sigma: Tensor) -> Tensor:
     """What to add to ``estimate``, ``(N,)``, in its ``gaps``, to lower the error of prediction."""
     from scipy.linalg import solveh_banded
 
@@ -74,5 +77,5 @@ def correction(estimate: Tensor, gaps: Tensor, taps: np.ndarray, sigma: float) -
     pull = (errors * filtering.flip(0)).sum(-1).to(estimate.dtype).cpu().double().numpy()
     step = -solveh_banded(bands, pull, lower=True) if len(places) > 1 else -pull / bands[0]
     power = np.repeat(np.add.reduceat(step**2, np.cumsum(sizes) - sizes) / sizes, sizes)
-    step *= power / np.maximum(power + (EVEN_AT * sigma) ** 2, 1e-300)
+    step *= power / np.maximum(power + (EVEN_AT * sigma[index].cpu().numpy()) ** 2, 1e-300)
     return change.index_copy(0, index, torch.from_numpy(step).to(change.dtype).to(change.device))

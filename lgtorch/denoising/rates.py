@@ -68,7 +68,13 @@ def at_ratio(net: UnrolledADMM, ratio: Fraction) -> Callable[..., Tensor]:
             mask = F.adaptive_max_pool1d(gaps, own.shape[1])[:, 0] == 0
             mask = mask | ~mask.any(1, keepdim=True)
         colour = {} if spectrum is None else {"spectrum": _spectrum_at(spectrum, ratio)}
-        level = None if sigma is None else sigma * math.sqrt(ratio)
+        level = None
+        if sigma is not None:
+            sigma = level = sigma.reshape(len(y), -1)
+            if sigma.shape[1] > 1:
+                sigma = extend(sigma, before, after, boundary)
+                level = F.adaptive_avg_pool1d(sigma.square()[:, None], own.shape[1])[:, 0].sqrt()
+            level = level * math.sqrt(ratio)
         both = torch.cat([net(own, level, mask=mask, boundary=boundary, **colour), own])
         estimate, seen = _resampled(both, wide.shape[1]).chunk(2)
         if sigma is not None:
@@ -107,5 +113,5 @@ def _above_noise(unseen: Tensor, sigma: Tensor, spectrum: Tensor | None, ratio: 
     places = torch.linspace(0, max(1 / float(ratio), 1), spectrum.shape[1], device=unseen.device)
     share = (spectrum * (1 - _gains(places).square()).square()).mean(1, keepdim=True)
     power = smoothed(unseen.square(), math.ceil(8 / max(1 - float(ratio), 1 - PASSED)))
-    noise = sigma.reshape(-1, 1).square() * share
+    noise = sigma.square() * share
     return unseen * (1 - 3 * noise / power.clamp(min=1e-30)).clamp(min=0)

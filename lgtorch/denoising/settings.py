@@ -10,9 +10,9 @@ from torch import Tensor
 
 from ..core.geometry import Boundary
 from ..layers import Usage
+from ..noise import NoiseEstimate
 from ..noise.hum import MAINS
-from ..noise.model import Prepare, as_source, profile_for
-from ..noise.profile import Profile
+from ..noise.model import Prepare, as_source, estimate_for
 from ..support.checks import check_choice
 from ..support.samples import Samples, read, sigma_per_row
 
@@ -23,7 +23,7 @@ class Settings:
 
     ``flags`` is how a command's options begin, such as ``--``, so that advice can name them.
     A command's ``noise`` may name a file or a stretch. After ``for_signals`` it is a kind to find,
-    or a ``Profile``.
+    or a ``NoiseEstimate``.
     """
 
     sigma: Any = None
@@ -36,6 +36,7 @@ class Settings:
     joint: bool = False
     flags: str | None = None
     channels: int = 0  # of a recording, if they are denoised jointly
+    errors: Any = None
 
     def __post_init__(self) -> None:
         check_choice(self.boundary, "boundary", get_args(Boundary))
@@ -106,7 +107,7 @@ class Settings:
             )
 
     def for_signals(self, shape: tuple[int, ...], prepare: Prepare | None = None) -> "Settings":
-        """With ``sigma`` and ``noise`` in the forms that ``profile`` needs, for ``(..., N)``."""
+        """With ``sigma`` and ``noise`` in the forms that ``estimate`` needs, for ``(..., N)``."""
         self.hums()  # refuses a hum that the rate does not allow
         sigma, noise = sigma_per_row(self.sigma, shape), as_source(self.noise, shape[:-1], prepare)
         channels = shape[-2] if self.joint and len(shape) > 1 else 0
@@ -114,13 +115,13 @@ class Settings:
 
     def of_rows(self, rows: slice) -> "Settings":
         """For some of the signals that ``for_signals`` was told of."""
-        each = isinstance(self.noise, Profile) and len(self.noise.sigma) > 1
+        each = isinstance(self.noise, NoiseEstimate) and len(self.noise.sigma) > 1
         sigma = None if self.sigma is None else self.sigma[rows]
         return replace(self, sigma=sigma, noise=self.noise[rows] if each else self.noise)
 
-    def profile(self, samples: Samples, rows: slice) -> Profile:
-        """The noise of ``rows``. Only its ``sure`` part is removed."""
+    def estimate(self, samples: Samples, rows: slice) -> NoiseEstimate:
+        """The noise of ``rows``: as it was given, or else found."""
         if self.sigma is None:
-            return profile_for(self.noise, samples, rows)
+            return estimate_for(self.noise, samples, rows)
         like = read(samples, slice(0, 0), 0, 0)
-        return Profile.white(self.sigma[rows].to(like.dtype).to(like.device))
+        return NoiseEstimate.white(self.sigma[rows].to(like.dtype).to(like.device))

@@ -15,8 +15,8 @@ from torch import Tensor
 
 from ..models import Device, Model, network_on
 from ..models.files import shipped
+from ..noise import NoiseEstimate
 from ..noise.model import Noise, as_noise, as_source
-from ..noise.profile import Profile
 from ..support.checks import check_count
 from ..support.samples import AT_ONCE, as_rows, float_dtype, read, sigma_per_row
 from .rates import about_rate
@@ -34,20 +34,28 @@ class _State:
     Attributes:
         batch: the shape of the channels.
         like: no samples, of the kind that was pushed last.
-        profile: the noise, if it was told.
+        noise: the noise, if it was told.
         samples: ``(C, N)``, from number ``first`` on.
         waiting: the results up to number ``cleaned`` that are not yet due.
         level: the number of samples at the last measurement of the noise, and what it gave.
+        extremes: ``(C, 2)``, the lowest and the highest of the samples before ``first``.
     """
 
     batch: tuple[int, ...]
     like: Any
-    profile: Profile | None
+    noise: NoiseEstimate | None
     samples: Tensor
     waiting: Tensor
     first: int = 0
     cleaned: int = 0
     level: tuple[int, Tensor] | None = None
+    extremes: Tensor | None = None
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        if "profile" in saved:  # pickled by 0.3
+            old = saved.pop("profile")
+            saved["noise"] = None if old is None else NoiseEstimate.migrated(old)
+        vars(self).update(saved)
 
     @property
     def count(self) -> int:
@@ -90,8 +98,8 @@ class Stream:
     ) -> None:
         self._delay = check_count(delay, "delay", 0)
         if not isinstance(noise, str | Noise | None):
-            profile: Any = as_source(noise, batch := tuple(np.shape(noise)[:-1]))
-            noise = as_noise([profile], batch)
+            measured: Any = as_source(noise, batch := tuple(np.shape(noise)[:-1]))
+            noise = as_noise([measured], batch)
         self._settings = settings = Settings(sigma, noise, strength, rate=rate)
         sigma_per_row(sigma, (*np.shape(sigma), 1))  # type: ignore[arg-type]
         if isinstance(noise, str) and as_source(noise, ()) != "white":
@@ -103,7 +111,7 @@ class Stream:
         settings.check_model(net.usage)
         if doubt := about_rate(net, rate, settings.spell("rate"))[1]:
             warnings.warn(doubt, stacklevel=2)
-        if isinstance(noise, Noise) and noise._profile.doubtful.any():
+        if isinstance(noise, Noise) and noise._estimate.doubtful.any():
             warnings.warn(
                 "part of that noise may be signal, and stays; to remove it all, measure it with "
                 'noise="coloured"',
@@ -162,7 +170,7 @@ class Stream:
         state = self._state
         self._place(self._device or (state.samples.device if state else None))
         if state:
-            self._windows.tell(state.profile, state.samples)
+            self._windows.tell(state.noise, state.samples)
 
     def _place(self, device: Device) -> None:
         self._windows = Windows(network_on(self._model, device), self._settings, self._delay)
@@ -193,15 +201,15 @@ class Stream:
         return replace(state, like=like, samples=torch.cat([state.samples, block], 1))
 
     def _begun(self, batch: tuple[int, ...], none: Tensor) -> _State:
-        settings, profile = self._settings.for_signals((*batch, 1)), None
+        settings, noise = self._settings.for_signals((*batch, 1)), None
         if settings.sigma is not None:
-            profile = Profile.white(settings.sigma.to(none.dtype))
-        elif isinstance(settings.noise, Profile):
-            profile = settings.noise.sure
-        if self._device is None and self._windows.net.atoms.device != none.device:
+            noise = NoiseEstimate.white(settings.sigma.to(none.dtype))
+        elif isinstance(settings.noise, NoiseEstimate):
+            noise = settings.noise
+        if self._device is None and self._windows.prior.net.atoms.device != none.device:
             self._place(none.device)
-        self._windows.tell(profile, none)
-        return _State(batch, None, profile, none, none)
+        self._windows.tell(noise, none)
+        return _State(batch, None, noise, none, none)
 
     def _batches(self, starts: range, channels: int) -> Iterator[range]:
         """Windows of one length, and not too many. The first ones lack some of their past."""
@@ -218,7 +226,9 @@ class Stream:
         seen = state.samples[:, start - past : starts[-1] - state.first + ahead]
         windows = seen.unfold(1, past + ahead, starts.step)
         state, sigmas = self._measured(state, [one + ahead for one in starts])
-        results = self._windows.cleaned(windows, sigmas)[..., past : past + own]
+        lowest, highest = _extremes(state, start + ahead, starts.step, len(starts))
+        results = self._windows.cleaned(windows, sigmas[..., None], lowest, highest)
+        results = results[..., past : past + own]
         if (empty := windows.isnan().all(2, keepdim=True)).any():
             held = _held(state.samples)[:, start :: starts.step][:, : len(starts), None]
             results = held.where(empty, results)
@@ -227,8 +237,8 @@ class Stream:
 
     def _measured(self, state: _State, ends: list[int]) -> tuple[_State, Tensor]:
         """The noise's deviation, ``(C, K)``, as it was known after each number of samples."""
-        if not self._windows.drifts:
-            return state, self._windows.profile.sigma.expand(-1, len(ends))
+        if not self._windows.follows:
+            return state, self._windows.noise.sigma.expand(-1, len(ends))
         # At first it is measured whenever the number of samples has doubled.
         times = [end // EVERY * EVERY or 1 << end.bit_length() - 1 for end in ends]
         known = dict([state.level] if state.level else [])
@@ -246,7 +256,18 @@ class Stream:
             return state
         last = _held(state.samples[:, : spare + 1])[:, -1:]
         samples = torch.cat([last, state.samples[:, spare + 1 :]], 1)
-        return replace(state, samples=samples, first=state.first + spare)
+        extremes = torch.cat(_extremes(state, spare + 1, 1, 1), 1)
+        return replace(state, samples=samples, first=state.first + spare, extremes=extremes)
+
+
+def _extremes(state: _State, end: int, step: int, count: int) -> tuple[Tensor, Tensor]:
+    """``(C, count)`` each: the lowest and the highest sample so far, every ``step`` from ``end``."""
+    seen = state.samples[:, : end + step * (count - 1)]
+    if state.extremes is not None:
+        seen, end = torch.cat([state.extremes, seen], 1), end + 2
+    both = torch.stack([-seen, seen]).nan_to_num(-torch.inf).cummax(2).values[..., end - 1 :: step]
+    lowest, highest = both.where(both.isfinite(), torch.nan)
+    return -lowest, highest
 
 
 def _held(samples: Tensor) -> Tensor:

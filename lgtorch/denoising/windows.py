@@ -1,25 +1,50 @@
 """Cleaning the latest samples of live signals, from short windows that end at the newest one."""
 
-from dataclasses import replace
-
 import torch
 from torch import Tensor
 
-from ..core.gaps import bridged
+from ..core.geometry import Boundary
 from ..layers import UnrolledADMM
 from ..layers.prepared import Prepared
 from ..layers.units import own_reach
-from ..noise import counts, level
-from ..noise.profile import Profile
-from .rates import ratio_for, reach_at
-from .remover import WIDEST_IN_FLOAT32, network_residual
+from ..noise import NoiseEstimate, Spectrum, counts, level
+from .plan import Plan, apply
+from .prior import WIDEST_IN_FLOAT32, Prior
+from .rates import reach_at
 from .settings import Settings
-from .steady import colour_for
+from .stabilise import Transform
 
 # Each run of the network gives several samples. The last of them sees up to this many ahead, which
 # is where looking further has almost stopped paying.
 ENOUGH_AHEAD = 24
 LONGEST_HOP = 512
+
+
+class QuickPrior(Prior):
+    """For very many calls on short windows, in noise of one shape: the kernel, with no checks."""
+
+    def __init__(self, net: UnrolledADMM, rate: float | None, strength: float) -> None:
+        super().__init__(net, rate, strength)
+        self.prepared = Prepared.of(net) if self.ratio == 1 else None
+        self.precisions: Tensor | None = None
+
+    def expect(self, noise: Spectrum) -> None:
+        """That of each channel. A call has the same number of windows of each."""
+        if self.prepared:
+            self.precisions = self.prepared.precisions(self.colour(noise).get("spectrum"))
+
+    def residual(
+        self, values: Tensor, mask: Tensor | None, sigma: Tensor, noise: Spectrum, ends: Boundary
+    ) -> Tensor:
+        if self.prepared and values.is_cpu and sigma.shape[1] == 1:
+            unit = sigma * noise.plateau.sqrt()
+            y = values - values[:, -1:] if self.net.passthrough else values
+            y = (y / unit.where(unit > 0, torch.inf)).float()
+            if y.abs().max() < WIDEST_IN_FLOAT32:
+                own = self.precisions
+                own = None if own is None else own.repeat_interleave(len(y) // own.shape[-1], -1)
+                return unit * (y - self.prepared(y, mask, own))
+        return super().residual(values, mask, sigma, noise, ends)
 
 
 class Windows:
@@ -29,62 +54,47 @@ class Windows:
     """
 
     def __init__(self, net: UnrolledADMM, settings: Settings, delay: int) -> None:
-        self.net, self.strength = net, settings.strength
-        self.ratio = ratio_for(net, settings.rate)
-        reach, own = reach_at(net, self.ratio), own_reach(net.usage, net.config.get("repeats"))
+        self.prior = prior = QuickPrior(net, settings.rate, settings.strength)
+        reach, own = reach_at(net, prior.ratio), own_reach(net.usage, net.config.get("repeats"))
         self.hop = min(max(delay**2 // (delay + ENOUGH_AHEAD), 1), LONGEST_HOP)
         self.ahead = min(delay + 1, self.hop + reach)
-        span = int((net.span + own) / self.ratio)
+        span = int((net.span + own) / prior.ratio)
         self.past = min(max(span - self.ahead, span * 2 // 3, delay), reach)
-        self.prepared = Prepared.of(net) if self.ratio == 1 else None
 
-    def tell(self, profile: Profile | None, like: Tensor) -> None:
+    def tell(self, noise: NoiseEstimate | None, like: Tensor) -> None:
         """The noise of the signals ``like``. With ``None`` it is white, and its level followed."""
-        if profile is None:
-            profile = Profile.white(like.new_ones(len(like)))
-            profile = replace(profile, reference_spectrum=1 + profile.reference_spectrum)
-        self.profile = profile = profile.beside(like)
-        self.counts, self.drifts = bool(profile.counts.any()), bool(profile.drifts.any())
-        self.factor, colour = colour_for(self.net, profile)
-        spectrum = colour.get("spectrum")
-        self.precisions = self.prepared.precisions(spectrum) if self.prepared else None
+        told = noise or NoiseEstimate.white(like.new_ones(len(like)))
+        self.noise = told = told.to(like)
+        self.followed = told.drift.found | (noise is None)
+        self.follows, self.reference = (
+            bool(self.followed.any()),
+            level.reference_spectrum(told.spectrum),
+        )
+        self.prior.expect(told.spectrum)
+        self._last: tuple[int, Transform] | None = None
 
     def levels(self, histories: Tensor) -> Tensor:
         """The noise's deviation at the end of ``(C, K, N)`` samples, as ``(C, K)``."""
-        profile = self._for_each(histories.shape[1])
-        evened = counts.to_anscombe(histories.flatten(0, 1), profile)
-        found = level.usual_level(evened, profile.reference_spectrum)
-        return found.where(profile.drifts, profile.sigma).view(histories.shape[:2])
+        count = histories.shape[1]
+        evened = counts.to_anscombe(histories.flatten(0, 1), self.noise.counts.repeated(count))
+        found = level.usual_level(evened, self.reference.repeat_interleave(count, 0))
+        return found.view(-1, count).where(self.followed, self.noise.sigma)
 
-    def cleaned(self, windows: Tensor, sigmas: Tensor) -> Tensor:
-        """``(C, K, N)`` samples with NaN gaps, whose noise has the deviations ``(C, K)``."""
-        count, rows = windows.shape[1], windows.flatten(0, 1)
-        gaps = rows.isnan()
-        mask, sigmas = ~gaps if gaps.any() else None, self.strength * sigmas
-        values = counts.to_anscombe(rows, self._for_each(count)) if self.counts else rows
-        values = values if mask is None else bridged(values)
-        result = values - self._residual(values, mask, sigmas)
-        if self.counts and self.strength:
-            profile = self._for_each(count)
-            result = counts.from_anscombe(result, rows, profile).where(profile.counts, result)
-        elif self.counts:
-            result = bridged(rows)
+    def cleaned(self, windows: Tensor, sigmas: Tensor, lowest: Tensor, highest: Tensor) -> Tensor:
+        """``(C, K, N)`` samples with NaN gaps. ``sigmas`` are ``(C, K, 1)``, or one a sample.
+
+        ``lowest`` and ``highest``, ``(C, K)``, are those of all samples up to each window's end.
+        """
+        plan = Plan(
+            self._transform(windows.shape[1]), lowest.reshape(-1, 1), highest.reshape(-1, 1)
+        )
+        result = apply(plan, self.prior, windows.flatten(0, 1), 0, "open", sigmas.flatten(0, 1))
         return result.view(windows.shape)
 
-    def _residual(self, values: Tensor, mask: Tensor | None, sigmas: Tensor) -> Tensor:
-        count = sigmas.shape[1]
-        if self.prepared and values.is_cpu:
-            unit = (self.factor * sigmas).view(-1, 1)
-            y = values - values[:, -1:] if self.net.passthrough else values
-            y = (y / unit.where(unit > 0, torch.inf)).float()
-            if y.abs().max() < WIDEST_IN_FLOAT32:
-                own = self.precisions
-                own = None if own is None else own.repeat_interleave(count, -1)
-                return unit * (y - self.prepared(y, mask, own))
-        noise = sigmas.reshape(-1, 1), self._for_each(count)
-        return network_residual(self.net, values, mask, *noise, "open", self.ratio, self.strength)
-
-    def _for_each(self, count: int) -> Profile:
-        if count == 1:
-            return self.profile
-        return Profile.combine(lambda part: part.repeat_interleave(count, 0), [self.profile])
+    def _transform(self, count: int) -> Transform:
+        """For ``count`` windows of each channel, with a σ of 1."""
+        if self._last is None or self._last[0] != count:
+            unit = Spectrum(torch.ones_like(self.noise.sigma), self.noise.spectrum.shape)
+            noise = self.noise.with_spectrum(unit).repeated(count)
+            self._last = count, Transform(noise, self.prior.strength)
+        return self._last[1]

@@ -83,6 +83,12 @@ def denoise_recording(
             doubts.append(f"{_listed([part.names[row] for row in rows])}: {doubt}")
         if (length := part.signals.shape[1]) < FEWEST_SAMPLES:
             doubts.append(f"{_listed(part.names)}: {length} samples hardly tell signal from noise")
+    concerns = [
+        (report.gravest_concern(), part) for part, report in zip(parts, reports, strict=True)
+    ]
+    if found := [(*concern, part.names) for concern, part in concerns if concern]:
+        _, text, rows, names = max(found)
+        doubts.append(f"{_listed([names[row] for row in rows])}: {text}")
     if len(parts) > MOST_LISTED:
         lines[MOST_LISTED:] = [f"and so on: {len(recording.names)} signals in all"]
     return Outcome(recording, results, net, reports, [*dict.fromkeys(lines + notes)], doubts)

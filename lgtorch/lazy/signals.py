@@ -1,6 +1,5 @@
 """``lazy.denoise``."""
 
-import copy
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -15,7 +14,8 @@ from ..core.geometry import Boundary
 from ..core.tiles import Tile, tiles
 from ..denoising import Settings, SignalReport, denoise_into, disturbances, pieces, undisturbed
 from ..denoising.blend import ALIGNMENT
-from ..denoising.remover import Remover
+from ..denoising.plan import Plan, apply
+from ..denoising.prior import Prior
 from ..models import Device, Model
 from ..models.placement import Portable
 from ..noise import spikes as spiking
@@ -129,13 +129,12 @@ def _long_signals(rows: Any, portable: Portable, settings: Settings, report: Sig
     if settings.spikes:
         steps = [partial(_without_spikes, settings.noise == "counts")] * len(each)
         rows = _in_pieces(rows, each, steps, spiking.REACH, max(pieces.PIECE, 8 * spiking.REACH))
-    each, removers = [], []
-    for one, remover, _ in pieces.removers(_Fetched(rows), portable.here, settings, report):
-        each.append(one)
-        removers.append(remover.portable())
-    steps = [partial(_without_noise, remover, portable) for remover in removers]
-    reach = max(remover.reach for remover in removers)
-    most = max(pieces.piece_length(remover) for remover in removers)
+    prior = Prior(portable.here, settings.rate, settings.strength)
+    fitted = list(pieces.plans(_Fetched(rows), prior, settings, report))
+    each, plans = [one[0] for one in fitted], [one[1] for one in fitted]
+    steps = [partial(_without_noise, plan, portable, settings.rate) for plan in plans]
+    reach = max(plan.reach(prior) for plan in plans)
+    most = max(pieces.piece_length(plan, prior) for plan in plans)
     return _in_pieces(rows, each, steps, reach, most, settings.boundary, dtype, anchored=True)
 
 
@@ -147,10 +146,12 @@ def _without_spikes(counts: bool, block: Tensor, first: int) -> Tensor:
     return block.masked_fill(disturbances.spikes_in(block, counts), torch.nan)
 
 
-def _without_noise(remover: Remover, portable: Portable, block: Tensor, first: int) -> Tensor:
-    remover, empty = copy.copy(remover), block.isnan().all(1, keepdim=True)
-    remover.net = portable.there
-    result = remover.denoise(remover.steadier.lowest.where(empty, block), first, "open")
+def _without_noise(
+    plan: Plan, portable: Portable, rate: float | None, block: Tensor, first: int
+) -> Tensor:
+    prior = Prior(portable.there, rate, plan.transform.strength)
+    empty = block.isnan().all(1, keepdim=True)
+    result = apply(plan, prior, plan.lowest.where(empty, block), first, "open")
     return result.masked_fill(empty, torch.nan)
 
 

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from ..denoising import Settings, SignalReport, denoise_into, prepared_settings, undisturbed
+from ..denoising.prior import takes_spectrum
 from ..denoising.rates import at_ratio, ratio_for
-from ..denoising.steady import takes_spectrum
 from ..layers import UnrolledADMM
 from ..layers.fused import expect_calls
 from ..models import Device, Model, network_on
-from ..noise.profile import Profile
+from ..noise import Spectrum
 from ..support.checks import check_count
 from ..support.orientation import time_last, turned_like
 from ..support.progress import progress_bar
@@ -117,7 +117,7 @@ def adapt_to(
     rng = np.random.default_rng(seed)
     with torch.inference_mode(False), torch.enable_grad():
         net = copy.deepcopy(start)
-        stretches, profile = _stretches(samples, settings, net)
+        stretches, noise = _stretches(samples, settings, net)
         if len(stretches) < 2:
             return net, Verdict(
                 True, "kept the starting model: too little noisy signal to adapt to"
@@ -132,7 +132,7 @@ def adapt_to(
 
         def judge() -> float:
             with torch.no_grad():
-                return _risk(net, ratio, stretches[judged], probes, profile[judged.tolist()]).item()
+                return _risk(net, ratio, stretches[judged], probes, noise[judged.tolist()]).item()
 
         first = best = judge()
         weights = copy.deepcopy(net.state_dict())
@@ -146,7 +146,7 @@ def adapt_to(
                 batch = stretches[chosen[:, None], offsets + np.arange(window)]
                 signs = rng.choice([-1.0, 1.0], batch.shape)
                 optimizer.zero_grad()
-                _risk(net, ratio, batch, signs, profile[chosen.tolist()]).backward()
+                _risk(net, ratio, batch, signs, noise[chosen.tolist()]).backward()
                 if torch.nn.utils.clip_grad_norm_(net.parameters(), 1.0).isfinite():
                     optimizer.step()
                     scheduler.step()
@@ -163,30 +163,30 @@ def adapt_to(
 
 
 def _stretches(samples: Samples, settings: Settings, net: UnrolledADMM) -> tuple[np.ndarray, Any]:
-    """Stretches that do not overlap, as rows in steady noise of deviation 1; and their profile."""
+    """Stretches that do not overlap, as rows in steady noise of deviation 1; and its spectra."""
     count, length = samples.shape
     if length * count < SHORTEST or length < 32:
         return np.empty((0, 0)), None
     size = min(2 * WINDOW, length, max(length * count // HELD_OUT, SHORTEST // 2))
     each, offsets = length // size, net.passthrough > 0
     chosen = np.unique(np.linspace(0, count * each - 1, MOST_STRETCHES).round().astype(int))
-    stretches, profiles = [], []
+    stretches, spectra = [], []
     for row in np.unique(chosen // each).tolist():
-        profile, steady = in_steady_noise(samples, row, settings, offsets)
-        sigma = float(profile.sigma)
+        noise, steady = in_steady_noise(samples, row, settings, offsets)
+        sigma = float(noise.sigma)
         for first in (chosen[chosen // each == row] % each * size).tolist():
             stretch = steady(first, first + size)
             if sigma > 0 and np.isnan(stretch).sum() < size / 2 and np.nanstd(stretch) > sigma / 2:
                 stretches.append((stretch - offsets * np.nanmean(stretch)) / sigma)
-                profiles.append(profile)
-    return np.array(stretches), Profile.stack(profiles) if profiles else None
+                spectra.append(noise)
+    return np.array(stretches), Spectrum.stack(spectra) if spectra else None
 
 
 def _risk(
-    net: UnrolledADMM, ratio: Fraction, stretches: np.ndarray, signs: np.ndarray, profile: Profile
+    net: UnrolledADMM, ratio: Fraction, stretches: np.ndarray, signs: np.ndarray, noise: Spectrum
 ) -> Tensor:
     y, probe = (torch.from_numpy(a).float().to(net.atoms.device) for a in (stretches, signs))
     mask = ~y.isnan() if np.isnan(stretches).any() else None
-    sigma, probe, spectrum = told(profile, probe)
+    sigma, probe, spectrum = told(noise, probe)
     spectrum = spectrum if takes_spectrum(net) else None
     return sure(at_ratio(net, ratio), y.nan_to_num(), sigma, probe, mask, spectrum).mean()

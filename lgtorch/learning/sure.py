@@ -8,8 +8,9 @@ from torch import Tensor
 
 from ..denoising import Settings
 from ..denoising.blend import NUDGE
-from ..denoising.steady import Steadier
-from ..noise import Profile
+from ..denoising.stabilise import Transform
+from ..noise import Spectrum
+from ..noise.level import levelled
 from ..support.samples import Samples, excerpt, read
 
 
@@ -48,27 +49,32 @@ def sure(
 
 def in_steady_noise(
     samples: Samples, row: int, settings: Settings, offsets: bool
-) -> tuple[Profile, Callable[[int, int], np.ndarray]]:
-    """A signal's noise, and a way to read its samples with that noise at one level."""
+) -> tuple[Spectrum, Callable[[int, int], np.ndarray]]:
+    """A signal's noise, and a way to read its samples with that noise at one level.
+
+    With ``offsets``, the network does not mind a constant.
+    """
     rows = slice(row, row + 1)
-    part = excerpt(samples, rows)
-    profile = settings.profile(samples, rows).sure
-    steadier = Steadier(part, samples.shape[1], profile, offsets)
+    noise = settings.estimate(samples, rows)
+    transform = Transform(noise, 1)
+    if offsets:
+        transform = Transform.with_trend(noise, 1, excerpt(samples, rows), samples.shape[1])
 
     def between(start: int, stop: int) -> np.ndarray:
-        block = read(samples, rows, start, stop)
-        if not block.isnan().all():
-            steady = steadier.steady(block, start, offsets)
-            block = torch.where(steady.observed, steady.values, torch.nan)
-        return block[0].cpu().numpy()
+        y = read(samples, rows, start, stop)
+        values = transform.flattened(y, start)
+        if noise.drift.found.any() and not y.isnan().all():
+            level = noise.drift.level_in(y)
+            values = levelled(values, level) if offsets else values / level
+        return values[0].cpu().numpy()
 
-    return profile, between
+    return noise.spectrum, between
 
 
-def told(profile: Profile, signs: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
+def told(noise: Spectrum, signs: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
     """The ``sigma``, ``probe`` and ``spectrum`` of ``sure``, for noise of deviation 1."""
-    profile = profile.beside(signs)
-    factor = profile.plateau.sqrt()
-    if not profile.coloured.any():
+    noise = noise.to(signs)
+    factor = noise.plateau.sqrt()
+    if not noise.coloured.any():
         return factor[:, 0], signs, None
-    return factor[:, 0], profile.colour(signs) / factor, profile.shape / profile.plateau
+    return factor[:, 0], noise.colour(signs) / factor, noise.shape / noise.plateau

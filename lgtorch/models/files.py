@@ -21,6 +21,7 @@ from ..layers import UnrolledADMM, Usage
 from ..layers.estimator import NoiseEstimator, NoiseJudge, ShortJudge
 from ..layers.gate import SpectralGate
 from ..layers.judge import ImageJudge
+from ..layers.level import LevelEstimator
 from ..support.atomic import PathLike, replacing
 from ..support.execution import uncompiled
 
@@ -33,11 +34,12 @@ WEIGHTS = Path(__file__).parent / "weights"
 HELPERS = {
     "noise": NoiseEstimator,
     "noise-judge": NoiseJudge,
+    "noise-level": LevelEstimator,
     "noise-short": ShortJudge,
     "gate": SpectralGate,
     "judge": ImageJudge,
 }
-Network = UnrolledADMM | NoiseEstimator | ShortJudge | SpectralGate | ImageJudge
+Network = UnrolledADMM | NoiseEstimator | LevelEstimator | ShortJudge | SpectralGate | ImageJudge
 
 
 def shipped() -> list[str]:

@@ -12,7 +12,7 @@ from dataclasses import replace
 from torch import Tensor
 
 from .colour import grid, in_bins, split
-from .profile import Profile
+from .estimate import NoiseEstimate
 from .spectra import by_degrees, frequencies, quiet_power, shares, standardised
 
 MOST_CHANNELS = 256  # that are compared with one another
@@ -31,14 +31,15 @@ def background(y: Tensor) -> Tensor:
     return quiet.where(quiet > NONE, math.nan).log() + 2 * size.log()
 
 
-def treated_alike(found: Profile, backgrounds: Tensor) -> Profile:
+def treated_alike(found: NoiseEstimate, backgrounds: Tensor) -> NoiseEstimate:
     """``found`` is the noise of each channel alone."""
-    sure = found.sure
+    sure = found.spectrum
     power, most = (
-        in_bins(one.shape, WINDOW)[:, 1:-1].log() + 2 * one.sigma.log() for one in (sure, found)
+        in_bins(one.shape, WINDOW)[:, 1:-1].log() + 2 * one.sigma.log()
+        for one in (sure, found.most)
     )
     # A drifting noise has no one level that its background could be compared with.
-    whole = most.where(found.drifts, backgrounds)
+    whole = most.where(found.drift.found, backgrounds)
     removed = (power - whole).float().nan_to_num().clamp(-20, 20)
     weights = power.float().softmax(1)[:, None]  # where a channel's noise lies
 
@@ -51,7 +52,7 @@ def treated_alike(found: Profile, backgrounds: Tensor) -> Profile:
     alike = 1 - by_degrees(in_band((apart - louder[..., None]).abs()), *UNLIKE)
     alike = alike * (1 - by_degrees(louder.abs(), *LOUDER))
     # White noise is in no doubt, whatever lies beside it.
-    noisy = (sure.sigma > 0) & ~found.counts
+    noisy = (sure.sigma > 0) & ~found.counts.found
     alike = (alike * noisy * noisy.T * sure.coloured).nan_to_num()
     keepers = (alike * by_degrees(in_band(removed[:, None] - removed), *KEEPS_MORE)).nan_to_num()
     pull = by_degrees(keepers.sum(1, True) / alike.sum(1, True), *ENOUGH_KEEP).nan_to_num()
@@ -60,7 +61,6 @@ def treated_alike(found: Profile, backgrounds: Tensor) -> Profile:
     theirs = keepers @ removed / keepers.sum(1, keepdim=True)
     less = pull * (theirs - removed).nan_to_num().clamp(max=0)
     less = less @ shares(grid(less), frequencies(WINDOW, less))
-    sigma, shape = split(sure.shape * less.exp(), sure.sigma)
     band = found.risky_band * (pull < 1)
-    careful = replace(found, floor=sigma, floor_shape=shape, doubtful=pull > 0, risky_band=band)
+    careful = replace(found, spectrum=split(sure.shape * less.exp(), sure.sigma), risky_band=band)
     return careful.where(pull > 0, found)

@@ -1,16 +1,19 @@
-"""Spectra of noise on the grid of a profile; and measuring one in samples of the noise alone."""
+"""The power spectral density of noise; and measuring one in samples of the noise alone."""
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from .profile import BINS
+from .rows import Rows
 from .spectra import (
     constant,
     frequencies,
     known,
+    median,
     moving_mean,
     moving_median,
     moving_sum,
@@ -19,6 +22,7 @@ from .spectra import (
     standardised,
 )
 
+BINS = 1025  # of a spectrum, from 0 to half the rate
 # In cycles a sample: each a quarter above the last, and then evenly spaced.
 BANDS = (*(0.05 / 1.25**k for k in range(18, 0, -1)), *(0.05 + k / 80 for k in range(37)))
 ANCHOR, GENTLE = 0.015, 0.04  # cycles a sample
@@ -27,6 +31,36 @@ EXPLAINED = 2.3  # the most that the slowest power may be, over that of the nois
 DEPTH = 10**-3.5
 FEWEST_SAMPLES = 32
 VALUES_AVERAGED = 96  # in each bin of a measured spectrum, whose error is then about a tenth
+
+
+@dataclass(frozen=True)
+class Spectrum(Rows):
+    """``sigma``, ``(B, 1)``, is the deviation, and ``shape``, ``(B, BINS)``, has a mean of 1."""
+
+    sigma: Tensor
+    shape: Tensor
+
+    @classmethod
+    def white(cls, sigma: Tensor) -> "Spectrum":
+        sigma = sigma.reshape(-1, 1)
+        return cls(sigma, torch.ones_like(sigma, dtype=torch.float32).expand(-1, BINS))
+
+    @cached_property
+    def coloured(self) -> Tensor:
+        return (self.shape != 1).any(1, keepdim=True)
+
+    @cached_property
+    def plateau(self) -> Tensor:
+        """The shape's height where its power lies, drift and lines aside. White noise has 1."""
+        fast = median(self.shape[:, BINS // 50 :].unfold(1, 31, 8))[..., 0]
+        return fast.square().sum(1, keepdim=True) / fast.sum(1, keepdim=True)
+
+    def colour(self, white: Tensor) -> Tensor:
+        """White noise of deviation 1, ``(N,)`` or ``(B, N)``, in this shape."""
+        length = white.shape[-1]
+        bins = torch.arange(length // 2 + 1, device=white.device) * (2 * (BINS - 1) / length)
+        gains = self.shape[:, bins.round().long()].sqrt()
+        return torch.fft.irfft(torch.fft.rfft(white) * gains, length)
 
 
 def on_grid(power: Tensor) -> Tensor:
@@ -67,8 +101,8 @@ def _at(shape: Tensor, frequency: float) -> Tensor:
     return shape[:, round(2 * (BINS - 1) * frequency), None]
 
 
-def measured_spectrum(noise: Tensor) -> tuple[Tensor, Tensor]:
-    """σ and the shape of ``(B, N)`` samples of noise, by Welch's method."""
+def measured_spectrum(noise: Tensor) -> Spectrum:
+    """That of ``(B, N)`` samples of noise, by Welch's method."""
     noise, size = standardised(noise)
     power = torch.ones(len(noise), BINS, dtype=torch.float32, device=noise.device)
     for window in (16, 64, 256, 1024, 2048):  # the longest that fits twice has the last word
@@ -98,13 +132,13 @@ def grid(like: Tensor) -> Tensor:
     )
 
 
-def split(power: Tensor, size: Tensor) -> tuple[Tensor, Tensor]:
-    """σ and the shape of a spectrum whose unit is ``size²``."""
+def split(power: Tensor, size: Tensor) -> Spectrum:
+    """Into σ and a shape: a ``power`` whose unit is ``size²``."""
     power = power.maximum(
         DEPTH * moving_median(power[:, BINS // 50 :: 4], 4).amax(1, keepdim=True)
     ).clamp(min=1e-30)
     total = torch.trapezoid(power)[:, None] / (BINS - 1)
-    return size * total.sqrt(), power / total
+    return Spectrum(size * total.sqrt(), power / total)
 
 
 def in_bins(shape: Tensor, size: int) -> Tensor:

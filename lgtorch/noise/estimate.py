@@ -1,94 +1,177 @@
-"""Finding a profile, and deciding how much of it may be removed."""
+"""The estimate of a signal's noise: a spectrum, and a level for each sample."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
 
-from ..core.gaps import bridged
-from .colour import in_bins, measured_spectrum, split
-from .counts import few_counts, fit_counts, to_anscombe
-from .judge import judge_signals
-from .level import drifting, levelled, reference_spectrum, track_level
-from .profile import Profile
+from ..compat.profile import Profile
+from .colour import BINS, Spectrum, in_bins, measured_spectrum, split
+from .counts import Counts, few_counts, fit_counts, to_anscombe
+from .level import Drift, find_level, levelled, reference_spectrum, usual_level
+from .rows import Rows
 from .spectra import by_degrees, known, quantiles, quiet_power, standardised
-from .white import steep_slope, white_level, without_stuck_stretches
+from .spectrum import find_spectrum
+from .white import white_level, without_stuck_stretches
 
 SHORTEST = 6  # samples; the noise of fewer is taken for white
+SHORT = 96  # of fewer samples, almost anything may be noise, and that is not worth saying
+# What may be noise is reported as such if its deviation is this many times that of the sure part,
+# and this many standard errors more.
+NOTABLE, CAUTION = 1.25, 6
 WINDOW, QUIET = 64, 0.15  # samples; the share of moments, and of bands, that a signal leaves free
 
 
-def find_profile(y: Tensor, kind: str | None) -> Profile:
-    """The noise in ``(B, N)`` signals with NaN gaps. ``kind`` is as ``denoise``'s ``noise``."""
-    white = Profile.white(white_level(y))
+@dataclass(frozen=True)
+class NoiseEstimate(Rows):
+    """Noise as a ``spectrum`` times a level, which follows either ``counts`` or a ``drift``.
+
+    Attributes:
+        spectrum: of what is removed, at a level of 1.
+        most: of all that may be noise. It is ``spectrum`` where nothing is in doubt.
+        risky_band: ``(B, 2)``, in cycles a sample, where even ``spectrum`` may hold signal; or 0.
+        usual: ``(B, 1)``, the ``usual_level`` of the signal in which a drift was found.
+        leeway: ``(B, 1)``, the share by which noise that was sampled elsewhere may have grown.
+    """
+
+    spectrum: Spectrum
+    most: Spectrum
+    risky_band: Tensor
+    counts: Counts
+    drift: Drift
+    usual: Tensor
+    leeway: Tensor
+
+    @classmethod
+    def steady(cls, spectrum: Spectrum) -> "NoiseEstimate":
+        """Of one level, and in no doubt."""
+        zero = torch.zeros_like(spectrum.sigma)
+        band = zero.float().expand(-1, 2)
+        return cls(spectrum, spectrum, band, Counts.none(zero), Drift.none(zero), zero, zero)
+
+    @classmethod
+    def white(cls, sigma: Tensor) -> "NoiseEstimate":
+        return cls.steady(Spectrum.white(sigma))
+
+    @classmethod
+    def migrated(cls, old: Profile) -> "NoiseEstimate":
+        most = Spectrum(old.sigma, old.shape)
+        sure = Spectrum(old.floor, old.floor_shape).where(old.doubtful, most)
+        drift = replace(Drift.none(old.sigma), weight=old.drifts.to(old.sigma))
+        counts = Counts(old.gain, old.zero, old.span)
+        return cls(sure, most, old.risky_band, counts, drift, sure.sigma, old.leeway)
+
+    @property
+    def sigma(self) -> Tensor:
+        return self.spectrum.sigma
+
+    @property
+    def doubtful(self) -> Tensor:
+        """Whether more may be noise than is removed."""
+        return self.most.sigma > self.sigma
+
+    @property
+    def varies(self) -> Tensor:
+        return self.counts.found | self.drift.found
+
+    def with_spectrum(self, spectrum: Spectrum) -> "NoiseEstimate":
+        """And no doubt."""
+        return replace(self, spectrum=spectrum, most=spectrum)
+
+
+def estimate_blind(y: Tensor, kind: str | None) -> NoiseEstimate:
+    """The noise in ``(B, N)`` signals with NaN gaps. ``kind`` is as ``denoise``'s ``noise``.
+
+    First the level, by which the noise is made even; then the spectrum of that.
+    """
     if kind == "white" or y.shape[1] < SHORTEST:
-        return white
-    verdict = judge_signals(y, white.sigma)
-    # First make the noise steady, if it is not; then judge its spectrum again.
-    first = verdict.most
-    profile = fit_counts(y, first, certain=kind == "counts")
-    steady = to_anscombe(y, profile)
-    flat = steady - steep_slope(steady) * torch.arange(y.shape[1], device=y.device)
-    flat = flat - flat.nanmean(1, keepdim=True)
-    live = without_stuck_stretches(flat)
-    followed = drifting(live, first, verdict.spread)
-    drifts = ~profile.counts & (first.sigma > 0) & (followed > 0)
-    if drifts.any():
-        reference, followed = reference_spectrum(first) * drifts, followed.where(drifts, 1)
-        profile = replace(profile, reference_spectrum=reference, followed=followed)
-        even = levelled(bridged(flat), track_level(live, profile))
-        steady = even.masked_fill(y.isnan(), torch.nan).where(drifts, steady)
-    found = verdict.most if kind else verdict.profile
-    if (changed := profile.counts | drifts).any():
-        verdict = judge_signals(steady, white_level(steady)[:, None])
-        again = verdict.most if kind else verdict.profile
-        level = profile.with_spectrum(again.sigma, again.shape)
-        names = "gain", "zero", "span", "reference_spectrum", "followed"
-        found = replace(again, **{name: getattr(level, name) for name in names}).where(
-            changed, found
-        )
+        return NoiseEstimate.white(white_level(y))
+    level = find_level(y)
+    counts = fit_counts(y, level, certain=kind == "counts")
+    drift = replace(level.drift, weight=level.drift.weight * ~counts.found)
+    even = _evened(to_anscombe(y, counts), drift, level.frames)
+    sure, most, risky_band = find_spectrum(even)
+    if kind is not None:
+        sure, risky_band = most, torch.zeros_like(risky_band)
+    notable = _fast_sigma(most) > (NOTABLE + CAUTION / known(y).sqrt()) * _fast_sigma(sure)
+    most = most.where(notable & (known(y) >= SHORT), sure)
+    none = torch.zeros_like(sure.sigma)
+    usual = usual_level(even, reference_spectrum(sure)) if drift.found.any() else none
+    found = NoiseEstimate(sure, most, risky_band, counts, drift, usual, none)
     few = few_counts(y)
-    return few.where(few.counts, found)
+    if not few.found.any():
+        return found
+    white = NoiseEstimate.white(few.gain * (few.span / few.gain).sqrt())
+    return replace(white, counts=few).where(few.found, found)
 
 
-def measure_profile(noise: Tensor) -> Profile:
+def _evened(y: Tensor, drift: Drift, log_level: Tensor) -> Tensor:
+    if not drift.found.any():
+        return y
+    return levelled(y, drift.relative(log_level, y.shape[1])).where(drift.found, y)
+
+
+def _fast_sigma(spectrum: Spectrum) -> Tensor:
+    """Without drift, which nearly every recording has, and which is no reason for a word."""
+    return spectrum.sigma * spectrum.shape[:, BINS // 100 :].mean(1, keepdim=True).sqrt()
+
+
+def estimate_from_samples(noise: Tensor) -> NoiseEstimate:
     """From ``(B, N)`` samples of the noise alone."""
-    sigma, shape = measured_spectrum(noise)
+    measured = measured_spectrum(noise)
     # Noise with heavy tails, such as rain, leaves more behind than its deviation would suggest.
     powers_4 = standardised(noise)[0] ** 4
     tails = powers_4.nanmean(1, keepdim=True).nan_to_num() / 3
-    white = Profile.white(sigma * tails.sqrt().clamp(1, 1.1))
+    raised = replace(measured, sigma=measured.sigma * tails.sqrt().clamp(1, 1.1))
     # Nor does it keep its level, as an instrument's does. A click or chance is no sign of that.
     tails = powers_4.clamp(max=5**4).nanmean(1, keepdim=True).nan_to_num() / 3
-    chance = 15 * (shape.square().mean(1, keepdim=True) / known(noise)).sqrt()
-    leeway = (3 * (tails - 1) - chance).clamp(0, 0.5)
-    return replace(white, shape=shape, leeway=leeway.to(sigma)).where(sigma > 0, white)
+    chance = 15 * (measured.shape.square().mean(1, keepdim=True) / known(noise)).sqrt()
+    leeway = (3 * (tails - 1) - chance).clamp(0, 0.5).to(measured.sigma)
+    found = replace(NoiseEstimate.steady(raised), leeway=leeway)
+    return found.where(measured.sigma > 0, NoiseEstimate.white(raised.sigma))
 
 
-def as_loud_as_in(y: Tensor, profile: Profile) -> Profile:
+def transferred(noise: NoiseEstimate, y: Tensor) -> NoiseEstimate:
+    """Noise that was found elsewhere, at the level that it has in ``y``."""
+    return _followed_anew(_as_loud_as_in(y, noise), y)
+
+
+def _followed_anew(noise: NoiseEstimate, y: Tensor) -> NoiseEstimate:
+    if not noise.drift.found.any():
+        return noise
+    drift, log_level = find_level(y)
+    usual = usual_level(_evened(y, drift, log_level), reference_spectrum(noise.spectrum))
+    factor = (usual / noise.usual).where((usual > 0) & (noise.usual > 0), 1)
+    sure, most = (replace(one, sigma=factor * one.sigma) for one in (noise.spectrum, noise.most))
+    anew = replace(noise, spectrum=sure, most=most, drift=drift, usual=factor * noise.usual)
+    return anew.where(noise.drift.found, noise)
+
+
+def _as_loud_as_in(y: Tensor, noise: NoiseEstimate) -> NoiseEstimate:
     """Sampled noise, raised within its leeway to the level of the quietest bands of ``y``."""
-    if not profile.leeway.any() or y.shape[1] < 4 * WINDOW:
-        return profile
+    if not noise.leeway.any() or y.shape[1] < 4 * WINDOW:
+        return noise
     unit, size = standardised(y)
     usual = quiet_power(without_stuck_stretches(unit), WINDOW, QUIET)
-    shape = in_bins(profile.shape, WINDOW)[:, 1:-1]
+    shape = in_bins(noise.spectrum.shape, WINDOW)[:, 1:-1]
     level = size * quantiles((usual / shape).where(shape > 0.1, torch.nan), [QUIET]).sqrt()
     # A narrow noise leaves no band that is sure to be free of the signal.
     wide = by_degrees((shape > 0.1).float().mean(1, keepdim=True), 0.15, 0.35)
-    most = (1 + wide * profile.leeway) * profile.sigma
-    sigma = level.nan_to_num().clamp(profile.sigma, most)
-    raised = replace(profile, sigma=sigma, floor=sigma, leeway=most / sigma - 1)
-    return raised.where(profile.leeway > 0, profile)
+    most = (1 + wide * noise.leeway) * noise.sigma
+    sigma = level.nan_to_num().clamp(noise.sigma, most)
+    raised = noise.with_spectrum(replace(noise.spectrum, sigma=sigma))
+    return replace(raised, leeway=most / sigma - 1).where(noise.leeway > 0, noise)
 
 
-def confirmed_by(own: Profile, profile: Profile) -> Profile:
+def confirmed_by(own: NoiseEstimate, noise: NoiseEstimate) -> NoiseEstimate:
     """Noise that was found elsewhere, with as much more of it sure as a recording's ``own`` is.
 
     In a recording of the noise alone, the noise might be the signal. Beneath another, it is not.
     """
+    unit = noise.most.sigma
     least, found = (
-        one.shape * (one.sigma / profile.sigma).square().float() for one in (profile.sure, own)
+        one.spectrum.shape * (one.sigma / unit).square().float() for one in (noise, own)
     )
-    sigma, shape = split(found.clamp(least, profile.shape).nan_to_num(), profile.sigma)
-    more = replace(profile, floor=sigma, floor_shape=shape, risky_band=own.risky_band)
-    return more.where(profile.doubtful & (own.sigma > profile.floor * (1 + 1e-6)), profile)
+    sure = split(found.clamp(least, noise.most.shape).nan_to_num(), unit)
+    more = replace(noise, spectrum=sure, risky_band=own.risky_band)
+    return more.where(noise.doubtful & (own.sigma > noise.sigma * (1 + 1e-6)), noise)

@@ -54,10 +54,9 @@ def band_features(spectra: list[Tensor]) -> tuple[Tensor, Tensor]:
 
 
 class Proposal(NamedTuple):
-    """The ``noise`` model's spectrum and the deviation of its log level; the judge's two inputs."""
+    """The ``noise`` model's spectrum, and the judge's two inputs."""
 
     power: Tensor
-    spread: Tensor
     features: Tensor
     reference: Tensor
 
@@ -84,7 +83,7 @@ def propose(y: Tensor, floor: Tensor) -> Proposal:
         bridge.float().mean(1)[:, None, None],
     ]
     features = [one.expand(-1, len(BANDS), -1) for one in features]
-    return Proposal(power, spread[:, None], torch.cat(features, -1).nan_to_num(), reference)
+    return Proposal(power, torch.cat(features, -1).nan_to_num(), reference)
 
 
 def _roughness(y: Tensor, floor: Tensor) -> Tensor:

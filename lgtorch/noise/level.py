@@ -1,120 +1,116 @@
-"""Noise whose level drifts with time, and how to make it steady."""
+"""Non-stationary noise: a level for each sample, as the ``noise-level`` model finds it."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from .colour import in_bins
-from .profile import DRIFT_BINS, Profile
-from .spectra import by_degrees, closed, frames, known, moving_sum, powers, quantiles
-from .white import without_stuck_stretches
+from ..core.gaps import bridged
+from ..models import shipped_on
+from ..support.execution import full_precision
+from .colour import Spectrum, in_bins
+from .level_features import COARSEST, HOP, Scale, level_features, scale_of
+from .rows import Rows
+from .spectra import by_degrees, closed, powers, quantiles
+from .white import steep_slope, without_stuck_stretches
 
-WINDOW = 2 * (DRIFT_BINS + 1)
-BLOCK, HALF = 64, 4  # the level is found for each block, from twice HALF blocks to either side
-ROUNDS = 2
-REACH = (1 + ROUNDS) * (2 * HALF + 2) * BLOCK
+REACH = 9 * COARSEST  # no level depends on samples further away
+# Between these chances that a varying level serves better, it goes from ignored to followed.
+BELIEVED = 0.5, 0.9
+WINDOW, QUIET = 32, 0.3  # samples in a frame; the share of frames that a signal leaves alone
 # A bin with less of the noise than this share of the plateau may hold anything else instead.
 WEAKEST = 0.03
-EULER = 0.5772  # the mean logarithm of a periodogram lies this far below that of its mean
-# Across each range, a drift goes from being ignored to being followed: the deviation of the log
-# level; the same as the estimator sees it; and how well two bands agree on the level.
-DRIFT, ESTIMATED, AGREEMENT = (0.12, 0.2), (0.26, 0.42), (0.55, 0.8)
-# Samples. The level is averaged over as many, so in half of them it is taken to be steady.
-SHORTEST = 1024
-QUIET = 0.3  # the share of the frames that a signal is taken to leave alone
-WIDEST = 20  # the level stays within this factor of the usual one
 
 
-def reference_spectrum(profile: Profile, window: int = WINDOW) -> Tensor:
-    """The shape in the bins of ``powers``, and 0 in those that hold too little noise."""
-    shape = in_bins(profile.shape, window)[:, 1:-1]
-    return shape * (shape >= WEAKEST * profile.plateau)
+@dataclass(frozen=True)
+class Drift(Rows):
+    """All that is global about a varying level, so that ``level_in`` needs only a piece.
 
-
-def track_level(y: Tensor, profile: Profile) -> Tensor:
-    """The noise's deviation over ``sigma`` at each sample of ``(B, N)`` signals with NaN gaps.
-
-    Louder noise raises every bin, and a signal only some, or only for a moment. So the level is the
-    mean of the bins and the frames that do not stand out.
+    Attributes:
+        weight: ``(B, 1)``, the share of the log level that is followed; 0 for a steady one.
+        mean: ``(B, 1)``, of the model's log level.
+        scale, summary: what the model is told of the whole signal.
     """
-    length, hop = y.shape[1], WINDOW // 2
-    y = F.pad(y / profile.sigma, (hop // 2, hop // 2 + -length % BLOCK), value=torch.nan)
-    power = powers(y, WINDOW) / profile.reference_spectrum[..., None]
-    power = torch.where(power.isfinite() & (power > 1e-6), power, torch.nan)
-    power = frames(power, BLOCK // hop, BLOCK // hop)
-    present = power.isfinite().float()
-    power = power.nan_to_num(1)
 
-    by_bin = (_smooth(present * power.log()) / _smooth(present) + EULER).exp()
-    level = quantiles(by_bin.mT, [0.3]).mT.nan_to_num(1)
-    for _ in range(ROUNDS):
-        trust = (8 * (1.6 * level / by_bin).log()).sigmoid().nan_to_num()
-        ratio, weights = (power / level[..., None]).clamp(max=6), trust[..., None] * present
-        loudness = (weights * ratio).sum(1, keepdim=True) / weights.sum(1, keepdim=True)
-        calm = present * (6 * (2.2 - loudness)).sigmoid().nan_to_num()
-        total, count = _smooth(calm * ratio * level[..., None]), _smooth(calm)
-        by_bin, weight = total / count, (trust * count).sum(1, keepdim=True)
-        level = ((trust * total).sum(1, keepdim=True) + level) / (weight + 1)
-    level = level.sqrt().clamp(1 / WIDEST, WIDEST)
-    if length < SHORTEST:
-        level = (
-            level.log().mean(-1, True).lerp(level.log(), max(2 * length / SHORTEST - 1, 0)).exp()
-        )
-    level = F.interpolate(level, scale_factor=BLOCK, mode="linear")[:, 0, :length]
-    return torch.where(profile.drifts, level.to(y.dtype) ** profile.followed, 1)
+    weight: Tensor
+    mean: Tensor
+    scale: Scale
+    summary: Tensor
+
+    @classmethod
+    def none(cls, like: Tensor) -> "Drift":
+        zero, one = like.new_zeros(len(like), 1), like.new_ones(len(like), 1)
+        width = shipped_on("noise-level", torch.device("cpu")).to_summary.out_features
+        return cls(zero, zero, Scale(zero, one, one), zero.float().expand(-1, width))
+
+    @property
+    def found(self) -> Tensor:
+        return self.weight > 0
+
+    def level_in(self, y: Tensor) -> Tensor:
+        """The noise's deviation over its usual one, in a piece that starts at a whole frame."""
+        return self.relative(_run_model(y, self.scale, self.summary)[0].to(y.dtype), y.shape[1])
+
+    def relative(self, log_level: Tensor, length: int) -> Tensor:
+        """The same, from the model's log level of each frame."""
+        frames = F.pad((self.weight * (log_level - self.mean))[:, None], (1, 1), "replicate")
+        smooth = (frames[..., :-2] + 2 * frames[..., 1:-1] + frames[..., 2:]) / 4
+        return F.interpolate(smooth, scale_factor=HOP, mode="linear")[:, 0, :length].exp()
+
+
+class Level(NamedTuple):
+    """The model's reading of whole signals.
+
+    Attributes:
+        drift: with the weight that the model's own confidence gives it.
+        frames: ``(B, frames)``, the log level, in units of the signal's roughness.
+    """
+
+    drift: Drift
+    frames: Tensor
+
+
+def find_level(y: Tensor) -> Level:
+    """Of ``(B, N)`` signals with NaN gaps."""
+    scale = scale_of(y)
+    frames, odds, summary, present = _run_model(y, scale, None)
+    mean = (frames * present).sum(1, keepdim=True) / present.sum(1, keepdim=True)
+    weight = by_degrees(odds.sigmoid(), *BELIEVED)
+    return Level(Drift(weight.to(y.dtype), mean.to(y.dtype), scale, summary), frames.to(y.dtype))
+
+
+def _run_model(y: Tensor, scale: Scale, summary: Tensor | None) -> tuple[Tensor, ...]:
+    features = level_features(y, scale)
+    with torch.no_grad(), full_precision(y.device):
+        return *shipped_on("noise-level", y.device)(*features, summary), features.present[:, 0]
+
+
+def levelled(y: Tensor, level: Tensor) -> Tensor:
+    """``∫ dy / level``, whose noise is even. Unlike ``y / level``, it keeps flat stretches flat."""
+    flat = bridged(y - steep_slope(y) * torch.arange(y.shape[1], device=y.device))
+    flat, weight = flat - flat.mean(1, keepdim=True), 1 / level
+    even = flat * weight - F.pad((flat[:, :-1] * weight.diff()).cumsum(1), (1, 0))
+    return even.masked_fill(y.isnan(), torch.nan)
+
+
+def reference_spectrum(spectrum: Spectrum) -> Tensor:
+    """The shape in the bins of ``usual_level``, and 0 in those that hold too little noise."""
+    shape = in_bins(spectrum.shape, WINDOW)[:, 1:-1]
+    return shape * (shape >= WEAKEST * spectrum.plateau)
 
 
 def usual_level(y: Tensor, reference: Tensor) -> Tensor:
-    """One level for all of ``(B, N)`` signals, ``(B, 1)``, in a few operations. 0 if it is unknown.
+    """``(B, 1)``: the σ of noise whose spectrum is known, in a few operations. 0 if it is unknown.
 
     Each bin's power is taken from its quieter frames. The bins that do not stand out are averaged.
     """
     y = closed(without_stuck_stretches(y))
     size = quantiles(y.diff().abs(), [0.75])
-    by_bin = quantiles(powers((y - y[:, :1]) / size, WINDOW), [QUIET])[..., 0] / -math.log(
-        1 - QUIET
-    )
-    by_bin = (by_bin / reference).where(reference > 0, torch.nan)
+    quiet = quantiles(powers((y - y[:, :1]) / size, WINDOW), [QUIET])[..., 0]
+    by_bin = (quiet / -math.log(1 - QUIET) / reference).where(reference > 0, torch.nan)
     trust = (8 * (1.6 * quantiles(by_bin, [0.3]) / by_bin).log()).sigmoid()
     level = (trust * by_bin).nansum(1, keepdim=True) / trust.nansum(1, keepdim=True)
     return (size * level.sqrt().clamp(max=3)).nan_to_num()  # clean steps have a size of 0
-
-
-def drifting(y: Tensor, profile: Profile, spread: Tensor) -> Tensor:
-    """From 0 to 1: the level drifts, given the estimator's ``spread`` of its logarithm.
-
-    Speech, too, makes the tracked level rise and fall. So either the estimator must clearly agree
-    with it, or two separate bands must agree with each other.
-    """
-
-    def tracked(bins: Tensor) -> Tensor:
-        level = track_level(y, replace(profile, reference_spectrum=shape * bins))
-        return (level.log() + 0 * y)[:, ::BLOCK]
-
-    def deviation(values: Tensor) -> Tensor:
-        return (values - values.nanmean(1, keepdim=True)).square().nanmean(1, keepdim=True).sqrt()
-
-    shape = reference_spectrum(profile)
-    place = (shape > 0).cumsum(1) / (shape > 0).sum(1, keepdim=True)
-    seen = deviation(tracked(place > 0))
-    seen = seen * (known(y) >= SHORTEST / 2)
-    if not (seen > DRIFT[0]).any():
-        return torch.zeros_like(seen)
-    apart = deviation(tracked((place > 0.3) & (place <= 0.65)) - tracked(place > 0.65))
-    confirmed = by_degrees(spread, *ESTIMATED) * by_degrees(1.5 * spread - seen, -0.25, 0.05)
-    agreed = by_degrees(1 - apart / seen, *AGREEMENT)
-    return (by_degrees(seen, *DRIFT) * confirmed.fmax(agreed)).nan_to_num()
-
-
-def _smooth(values: Tensor) -> Tensor:
-    """``(B, bins, blocks, frames) -> (B, bins, blocks)``, in a triangular window."""
-    return moving_sum(moving_sum(values.sum(-1), HALF), HALF)
-
-
-def levelled(y: Tensor, level: Tensor) -> Tensor:
-    """``∫ dy / level``. Unlike ``y / level``, it keeps flat stretches flat at any height."""
-    weight = 1 / level
-    return y * weight - F.pad((y[:, :-1] * weight.diff()).cumsum(1), (1, 0))

@@ -13,8 +13,13 @@ from ..support.orientation import time_last, turned_like
 from ..support.samples import Samples, as_rows, excerpt, groups
 from .channels import MOST_CHANNELS, background, treated_alike
 from .colour import FEWEST_SAMPLES, in_bins
-from .estimate import as_loud_as_in, confirmed_by, find_profile, measure_profile
-from .profile import Profile
+from .estimate import (
+    NoiseEstimate,
+    confirmed_by,
+    estimate_blind,
+    estimate_from_samples,
+    transferred,
+)
 from .spectra import known
 from .white import white_level
 
@@ -40,56 +45,61 @@ class Noise:
         (0.5, (1025,))
     """
 
-    _profile: Profile
+    _estimate: NoiseEstimate
     _batch: tuple[int, ...]
 
     def __init__(self) -> None:
         raise TypeError("a Noise is measured, not built: call lg.estimate_noise(y)")
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_profile" in state:  # pickled by 0.2 or 0.3
+            state["_estimate"] = NoiseEstimate.migrated(state.pop("_profile"))
+        vars(self).update(state)
+
     @property
     def sigma(self) -> np.ndarray:
         """The deviation in each signal, ``(...)``; the usual one, if it varies."""
-        return self._profile.sigma.cpu().numpy().reshape(self._batch)[()]
+        return self._estimate.most.sigma.cpu().numpy().reshape(self._batch)[()]
 
     @property
     def spectrum(self) -> np.ndarray:
         """Power from 0 to half the rate in even steps, ``(..., 1025)``; ``sigma²`` if white."""
-        power = self._profile.shape.cpu().numpy() * self._profile.sigma.cpu().numpy() ** 2
+        most = self._estimate.most
+        power = most.shape.cpu().numpy() * most.sigma.cpu().numpy() ** 2
         return power.reshape(*self._batch, -1)
 
     def __repr__(self) -> str:
         doubt = '; it may be the signal here, so only noise="coloured" removes it all'
-        listed = self._profile[:MOST_LISTED]
+        listed = self._estimate[:MOST_LISTED]
         pairs = zip(describe(listed), listed.doubtful[:, 0].tolist(), strict=True)
         lines = [line + doubt * doubtful for line, doubtful in pairs]
         if not self._batch:
             return lines[0]
-        others = len(self._profile.sigma) - len(lines)
+        others = len(self._estimate.sigma) - len(lines)
         more = [f"and {others} more"] * (others > 0)
         return "\n".join([*(f"signal {row}: {line}" for row, line in enumerate(lines)), *more])
 
 
-def as_noise(profiles: Sequence[Profile], batch: tuple[int, ...]) -> Noise:
+def as_noise(estimates: Sequence[NoiseEstimate], batch: tuple[int, ...]) -> Noise:
     noise = Noise.__new__(Noise)
-    noise._profile, noise._batch = Profile.stack(profiles), batch
+    noise._estimate, noise._batch = NoiseEstimate.stack(estimates), batch
     return noise
 
 
-def describe(profile: Profile) -> list[str]:
+def describe(estimate: NoiseEstimate) -> list[str]:
     """Each signal's noise in plain words."""
     lines = []
-    varies = profile.drifts & (profile.followed > 0.5)
-    columns = profile.sigma, profile.coloured, varies, profile.gain
+    most = estimate.most
+    columns = most.sigma, most.coloured, estimate.drift.weight > 0.5, estimate.counts.found
     rows = zip(*(column[:, 0].tolist() for column in columns), strict=True)
-    for (sigma, coloured, drifts, gain), shape in zip(
-        rows, in_bins(profile.shape, 128).tolist(), strict=True
+    for (sigma, coloured, drifts, counts), shape in zip(
+        rows, in_bins(most.shape, 128).tolist(), strict=True
     ):
-        level = " at a level that varies in time" * drifts + " that grows with the signal" * (
-            gain > 0
-        )
+        level = " at a level that varies in time" if drifts else ""
+        level = " that grows with the signal" if counts else level
         coloured = coloured and np.mean(np.abs(np.subtract(shape, 1))) > FLAT
         colour = f"coloured noise ({_tint(np.array(shape))})" if coloured else "white noise"
-        about = "about " * bool(level)
+        about = "about " if level else ""
         lines.append(f"{colour}{level}, σ {about}{sigma:.4g}" if sigma else "no noise")
     return lines
 
@@ -107,8 +117,8 @@ def _tint(shape: np.ndarray) -> str:
 
 def as_source(
     noise: Any, batch: tuple[int, ...], prepare: Prepare | None = None
-) -> str | Profile | None:
-    """The ``noise`` argument as a kind to find, or as a profile for all signals or for each.
+) -> str | NoiseEstimate | None:
+    """The ``noise`` argument as a kind to find, or as an estimate for all signals or for each.
 
     Samples of the noise go through ``prepare`` before they are measured.
     """
@@ -120,7 +130,7 @@ def as_source(
             )
         return KINDS.get(noise or "")
     if isinstance(noise, Noise):
-        profile, own = noise._profile, noise._batch
+        estimate, own = noise._estimate, noise._batch
     else:
         if np.ndim(noise) == 0:
             raise TypeError(
@@ -128,7 +138,7 @@ def as_source(
             )
         try:
             rows, shape = as_rows(noise)
-            profile, own = measure(prepare(rows) if prepare else rows), shape[:-1]
+            estimate, own = measure(prepare(rows) if prepare else rows), shape[:-1]
         except (TypeError, ValueError) as error:
             raise type(error)(f"in the samples of the noise: {error}") from None
     if math.prod(own) != 1 and own != batch:
@@ -136,37 +146,39 @@ def as_source(
             f"the noise is that of {own} signals, and y has {batch}; "
             "give one for all, or one a signal"
         )
-    return profile
+    return estimate
 
 
-def measure(samples: Samples) -> Profile:
-    """The profile of samples of the noise alone."""
-    profiles = []
+def measure(samples: Samples) -> NoiseEstimate:
+    """The estimate from samples of the noise alone."""
+    estimates = []
     for rows in groups(samples):
         part = excerpt(samples, rows)
         if (fewest := int(known(part).min())) < FEWEST_SAMPLES:
             raise ValueError(
                 f"a spectrum needs {FEWEST_SAMPLES} samples or more, and there are {fewest}"
             )
-        profiles.append(measure_profile(part))
-    return Profile.stack(profiles)
+        estimates.append(estimate_from_samples(part))
+    return NoiseEstimate.stack(estimates)
 
 
-def profile_for(source: str | Profile | None, samples: Samples, rows: slice) -> Profile:
+def estimate_for(
+    source: str | NoiseEstimate | None, samples: Samples, rows: slice
+) -> NoiseEstimate:
     """The noise of ``rows``. If nothing is known of it, like rows among them are treated alike."""
-    profiles, backgrounds = [], []
+    estimates, backgrounds = [], []
     compares = source is None and 1 < rows.stop - rows.start <= MOST_CHANNELS
     for few in groups(samples, among=rows):
         part = excerpt(samples, few)
-        if isinstance(source, Profile):
-            given = (source[few] if len(source.sigma) > 1 else source).beside(part)
-            profiles.append(as_loud_as_in(part, given))
+        if isinstance(source, NoiseEstimate):
+            given = (source[few] if len(source.sigma) > 1 else source).to(part)
+            estimates.append(transferred(given, part))
         else:
-            profiles.append(find_profile(part, source))
+            estimates.append(estimate_blind(part, source))
         backgrounds += [background(part)] if compares else []
-    found = Profile.stack(profiles)
-    if isinstance(source, Profile) and found.doubtful.any() and samples.shape[1] >= 3:
-        return confirmed_by(profile_for(None, samples, rows).sure, found)
+    found = NoiseEstimate.stack(estimates)
+    if isinstance(source, NoiseEstimate) and found.doubtful.any() and samples.shape[1] >= 3:
+        return confirmed_by(estimate_for(None, samples, rows), found)
     return treated_alike(found, torch.cat(backgrounds)) if compares else found
 
 
@@ -193,8 +205,8 @@ def estimate_noise(y: Tensor | ArrayLike, *, axis: int | None = None, noise: Any
     source = as_source(turned_like(noise, axis), shape[:-1])
     if not len(samples):
         raise ValueError(f"y has shape {shape}, so there is no signal to measure")
-    profiles = [profile_for(source, samples, rows) for rows in groups(samples, MOST_CHANNELS)]
-    return as_noise(profiles, shape[:-1])
+    estimates = [estimate_for(source, samples, rows) for rows in groups(samples, MOST_CHANNELS)]
+    return as_noise(estimates, shape[:-1])
 
 
 def estimate_sigma(y: Tensor | ArrayLike, *, axis: int | None = None) -> Tensor | np.ndarray:

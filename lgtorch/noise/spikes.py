@@ -25,7 +25,7 @@ def find_spikes(y: Tensor, counts: bool = False) -> Tensor:
     if y.shape[1] < 8:
         return torch.zeros_like(y, dtype=torch.bool)
     step, rounding = quantisation(standardised(y)[0])
-    least = torch.where(few_counts(y).counts | counts, 1.5 * step, 2 * rounding)
+    least = torch.where(few_counts(y).found | counts, 1.5 * step, 2 * rounding)
     unit = bridged(standardised(y)[0])
     spikes = torch.zeros_like(y, dtype=torch.bool)
     peaks = _shouldered(unit)
@@ -103,7 +103,7 @@ def _interpolation_error(y: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def plain_spikes(y: Tensor, sigma: Tensor) -> Tensor:
-    """How many spikes stand far out of calm surroundings: enough to mention, and quick to count."""
+    """The height of the tallest spike that stands far out of calm surroundings: quick to find."""
     if y.shape[1] < 17:
         return torch.zeros_like(sigma)
     high, low = (sign * F.max_pool1d(sign * y[:, None], 7, 1)[:, 0] for sign in (1, -1))
@@ -112,4 +112,4 @@ def plain_spikes(y: Tensor, sigma: Tensor) -> Tensor:
     found = (height > 3 * (high - low)) & (height > 8 * sigma)
     if found.any():
         found &= ~_shouldered(bridged(y))[:, 8:-8]
-    return found.sum(1, keepdim=True)
+    return height.where(found, 0).amax(1, keepdim=True)

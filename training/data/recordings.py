@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from lgtorch.denoising import Settings
 from lgtorch.learning import in_steady_noise, told
-from lgtorch.noise import Profile
+from lgtorch.noise import Spectrum
 
 from ..simulate.mixture import vary
 from .batches import Batch
@@ -91,8 +91,8 @@ class NoisyRecordingData(FolderData):
     def tracks_of(self, path: Path) -> list[Track]:
         tracks = []
         for row in self.library.read(path, self.length):
-            profile, steady = in_steady_noise(row[None], 0, self.settings, offsets=True)
-            tracks.append(Track(steady(0, len(row)), float(profile.sigma), profile))
+            noise, steady = in_steady_noise(row[None], 0, self.settings, offsets=True)
+            tracks.append(Track(steady(0, len(row)), float(noise.sigma), noise))
         return tracks
 
     def make_batch(self, stage: str, index: int, rng: Generator) -> Batch:
@@ -101,7 +101,7 @@ class NoisyRecordingData(FolderData):
         noisy = np.stack([track.values / track.scale for track in tracks])
         noisy -= np.nanmean(noisy, 1, keepdims=True)
         signs = as_float(rng.choice([-1.0, 1.0], noisy.shape))
-        sigma, probe, spectrum = told(Profile.stack([track.noise for track in tracks]), signs)
+        sigma, probe, spectrum = told(Spectrum.stack([track.noise for track in tracks]), signs)
         mask = torch.from_numpy(~np.isnan(noisy))
         return Batch(
             as_float(np.nan_to_num(noisy)), sigma, None, mask, None, probe, "open", spectrum

@@ -40,7 +40,7 @@ class Recording(NamedTuple):
 def draw_recordings(length: int, count: int, rng: Generator) -> list[Recording]:
     """One signal through ``count`` instruments."""
     audible = length >= SHORTEST_SOUND and rng.random() < 0.3
-    draw = (draw_speech if rng.random() < 0.45 else draw_sound) if audible else _signal
+    draw = (draw_speech if rng.random() < 0.45 else draw_sound) if audible else draw_signal
     clean = draw(length, rng)
     return [_record(clean, audible, rng) for _ in range(count)]
 
@@ -76,7 +76,7 @@ def _pulse_wave(length: int, rng: Generator) -> Array:
     return standardise(waves.sum(0) * np.exp(between(0.02, 0.3, rng) * swell))
 
 
-def _signal(length: int, rng: Generator) -> Array:
+def draw_signal(length: int, rng: Generator) -> Array:
     """Of deviation 1. A short one may be a single event."""
     kind = rng.random()
     if length < 1000 and kind < 0.4:  # a whole event, or else a part of a longer recording
@@ -166,7 +166,7 @@ def _background(subject: bool, rng: Generator) -> Array:
     return _unit(spectrum + 1e-12)
 
 
-def _with_lookalike(clean: Array, response: Array, rng: Generator) -> tuple[Array, Array]:
+def with_lookalike(clean: Array, response: Array, rng: Generator) -> tuple[Array, Array]:
     """``clean``, perhaps with a part that looks like noise; and the spectrum of that part."""
     kind, length = rng.random(), len(clean)
     if kind < 0.56:
@@ -199,7 +199,7 @@ def _slowed(clean: Array, factor: float, rng: Generator) -> Array:
     return np.interp(start + time / factor, time, clean)
 
 
-def _held(clean: Array, sigma: float, rng: Generator) -> Recording:
+def draw_held(clean: Array, sigma: float, rng: Generator) -> Recording:
     """A slow sensor, whose readings may be coarse, and are each logged several times."""
     hold = between(2, 20, rng)
     hold = round(hold) if rng.random() < 0.5 else hold
@@ -216,7 +216,7 @@ def _held(clean: Array, sigma: float, rng: Generator) -> Recording:
     return Recording(values[reading], truth[reading], spectrum, spectrum)
 
 
-def _coarse(clean: Array, sigma: float, rng: Generator) -> Recording:
+def draw_coarse(clean: Array, sigma: float, rng: Generator) -> Recording:
     """Steps that are larger than the noise. Their error is slow where the signal is."""
     step = between(0.03, 0.7, rng)
     if np.mean(np.diff(clean) == 0) > 0.5:  # states and counters lie on their steps
@@ -237,7 +237,7 @@ def _record(clean: Array, audible: bool, rng: Generator) -> Recording:
     length, kind = len(clean), rng.random()
     sigma = between(0.04, 1.1, rng) if rng.random() < 0.7 else between(0.0005, 2.5, rng)
     if kind < 0.1:
-        return (_held if kind < 0.065 else _coarse)(
+        return (draw_held if kind < 0.065 else draw_coarse)(
             clean, min(sigma, 0.7) * between(0.1, 1, rng), rng
         )
     if kind < 0.13:  # no noise at all
@@ -251,7 +251,7 @@ def _record(clean: Array, audible: bool, rng: Generator) -> Recording:
         clean = standardise(shaped(clean, response))
     lookalike = 0 * FLAT
     if not audible:
-        clean, lookalike = _with_lookalike(clean, response if rng.random() < 0.6 else FLAT, rng)
+        clean, lookalike = with_lookalike(clean, response if rng.random() < 0.6 else FLAT, rng)
     if lookalike.max() > 0.5:  # then the subject, which an instrument is chosen to resolve
         sigma *= between(0.02, 1, rng)
     noise = sigma**2 * _unit(response)

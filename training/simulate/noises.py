@@ -1,6 +1,5 @@
 """Random noises as instruments make them, and signals for the ``noise`` model to find them in."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.random import Generator
 from scipy import signal as filters
 from torch import Tensor
 
-from lgtorch.noise import BINS, Profile
+from lgtorch.noise import BINS, Spectrum
 
 from .mixture import Array, between, draw_mixture, standardise, wander
 from .sounds import draw_sound, draw_speech
@@ -85,7 +84,7 @@ def draw_coloured(white: Array, share: float, rng: Generator) -> tuple[Array, Te
     powers = [draw_spectrum(rng)[0] if rng.random() < share else np.ones(len(GRID)) for _ in white]
     places = np.linspace(0, 0.5, BINS)
     shape = torch.tensor(np.array([np.interp(places, GRID, power) for power in powers])).float()
-    plateau = replace(Profile.white(torch.ones(len(white))), shape=shape).plateau
+    plateau = Spectrum(torch.ones(len(white), 1), shape).plateau
     noise = np.array([shaped(*pair) for pair in zip(white, powers, strict=True)])
     return noise / plateau.sqrt().numpy(), shape / plateau
 

@@ -6,6 +6,11 @@ import warnings
 from ..settings import Settings
 
 
+def kind_of(doubt: str) -> str:
+    """Its words, up to the first figure."""
+    return re.split(r"\d", doubt)[0]
+
+
 class Report:
     """``doubts`` has a list for each of ``count`` signals, or one for a stack of images."""
 
@@ -18,7 +23,7 @@ class Report:
         kinds: dict[str, tuple[str, list[int]]] = {}
         for row, doubts in enumerate(self.doubts):
             for doubt in doubts:
-                kinds.setdefault(re.split(r"\d", doubt)[0], (doubt, []))[1].append(row)
+                kinds.setdefault(kind_of(doubt), (doubt, []))[1].append(row)
         return list(kinds.values())
 
     def warn(self, first: int = 0) -> None:
@@ -29,9 +34,12 @@ class Report:
         for note in self._always_said():
             warnings.warn(note, stacklevel=3)
         count = len(self.doubts)
-        for doubt, signals in self.distinct_doubts():
+        for doubt, signals in self._warnings():
             which = f"in {len(signals)} of {count} signals, first in number {first + signals[0]}, "
             warnings.warn(doubt if count == 1 else which + doubt, stacklevel=3)
+
+    def _warnings(self) -> list[tuple[str, list[int]]]:
+        return self.distinct_doubts()
 
     def _always_said(self) -> list[str]:
         """What is in the command's summary, and must reach a Python caller too."""

@@ -1,35 +1,37 @@
 """The report on signals."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
 from ...layers import UnrolledADMM
-from ...noise.hum import COMMON_RATES, MAINS, strongest_line
-from ...noise.judge import NOTABLE
+from ...noise import NoiseEstimate
 from ...noise.model import MOST_LISTED, Noise, as_noise, describe
-from ...noise.profile import Profile
 from ...noise.spectra import standardised
-from ...noise.spikes import plain_spikes
-from ...noise.white import white_level
+from ..plan import Plan
 from ..prediction import LONGEST_GAP
 from ..rates import about_rate
 from ..settings import Settings
-from ..steady import Steadier
-from .base import Report
+from . import concerns
+from .base import Report, kind_of
+from .concerns import Concern
 
 LAGS = 6
+COMPARED = 512  # samples of each residual, to see whether signals share their noise
 
 
 class Tally:
     """Sums over the residuals of a group of signals, in units of their σ."""
 
-    def __init__(self, profile: Profile) -> None:
-        self.profile, self.unit = profile, torch.where(profile.sigma > 0, profile.sigma, torch.inf)
+    def __init__(self, noise: NoiseEstimate) -> None:
+        self.noise, self.unit = noise, torch.where(noise.sigma > 0, noise.sigma, torch.inf)
         self.products = self.unit.new_zeros(len(self.unit), 1 + LAGS)
         self.count = torch.zeros(len(self.unit), dtype=torch.long, device=self.unit.device)
         self.long_gap = self.count > 0
+        self.signs: Tensor | None = None
 
     def add(self, residual: Tensor) -> None:
         """``residual`` is NaN in gaps."""
@@ -41,10 +43,13 @@ class Tally:
         residual = (residual / self.unit).nan_to_num()
         for lag in range(min(1 + LAGS, length)):
             self.products[:, lag] += (residual[:, : length - lag] * residual[:, lag:]).sum(1)
+        if self.signs is None:
+            start = max(length - COMPARED, 0) // 2
+            self.signs = residual[:, start : start + COMPARED].sign().to(torch.int8)
 
 
 class SignalReport(Report):
-    """For each of ``(count, length)`` signals. Only the first few keep their whole profile."""
+    """For each of ``(count, length)`` signals. Only the first few keep their whole estimate."""
 
     def __init__(self, shape: tuple[int, ...], settings: Settings, net: UnrolledADMM) -> None:
         settings.check_model(net.usage)
@@ -56,7 +61,10 @@ class SignalReport(Report):
         self.hum: list[tuple[float, float]] = [(0, 0)] * count  # Hz, and deviation
         for doubts in self.doubts:
             doubts += [doubt] if doubt else []
-        self._profiles: list[Profile] = []
+        self._ranges = np.zeros(count)
+        self._estimates: list[NoiseEstimate] = []
+        self._concerns: list[Concern] = []
+        self._signs: list[np.ndarray] = []
 
     @property
     def filled(self) -> np.ndarray:
@@ -66,111 +74,70 @@ class SignalReport(Report):
     def noise(self) -> Noise:
         """What was taken for noise in the first signals."""
         count = min(len(self.sigmas), MOST_LISTED)
-        return as_noise(self._profiles, (count,))
+        return as_noise(self._estimates, (count,))
 
-    def begin(self, rows: slice, part: Tensor, steadier: Steadier, found: Profile) -> Tally:
-        """``steadier`` has the noise that is removed, and ``found`` all that may be noise."""
-        profile, settings = steadier.profile, self.settings
+    def begin(self, rows: slice, part: Tensor, plan: Plan) -> None:
+        """``part`` is the excerpt of those rows."""
+        noise, settings = plan.noise, self.settings
         if rows.start < MOST_LISTED:
-            self._profiles.append(profile[: MOST_LISTED - rows.start])
-        self.sigmas[rows] = profile.sigma[:, 0].tolist()
+            self._estimates.append(noise.with_spectrum(noise.spectrum)[: MOST_LISTED - rows.start])
+        self.sigmas[rows] = noise.sigma[:, 0].tolist()
         self.deviations[rows] = standardised(part)[1][:, 0].tolist()
-        keeps = settings.spell("noise", "white")
-        left = found.doubtful & (found.sigma > NOTABLE * profile.sigma)
-        for row, size in _flagged(rows, found.sigma * left):
-            self.doubts[row].append(
-                f"there may be more noise, up to σ {size:.3g}; it was left, as it may be the "
-                f"signal; {settings.spell('noise', 'coloured')} removes it, and {keeps} keeps it "
-                "without a warning"
-            )
-        unit = "Hz" if settings.rate else "of the sampling rate"
-        for row, (low, high) in enumerate(
-            (found.risky_band * (settings.rate or 1)).tolist(), rows.start
-        ):
-            if high and settings.strength:
-                self.doubts[row].append(
-                    f"there may be signal in what was removed from {low:.2g} to {high:.2g} {unit}, "
-                    f"which looks like filtered noise; {keeps} keeps it"
-                )
-        if isinstance(settings.noise, Profile):
-            floor = white_level(part)[:, None] * ~(profile.counts | profile.drifts)
-            for row, size in _flagged(
-                rows, floor * (floor > 1.5 * settings.strength * profile.sigma)
-            ):
-                self.doubts[row].append(
-                    f"the recording has noise of at least σ {size:.3g}, but the noise that was "
-                    f"given has {self.sigmas[row]:.3g}; was it recorded at another gain?"
-                )
+        self._ranges[rows] = (plan.highest - plan.lowest)[:, 0].tolist()
+        self.note_concerns(concerns.about_estimate(noise, part, settings), rows.start)
         if settings.noise != "white" and settings.sigma is None:
-            self._look_for_disturbances(rows, steadier)
-        return Tally(profile)
+            flat = plan.transform.flattened(part, 0)
+            self.note_concerns(concerns.about_disturbances(flat, noise.sigma, settings), rows.start)
 
-    def kept_shared(self, rows: slice, alone: Tensor, own: Tensor) -> None:
-        shared = (alone.square() - own.square()).sqrt()
-        for row, size in _flagged(rows, shared * (alone > NOTABLE * own)):
-            self.doubts[row].append(
-                f"the channels share fast changes of σ {size:.3g}, which were kept as signal; if "
-                f"they are noise, as from a common reference, give {self.settings.spell('sigma')}"
-            )
-
-    def _look_for_disturbances(self, rows: slice, steadier: Steadier) -> None:
-        settings, (unit, size) = self.settings, standardised(steadier.excerpt)
-        sigma = steadier.profile.sigma / size
-        if not settings.spikes:
-            for row, _ in _flagged(rows, plain_spikes(unit, sigma) * (sigma > 0)):
-                advice = f"if they are not signal, {settings.spell('spikes', True)} removes them"
-                self.doubts[row].append(f"there are spikes, which were kept; {advice}")
-        rates = [settings.rate] if settings.rate else COMMON_RATES
-        mains = [(hum, rate) for rate in rates for hum in MAINS if 2 * hum <= rate]
-        if not mains:
-            return
-        line = strongest_line(unit, [hum / rate for hum, rate in mains])
-        # With no rate to go by, most of the recording, or a harmonic, is taken for its subject.
-        notable = (line.power > sigma.square() / 2) & (line.power > 1e-3)
-        if not settings.rate:
-            notable &= (line.power < 0.5) & ~line.harmonic
-        for row, frequency in _flagged(rows, line.frequency * notable):
-            hum, rate = min(mains, key=lambda pair: abs(pair[0] / pair[1] - frequency))
-            where, option = f"{hum:g} Hz", settings.spell("hum", round(hum))
-            condition = "it is mains hum,"
-            if not settings.rate:
-                where = f"{frequency:.4g} of the sampling rate"
-                condition = f"the rate is {rate} Hz it may be mains hum, and"
-                option += f" with {settings.spell('rate')}"
-            self.doubts[row].append(
-                f"there is a steady tone at {where}, which was kept; if {condition} {option} "
-                "removes it"
-            )
+    def note_concerns(self, found: Iterable[Concern], first: int = 0) -> None:
+        """``first`` is the number of their row 0."""
+        self._concerns += [one._replace(row=first + one.row) for one in found]
 
     def end(self, rows: slice, tally: Tally) -> None:
         products, counts = tally.products.cpu().numpy(), tally.count.cpu().numpy()
         self.missing[rows] = self.length - counts
         self.removed[rows] = self.sigmas[rows] * np.sqrt(products[:, 0] / counts)
-        varies = tally.profile.drifts[:, 0].tolist()
-        for row, _ in _flagged(rows, tally.long_gap[:, None]):
-            self.doubts[row].append(
-                f"a gap is over {LONGEST_GAP} samples long, and what fills it is little but a line"
-            )
-        for doubts, sums, count, free in zip(
-            self.doubts[rows], products, counts, varies, strict=True
+        flags = torch.stack([tally.long_gap, tally.noise.drift.found[:, 0]], 1).tolist()
+        for row, sums, count, (long_gap, drifts) in zip(
+            range(rows.start, rows.stop), products, counts, flags, strict=True
         ):
-            if not (free or self.usage.scale) and count >= 64 and sums[0] > 1e-6 * count:
-                doubts += self._misfit(sums / self.settings.strength**2, count)
+            if long_gap:
+                self.doubts[row].append(
+                    f"a gap is over {LONGEST_GAP} samples long, and what fills it is little but a "
+                    "line"
+                )
+            if not (drifts or self.usage.scale) and count >= 64 and sums[0] > 1e-6 * count:
+                sums = sums / self.settings.strength**2
+                self.note_concerns(
+                    concerns.about_residual(row, self.sigmas[row], sums, count, self.settings)
+                )
+        blind = self.settings.sigma is None and not (self.settings.joint or self.usage.scale)
+        if blind and 1 < len(self.sigmas) <= MOST_LISTED and tally.signs is not None:
+            self._signs.append(tally.signs.cpu().numpy())
+            if rows.stop == len(self.sigmas):
+                signs = np.concatenate(self._signs).astype(float)
+                self.note_concerns(concerns.about_shared_noise(signs))
 
-    def _misfit(self, products: np.ndarray, count: int) -> list[str]:
-        if products[0] > 4 * count:
-            return [
-                f"the residual is {(products[0] / count) ** 0.5:.3g} times σ, so it is not just "
-                "noise: the model does not suit this signal"
-            ]
-        correlation = max(products[1:] / products[0], key=abs)
-        if self.settings.sigma is not None and abs(correlation) > 0.35 + 2 / count**0.5:
-            return [
-                f"the residual is far from white (autocorrelation {correlation:.2f}): the noise "
-                f"may be filtered or absent, or σ wrong; without {self.settings.spell('sigma')} "
-                "the noise is measured"
-            ]
-        return []
+    def gravest_concern(self) -> tuple[tuple[bool, float], str, list[int]] | None:
+        """How grave it is, its words, and all the signals that have one of its kind."""
+
+        def gravity(concern: Concern) -> tuple[bool, float]:
+            return concern.harm, concern.stake / (self._ranges[concern.row] or 1)
+
+        visible = [
+            one
+            for one in self._concerns
+            if gravity(one)[1] > (concerns.VISIBLE_HARM if one.harm else concerns.VISIBLE)
+        ]
+        if not visible:
+            return None
+        worst = max(visible, key=gravity)
+        alike = sorted(one for one in visible if kind_of(one.text) == kind_of(worst.text))
+        return gravity(worst), alike[0].text, [one.row for one in alike]
+
+    def _warnings(self) -> list[tuple[str, list[int]]]:
+        gravest = self.gravest_concern()
+        return self.distinct_doubts() + ([gravest[1:]] if gravest else [])
 
     def _always_said(self) -> list[str]:
         return [f"filled {self.filled.sum()} missing (NaN) samples"] * bool(self.filled.any())
@@ -181,7 +148,7 @@ class SignalReport(Report):
         if len(names) > MOST_LISTED:
             found = f"σ {self.sigmas.min():.4g} to {self.sigmas.max():.4g}"
             return [self._line(f"{len(names)} signals", found, slice(None)), *notes]
-        words = describe(self.noise._profile)
+        words = describe(self.noise._estimate)
         lines = [
             self._line(name, found, slice(row, row + 1))
             for row, (name, found) in enumerate(zip(names, words, strict=True))

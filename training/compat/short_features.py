@@ -10,9 +10,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..models import shipped_on
-from ..support.execution import full_precision
-from .spectra import closed, frames, known
+from lgtorch.noise.spectra import closed, frames, known
+from lgtorch.support.execution import full_precision
 
 LONGEST = 160  # samples
 TAPS = 2, 3, 4, 6, 9, 14, 22
@@ -46,9 +45,3 @@ def short_features(y: Tensor) -> tuple[Tensor, Tensor]:
         means = [means[0], 3 * (means[1] - means[0]), 3 * (means[2] - means[1])]
         features += [(one - 0.5).clamp(-6, 8) * count / (count + 3) for one in means]
     return torch.cat(features, 1).nan_to_num(), reference.nan_to_num(-torch.inf)
-
-
-def short_level(y: Tensor) -> Tensor:
-    """``(B, 1)``: the σ of white noise that is best to remove from signals of deviation 1."""
-    with torch.no_grad(), full_precision(y.device):
-        return shipped_on("noise-short", y.device)(*short_features(y)).exp()

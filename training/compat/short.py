@@ -8,15 +8,15 @@ import torch.nn.functional as F
 from numpy.random import Generator
 from torch import Tensor
 
-from lgtorch.layers.estimator import ShortJudge
+from lgtorch.compat.short import ShortJudge
 from lgtorch.models import shipped_on
-from lgtorch.noise.short import LONGEST, short_features
 from lgtorch.noise.spectra import shares, standardised
 
+from ..judges.base import HelperTraining
+from ..judges.spectrum import NoiseData
 from ..simulate.instruments import Recording, draw_patterns, draw_recordings
 from ..simulate.mixture import between
-from .base import HelperTraining
-from .spectrum import NoiseData
+from .short_features import LONGEST, short_features
 
 LEVELS = torch.tensor([-3, -1.2, -0.6, -0.25, 0.05, 0.4, 0.9, 1.7, 3])  # log, of the noise's RMS
 HARMLESS = 1e-3  # of the deviation

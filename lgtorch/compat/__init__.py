@@ -1,0 +1,1 @@
+"""What keeps the files of earlier releases opening. Nothing in today's path uses it."""

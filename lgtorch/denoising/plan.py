@@ -1,0 +1,127 @@
+"""The plan: all that is global about denoising some signals, fitted once; and applying it.
+
+Arrays, files, Dask and ``Stream`` differ only in where their blocks come from.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from ..core.geometry import Boundary
+from ..noise import NoiseEstimate
+from .candidates import Blend, Candidates, blended, fit_blend
+from .prediction import correction, error_filter
+from .prior import Prior
+from .settings import Settings
+from .stabilise import Block, Transform
+
+NEARBY = 64  # samples; one that is beyond the excerpt's range widens it for so many to either side
+
+
+@dataclass(frozen=True)
+class Plan:
+    """For a group of signals. It holds no network and no samples, and can be pickled.
+
+    Attributes:
+        transform: the noise, and the way to samples in which it is even.
+        lowest, highest: ``(B, 1)``, the range of the signals.
+        centre: ``(B, 1)``, their mean after the transform.
+        predictors: for each signal, the taps that fill its gaps; or ``None``.
+        blend: how other denoisers join the network; or ``None``.
+    """
+
+    transform: Transform
+    lowest: Tensor
+    highest: Tensor
+    centre: Tensor | None = None
+    predictors: tuple[np.ndarray | None, ...] = ()
+    blend: Blend | None = None
+
+    @property
+    def noise(self) -> NoiseEstimate:
+        return self.transform.noise
+
+    def reach(self, prior: Prior) -> int:
+        """No result depends on samples further away."""
+        own = prior.reach + 1
+        return self.transform.reach + (self.blend.reach(own) if self.blend else own)
+
+
+def first_plan(
+    part: Tensor, length: int, noise: NoiseEstimate, prior: Prior, settings: Settings
+) -> Plan:
+    """For signals of ``length``, given their excerpt. Its blend has no weights yet."""
+    net, transform = prior.net, Transform(noise, settings.strength)
+    if net.passthrough and settings.boundary == "open" and not prior.scales_itself:
+        transform = Transform.with_trend(noise, settings.strength, part, length)
+    flat, predictors = transform.flattened(part, 0), [None] * len(part)
+    if net.config.get("residual") and prior.takes_sigma:
+        predictors = _predictors(flat, length, noise, settings.strength)
+    gates = (prior.takes_sigma and settings.sigma is None) or settings.errors is not None
+    blend = Blend.unweighted(length, gates, settings.joint and len(part) > 1)
+    lowest, highest = part.nan_to_num(torch.inf).amin(1), part.nan_to_num(-torch.inf).amax(1)
+    centre = flat.nanmean(1, keepdim=True)
+    return Plan(transform, lowest[:, None], highest[:, None], centre, tuple(predictors), blend)
+
+
+def _predictors(flat: Tensor, length: int, noise: NoiseEstimate, strength: float) -> list:
+    """A signal that is longer than its excerpt may have gaps that were not seen."""
+    needed = flat.isnan().any(1) | (flat.shape[1] != length)
+    floors = strength * noise.sigma * noise.spectrum.plateau.sqrt() * noise.spectrum.coloured
+    return [
+        error_filter(flat[row], float(floors[row])) if wanted else None
+        for row, wanted in enumerate(needed.tolist())
+    ]
+
+
+def with_weights(plan: Plan, prior: Prior, block: Block, ends: Boundary) -> tuple[Plan, Tensor]:
+    """The plan with its blend fitted on ``block``; and the residual that it leaves there."""
+    assert plan.blend is not None
+    blend, residual = fit_blend(plan.blend, _candidates(plan, prior, ends), block)
+    return replace(plan, blend=blend), residual
+
+
+def apply(
+    plan: Plan, prior: Prior, y: Tensor, start: int, ends: Boundary, errors: Tensor | None = None
+) -> Tensor:
+    """The denoised ``y``, ``(B, N)`` with NaN gaps, which begins at sample ``start``."""
+    block, candidates = (
+        plan.transform.forward(y, start, ends, errors),
+        _candidates(plan, prior, ends),
+    )
+    residual = blended(plan.blend, candidates, block) if plan.blend else candidates.network(block)
+    return restored(plan, prior, y, start, block, residual)
+
+
+def restored(
+    plan: Plan, prior: Prior, y: Tensor, start: int, block: Block, residual: Tensor
+) -> Tensor:
+    """In the units of ``y``, and within its range; but for gaps and a baseline that was removed."""
+    result = plan.transform.inverse(y, start, block, residual)
+    if prior.net.is_exact or prior.net.usage.drift:
+        return result
+    lowest, highest = plan.lowest, plan.highest
+    if ((y < lowest) | (y > highest)).any():
+        lowest, highest = lowest.minimum(-_nearby_peak(-y)), highest.maximum(_nearby_peak(y))
+    return result.clamp(lowest, highest).where(block.observed | plan.noise.counts.found, result)
+
+
+def _nearby_peak(y: Tensor) -> Tensor:
+    return F.max_pool1d(y.nan_to_num(-torch.inf)[:, None], 2 * NEARBY + 1, 1, NEARBY)[:, 0]
+
+
+def _candidates(plan: Plan, prior: Prior, ends: Boundary) -> Candidates:
+    def network(block: Block) -> Tensor:
+        """The network's residual, and in gaps the predictors'."""
+        mask, spectrum = block.mask, plan.noise.spectrum
+        residual = prior.residual(block.values, mask, block.sigma, spectrum, ends)
+        for row, taps in enumerate(plan.predictors if mask is not None else ()):
+            if taps is not None and (gaps := ~block.observed[row]).any():
+                level = (block.level[row] * spectrum.plateau[row].sqrt()).expand_as(gaps)
+                residual[row] -= correction(block.values[row] - residual[row], gaps, taps, level)
+        return residual
+
+    return Candidates(network, prior, plan.noise.spectrum, plan.centre, ends)

@@ -1,0 +1,85 @@
+"""The spectrum of a signal's noise, found blind.
+
+The white floor is the least that goes. The ``noise`` model proposes all that may be noise above it,
+and ``noise-judge`` says what of that an instrument made. A colour counts as far as there is
+evidence of it.
+"""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ..layers.estimator import Evidence
+from ..models import shipped_on
+from ..support.execution import full_precision
+from .colour import BINS, Spectrum, on_grid, split
+from .features import propose
+from .spectra import by_degrees, known, standardised
+from .white import white_level
+
+# Between two such chances, a decision passes smoothly from one side to the other.
+EVEN = 0.3, 0.8
+# A colour counts from the first number of independent samples on, and wholly from the second.
+INDEPENDENT = 120, 300
+# The judge's own spectrum is the white floor, if their logarithms are no further apart than this.
+# What more the proposal has is then a faint part of the signal, such as muscles in an ECG.
+TINT = 0.1, 0.25
+# The user is told which band was cleaned if the chance that it held signal, times the share of the
+# deviation that went, is above this. Blinks can dwarf a signal, so that share is never nil.
+WORTH_A_WORD, LEAST_STAKE = 0.035, 0.32
+LAG = 64  # samples; that share is of the changes over this many, which drift hardly adds to
+FAINTEST = 1e-9  # of the deviation: the features show nothing fainter
+
+
+class BlindSpectra(NamedTuple):
+    """What is surely noise; all that may be; and the band in which the first may hold signal."""
+
+    sure: Spectrum
+    most: Spectrum
+    risky_band: Tensor
+
+
+def find_spectrum(y: Tensor) -> BlindSpectra:
+    """Of ``(B, N)`` signals with NaN gaps, whose noise has one level."""
+    import os
+
+    M = os.environ.get("M", "mix")
+    floor, (y, size) = Spectrum.white(white_level(y)), standardised(y)
+    unit_floor = (floor.sigma / size).nan_to_num(0, 0)
+    proposal, white = propose(y, unit_floor), unit_floor.float().square()
+    with torch.no_grad(), full_precision(y.device):
+        own, odds = shipped_on("noise-judge", y.device)(proposal.features, proposal.reference)
+        own, chance = on_grid(own), Evidence(*torch.cat(odds, 1).sigmoid().split(1, 1))
+
+    # The proposal is the more exact of the two, unless it is wrong.
+    power = torch.lerp(proposal.power, own, by_degrees(chance.too_high + chance.too_low, *EVEN))
+    if "own" in M:
+        power = own
+    power = power.maximum(white)
+    tint = (own / white.clamp(min=1e-30))[:, BINS // 100 :].log().abs().mean(1, keepdim=True)
+    not_white = 1 - by_degrees(chance.white, *EVEN)
+    independent = known(y) / (power / power.mean(1, keepdim=True)).square().mean(1, keepdim=True)
+    evidence = not_white.minimum(by_degrees(tint, *TINT)) * by_degrees(independent, *INDEPENDENT)
+    sure = torch.lerp(white, power, evidence.nan_to_num())
+    doubt = 1 - (1 - not_white) * by_degrees(1 - 2 * chance.lookalike, *EVEN)
+    most = torch.lerp(sure, proposal.power.maximum(sure), doubt)
+
+    def in_units(power: Tensor) -> Spectrum:
+        found = split(power, size)
+        return floor.where((power == white).all(1, True) | (found.sigma <= FAINTEST * size), found)
+
+    lag = min(LAG, y.shape[1] // 2)
+    fast = (y[:, lag:] - y[:, :-lag]).square().nanmean(1, keepdim=True).nan_to_num(2) / 2
+    stake = ((sure.mean(1, keepdim=True) - white) / fast).clamp(LEAST_STAKE**2, 1).sqrt()
+    band = _band_above(sure, torch.maximum(2 * white, proposal.power / 20))
+    risky = chance.lookalike * stake > WORTH_A_WORD
+    return BlindSpectra(in_units(sure), in_units(most), band * risky)
+
+
+def _band_above(power: Tensor, least: Tensor) -> Tensor:
+    """``(B, 2)``: from where to where ``power`` is above ``least``, and not negligible."""
+    above = (power > least) & (power > 0.05 * power.mean(1, keepdim=True))
+    places = torch.linspace(0, 0.5, BINS, dtype=power.dtype, device=power.device)
+    band = torch.stack([places.where(above, 0.5).amin(1), (places * above).amax(1)], 1)
+    return band * above.any(1, keepdim=True)

@@ -1,0 +1,1 @@
+"""What released presets need and the library no longer uses."""
