@@ -10,7 +10,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from . import dictionaries, layers
-from .denoising import Stream, denoise, denoise_image
+from .denoising import Stream, denoise, denoise_image, derivative
 from .layers import UnrolledADMM
 from .learning.adapt import adapt
 from .models.files import load, save
@@ -38,6 +38,7 @@ __all__ = [
     "analysis",
     "denoise",
     "denoise_image",
+    "derivative",
     "dictionaries",
     "estimate_noise",
     "estimate_sigma",

@@ -3,11 +3,11 @@
 ``stream`` does the same for live signals, and ``images`` for images and stacks.
 """
 
-from .denoise import denoise
+from .denoise import denoise, derivative
 from .disturbances import prepared_settings, undisturbed, undisturbed_noise
 from .images.arrays import denoise_image
 from .images.stacks import StackDenoiser
-from .pieces import denoise_into
+from .measurements import denoise_into
 from .report import SignalReport
 from .settings import Settings
 from .stream import Stream
@@ -20,6 +20,7 @@ __all__ = [
     "denoise",
     "denoise_image",
     "denoise_into",
+    "derivative",
     "prepared_settings",
     "undisturbed",
     "undisturbed_noise",

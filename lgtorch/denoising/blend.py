@@ -21,7 +21,7 @@ from ..noise.colour import Spectrum, in_bins
 from ..noise.spectra import constant, frequencies, moving_median, powers, shares, squared
 from ..support.execution import full_precision
 
-WINDOWS = (128, 512, 2048)
+WINDOWS, SHORT_WINDOW = (128, 512, 2048), 32
 ALIGNMENT = WINDOWS[-1] // 4  # pieces start at multiples of this, so that their frames coincide
 KNOTS = (0, 0.004, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5)  # cycles a sample
 TAPS = 1024
@@ -40,23 +40,39 @@ SIGNIFICANT, AROUND = 4.5, 16
 LOWEST_LINE = 0.04  # cycles a sample; slower tones are the business of the coarse layers
 
 
-def windows_for(length: int) -> list[int]:
-    return [size for size in WINDOWS if 2 * size <= length]
+def windows_for(length: int, paired: bool) -> list[int]:
+    """Only a mask tells apart the two sides of a complex spectrum, so short signals get one."""
+    sizes = (SHORT_WINDOW, *WINDOWS) if paired and length < 2 * WINDOWS[1] else WINDOWS
+    return [size for size in sizes if 2 * size <= length]
 
 
-def gated(y: Tensor, sigma: Tensor, noise: Spectrum, size: int, boundary: Boundary) -> Tensor:
-    """What the gate would take from ``y``, ``(B, N)``, where the noise has deviation ``sigma``."""
+def gated(
+    y: Tensor, sigma: Tensor, noise: Spectrum, size: int, boundary: Boundary, paired: bool
+) -> Tensor:
+    """What the gate would take from ``y``, ``(B, N)``, where the noise has deviation ``sigma``.
+
+    ``paired`` rows are the real and the imaginary parts of complex signals.
+    """
     margin = 0 if boundary == "open" else -(-SpectralGate.reach(size) // size) * size
+    power = in_bins(noise.shape, size)[..., None]
+    if paired:
+        sigma = (sigma[0::2].hypot(sigma[1::2]) / 2**0.5).repeat_interleave(2, 0)
+        power = power[0::2] + power[1::2]
+        power = torch.cat([power, power[:, 1:-1].flip(1)], 1)
     unit = extend(y / torch.where(sigma > 0, sigma, torch.inf), margin, margin, "periodic")
-    precise = y.dtype if bool(unit.abs().max() > 1e4) else torch.float32
+    unit = unit if bool(unit.abs().max() > 1e4) else unit.float()
+    unit = torch.complex(unit[0::2], unit[1::2]) if paired else unit
     with torch.no_grad(), full_precision(y.device):
-        gate, power = shipped_on("gate", y.device), in_bins(noise.shape, size)[..., None]
+        gate = shipped_on("gate", y.device)
         length, reach, parts = unit.shape[1], SpectralGate.reach(size), []
         for start, stop in pieces(length, GATED_AT_ONCE if y.is_cpu else length):
             first = max(start - reach, 0) // size * size
-            part = gate(unit[:, first : stop + reach].to(precise), size, power)
+            part = gate(unit[:, first : stop + reach], size, power)
             parts.append(part[:, start - first : stop - first])
-    return sigma * torch.cat(parts, 1)[:, margin : margin + y.shape[1]]
+    removed = torch.cat(parts, 1)[:, margin : margin + y.shape[1]]
+    return sigma * (
+        torch.stack([removed.real, removed.imag], 1).flatten(0, 1) if paired else removed
+    )
 
 
 def signs_for(y: Tensor, each: bool) -> Tensor:

@@ -28,6 +28,7 @@ class Blend:
         length: of the whole signals.
         windows: the sizes of the STFT masks.
         joint: whether the signals are the channels of one recording.
+        paired: whether each two are the parts of a complex signal, which share their masks.
         axes: the ways in which those are mixed.
         weights: ``(B, knots, candidates)``: the network, then ``windows``, then ``axes``.
         lines: the share of each frequency of the residual that is a steady tone, and is given back.
@@ -37,17 +38,18 @@ class Blend:
     length: int
     windows: tuple[int, ...]
     joint: bool
+    paired: bool
     axes: tuple[Axes, ...] = ()
     weights: Any = None
     lines: Tensor | None = None
     gap_lines: Tensor | None = None
 
     @classmethod
-    def unweighted(cls, length: int, gates: bool, joint: bool) -> "Blend | None":
+    def unweighted(cls, length: int, gates: bool, joint: bool, paired: bool) -> "Blend | None":
         """``None`` if signals of that length leave the network alone."""
-        windows = tuple(blend.windows_for(length)) if gates else ()
+        windows = tuple(blend.windows_for(length, paired)) if gates else ()
         joint = joint and length >= SHORTEST_JOINT
-        return cls(length, windows, joint) if windows or joint else None
+        return cls(length, windows, joint, paired) if windows or joint else None
 
     def reach(self, of_network: int) -> int:
         return blend.TAPS + (max(of_network, blend.REACH) if self.windows else of_network)
@@ -66,6 +68,7 @@ class Candidates:
     noise: Spectrum
     centre: Any
     ends: Boundary
+    paired: bool
 
     def change(self, which: int | Axes, block: Block, first: Tensor) -> Tensor:
         """Another candidate's residual, less the network's ``first``, in units of the level.
@@ -75,7 +78,7 @@ class Candidates:
         """
         y = block.values - self.centre - (1 - block.trust) * first
         if isinstance(which, int):
-            removed = blend.gated(y, block.level, self.noise, which, self.ends)
+            removed = blend.gated(y, block.level, self.noise, which, self.ends, self.paired)
         else:
             removed = self._joint(which, y, block.level)
         return (removed - block.trust * first) * _inverse(block.level)

@@ -1,5 +1,6 @@
 """The one call that most users need."""
 
+from dataclasses import replace
 from typing import Any, overload
 
 import numpy as np
@@ -10,11 +11,11 @@ from torch import Tensor
 from ..core.geometry import Boundary
 from ..layers import UnrolledADMM
 from ..models import Device, Model, network_on
-from ..support.orientation import moved, time_last, turned_like
+from ..support.orientation import as_times, moved, sigma_turned_like, time_last, turned_like
 from ..support.progress import progress_bar
 from ..support.samples import as_rows, float_dtype, room_for
 from .disturbances import prepared_settings, undisturbed
-from .pieces import denoise_into
+from .measurements import denoise_into
 from .report import SignalReport
 from .settings import Settings
 
@@ -29,6 +30,7 @@ def denoise(  # type: ignore[misc]
     model: Model = "general",
     *,
     axis: int | None = None,
+    times: ArrayLike | None = None,
     noise: Any = None,
     strength: float = 1.0,
     hum: float | bool | None = None,
@@ -41,17 +43,21 @@ def denoise(  # type: ignore[misc]
 ) -> Tensor | np.ndarray:
     """Remove the noise from signals ``(..., N)``. NumPy in, NumPy out; tensor in, tensor out.
 
-    NaN samples are filled, with a warning. Whatever may be noise but was left gets a warning that
-    names the option which removes it. The result has no gradient; for that, call the network from
-    ``lg.load``.
+    NaN samples are filled, with a warning. What may be noise but was left, or may be signal but
+    went, gets a warning that names the option for it.
+    The result has no gradient; for that, call the network from ``lg.load``.
 
     Args:
-        y: the signals, of any length and in any units. Integers come back as floats.
-        sigma: the deviation of white noise, one number or one a signal. By default the noise
-            is measured, and spectral gates are blended with the network.
+        y: the signals, of any length and in any units; real or complex. Integers come back as
+            floats.
+        sigma: the deviation of white noise: one number, one a signal, or shaped like ``y``, as
+            error bars are. There 0 keeps a sample, and infinity makes a gap. For a complex signal
+            it is that of each part. By default the noise is measured.
         model: a shipped model's name, a model file, a checkpoint, or a network.
         axis: along which time runs. By default the last; in a DataFrame, down the rows, unless it
             is wider than it is tall, or ``sigma`` or the values show that its rows are signals.
+        times: those of the samples, ``(N,)``: numbers or datetimes, in any order and with any
+            spacing. By default a pandas index of times, if there is one.
         noise: by default its spectrum and its level are found, and what is surely noise is
             removed. ``"coloured"`` removes all that may be. ``"white"`` removes only a steady white
             floor, which suits signals that look like noise. ``"counts"`` is for noise that grows
@@ -77,9 +83,88 @@ def denoise(  # type: ignore[misc]
         >>> bool(np.std(denoise(noisy) - clean) < 0.06)
         True
     """
-    y, axis = time_last(y, axis, sigma, warn=True)
-    (rows, shape), noise = as_rows(y), turned_like(noise, axis)
     settings = Settings(sigma, noise, strength, hum, rate, spikes, boundary, joint)
+    result, report = _run(y, times, axis, settings, model, device, progress)
+    report.warn()
+    return result
+
+
+def derivative(
+    y: Tensor | ArrayLike,
+    order: int = 1,
+    times: ArrayLike | None = None,
+    rate: float | None = None,
+    *,
+    sigma: float | Tensor | ArrayLike | None = None,
+    model: Model = "general",
+    axis: int | None = None,
+    noise: Any = None,
+    strength: float = 1.0,
+    hum: float | bool | None = None,
+    spikes: bool = False,
+    joint: bool = False,
+    boundary: Boundary = "open",
+    device: Device = None,
+    progress: bool = False,
+) -> Any:
+    """The slope or the curvature of noisy signals ``(..., N)``, at each sample.
+
+    The signals are denoised, and lose the faint roughness that is left; the derivative is that of
+    the cubic spline through the result. Steps and peaks stay sharp.
+
+    Args:
+        y: the signals, as for ``denoise``.
+        order: 1 for the slope, or 2 for the curvature.
+        times: those of the samples, which give the unit; datetimes count in seconds.
+        rate: samples a second, which gives the unit if there are no times. With neither, it is
+            one sample.
+        sigma: as for ``denoise``.
+        model: as for ``denoise``.
+        axis: as for ``denoise``.
+        noise: as for ``denoise``.
+        strength: as for ``denoise``.
+        hum: as for ``denoise``.
+        spikes: as for ``denoise``.
+        joint: as for ``denoise``.
+        boundary: as for ``denoise``.
+        device: as for ``denoise``.
+        progress: as for ``denoise``.
+
+    Returns:
+        The derivative, in the shape of ``y``: a tensor for a tensor, and else an array.
+
+    Examples:
+        >>> time = np.linspace(0, 10, 2000)
+        >>> noisy = np.sin(time) + np.random.default_rng(0).normal(0, 0.05, 2000)
+        >>> bool(np.std(derivative(noisy, times=time) - np.cos(time)) < 0.1)
+        True
+    """
+    if isinstance(order, bool) or order not in (1, 2):
+        raise ValueError(f"order must be 1 or 2, got {order!r:.60}")
+    settings = Settings(sigma, noise, strength, hum, rate, spikes, boundary, joint)
+    settings = replace(settings, derivative=int(order))
+    result, report = _run(y, times, axis, settings, model, device, progress)
+    report.warn()
+    return result
+
+
+def _run(
+    given: Any,
+    times: Any,
+    axis: int | None,
+    settings: Settings,
+    model: Model,
+    device: Device,
+    progress: bool,
+) -> tuple[Any, SignalReport]:
+    y, axis = time_last(given, axis, settings.sigma, warn=True, stacklevel=4)
+    rows, shape = as_rows(y, may_be_complex=True)
+    settings = replace(
+        settings,
+        sigma=sigma_turned_like(settings.sigma, y, axis),
+        noise=turned_like(settings.noise, axis),
+        times=as_times(times, given, axis),
+    )
     settings = prepared_settings(settings, shape)
     if device is None and isinstance(y, Tensor) and not isinstance(model, UnrolledADMM):
         device = y.device
@@ -97,6 +182,4 @@ def denoise(  # type: ignore[misc]
         except torch.OutOfMemoryError as error:
             error.add_note('lg.denoise needs up to 3 GiB free there; or pass y.cpu(), device="cpu"')
             raise
-
-    report.warn()
-    return moved(out.reshape(shape), -1, axis)
+    return moved(out.reshape(shape), -1, axis), report

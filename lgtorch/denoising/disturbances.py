@@ -5,12 +5,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from ..core.gaps import bridged
 from ..noise import hum, spikes
 from ..support.samples import Samples, excerpt, groups, room_for, write
+from .complex_parts import Parts, is_complex
 from .pieces import PIECE, cut
 from .report import SignalReport
 from .settings import Settings
@@ -25,13 +27,39 @@ def undisturbed(
 ) -> Samples:
     """``samples`` without their hum, and with gaps for their spikes, as far as ``settings`` ask.
 
-    ``scratch`` makes room for a copy of them.
+    ``scratch`` makes room for a copy of them. A sample whose σ is infinite becomes a gap too.
     """
+    if isinstance(settings.errors, Tensor | np.ndarray):
+        samples = _without_unmeasured(samples, settings.errors)
+    if (settings.hums() or settings.spikes) and is_complex(samples):
+        return _complex_undisturbed(samples, settings, report)
     if settings.hums():
         samples = _without_hum(samples, settings, report, scratch())
     if settings.spikes:
         samples = _without_spikes(samples, settings, report, scratch())
     return samples
+
+
+def _without_unmeasured(samples: Samples, errors: Any) -> Samples:
+    if not (unmeasured := errors == np.inf).any():
+        return samples
+    if isinstance(samples, Tensor):
+        return samples.masked_fill(torch.as_tensor(unmeasured, device=samples.device), torch.nan)
+    unmeasured = unmeasured.cpu().numpy() if isinstance(unmeasured, Tensor) else unmeasured
+    return np.where(unmeasured, np.nan, samples[0 : len(errors), 0 : samples.shape[1]])
+
+
+def _complex_undisturbed(samples: Samples, settings: Settings, report: SignalReport | None) -> Any:
+    parts, count = Parts(samples), samples.shape[0]
+    settings = replace(settings.for_complex_parts(count), errors=None)
+    inner = None if report is None else SignalReport(parts.shape, settings, report.net)
+    cleaned = undisturbed(parts, settings, inner, lambda: room_for(parts))
+    if report and inner:
+        report.hum, report.spikes = inner.hum[::2], inner.spikes[::2]
+        report.highest_spikes = inner.highest_spikes[::2]
+    result = parts.turns.new_empty(samples.shape)
+    Parts(result, parts.turns)[0 : 2 * count, :] = cleaned
+    return result if isinstance(samples, Tensor) else result.numpy()
 
 
 def undisturbed_noise(settings: Settings, noise: Samples) -> Samples:

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from ..core.geometry import Boundary
@@ -14,7 +13,7 @@ from ..layers import UnrolledADMM
 from ..layers.fused import expect_calls
 from ..noise import NoiseEstimate
 from ..noise.channels import MOST_CHANNELS
-from ..support.samples import Samples, excerpt, groups, observed_from, read, write
+from ..support.samples import Samples, excerpt, groups, observed_from, read, read_around, write
 from . import blend
 from .joint import own_noise
 from .plan import Plan, apply, first_plan, restored, with_weights
@@ -54,7 +53,7 @@ def cut(
         yield Piece(block, seen.start, core, own.start, "open")
 
 
-def denoise_into(
+def denoise_in_pieces(
     out: Any,
     samples: Samples,
     net: UnrolledADMM,
@@ -76,7 +75,8 @@ def denoise_into(
             noisy, result = piece.block[:, piece.core].clone(), whole
             if result is None:
                 y = _anchored(piece.block, samples, rows, piece.first)
-                result = apply(plan, prior, y, piece.first, piece.boundary)[:, piece.core]
+                errors = settings.errors_in(rows, range(piece.first, piece.first + y.shape[1]), y)
+                result = apply(plan, prior, y, piece.first, piece.boundary, errors)[:, piece.core]
             write(out, rows, piece.start, result)
             tally.add(noisy - result - baseline)
             advance(noisy.numel())
@@ -119,11 +119,14 @@ def _fit(
         return plan, None
     size = max(int(STRETCH / _shortening(plan)), 2048)
     if length > STRETCHES * size:
-        sample = Block.joined(_stretches(samples, rows, plan, size), prior.net.passthrough > 0)
+        sample = Block.joined(
+            _stretches(samples, rows, plan, settings, size), prior.net.passthrough > 0
+        )
         return with_weights(plan, prior, sample, "open")[0], None
-    block = plan.transform.forward(part, 0, settings.boundary)
+    errors = settings.errors_in(rows, range(length), part)
+    block = plan.transform.forward(part, 0, settings.boundary, errors)
     plan, residual = with_weights(plan, prior, block, settings.boundary)
-    return plan, restored(plan, prior, part, 0, block, residual)
+    return plan, restored(plan, prior, part, 0, block, residual, settings.boundary)
 
 
 def piece_length(plan: Plan, prior: Prior) -> int:
@@ -135,27 +138,19 @@ def _shortening(plan: Plan) -> float:
     return max(len(plan.lowest) / FEW_CHANNELS, 1) if plan.blend and plan.blend.joint else 1
 
 
-def _stretches(samples: Samples, rows: slice, plan: Plan, size: int) -> list[Block]:
+def _stretches(
+    samples: Samples, rows: slice, plan: Plan, settings: Settings, size: int
+) -> list[Block]:
     """Spread along the signals."""
     starts = (np.arange(STRETCHES) + 0.5) * samples.shape[1] / STRETCHES - size / 2
     blocks = []
     for start in starts.astype(int).tolist():
         y = read(samples, rows, start, start + size)
         empty = y.isnan().all(1, keepdim=True)
-        block = plan.transform.forward(plan.lowest.where(empty, y), start, "open")
+        errors = settings.errors_in(rows, range(start, start + size), y)
+        block = plan.transform.forward(plan.lowest.where(empty, y), start, "open", errors)
         blocks.append(replace(block, observed=block.observed & ~empty))
     return blocks
-
-
-def read_around(samples: Samples, rows: slice, seen: range) -> Tensor:
-    """The samples ``seen``, which may wrap around either end."""
-    length = samples.shape[1]
-    spans = [(max(seen.start, 0), min(seen.stop, length))]
-    if seen.start < 0:
-        spans.insert(0, (length + seen.start, length))
-    if seen.stop > length:
-        spans.append((0, seen.stop - length))
-    return torch.cat([read(samples, rows, *span) for span in spans], 1)
 
 
 def _anchored(block: Tensor, samples: Samples, rows: slice, first: int) -> Tensor:

@@ -13,6 +13,7 @@ from torch import Tensor
 from ..core.geometry import Boundary
 from ..noise import NoiseEstimate
 from .candidates import Blend, Candidates, blended, fit_blend
+from .polish import roughness
 from .prediction import correction, error_filter
 from .prior import Prior
 from .settings import Settings
@@ -31,6 +32,7 @@ class Plan:
         centre: ``(B, 1)``, their mean after the transform.
         predictors: for each signal, the taps that fill its gaps; or ``None``.
         blend: how other denoisers join the network; or ``None``.
+        polish: whether the faint roughness that is left goes too, as a derivative needs.
     """
 
     transform: Transform
@@ -39,6 +41,7 @@ class Plan:
     centre: Tensor | None = None
     predictors: tuple[np.ndarray | None, ...] = ()
     blend: Blend | None = None
+    polish: bool = False
 
     @property
     def noise(self) -> NoiseEstimate:
@@ -47,7 +50,11 @@ class Plan:
     def reach(self, prior: Prior) -> int:
         """No result depends on samples further away."""
         own = prior.reach + 1
-        return self.transform.reach + (self.blend.reach(own) if self.blend else own)
+        return (
+            self.transform.reach
+            + own * self.polish
+            + (self.blend.reach(own) if self.blend else own)
+        )
 
 
 def first_plan(
@@ -60,11 +67,13 @@ def first_plan(
     flat, predictors = transform.flattened(part, 0), [None] * len(part)
     if net.config.get("residual") and prior.takes_sigma:
         predictors = _predictors(flat, length, noise, settings.strength)
-    gates = (prior.takes_sigma and settings.sigma is None) or settings.errors is not None
-    blend = Blend.unweighted(length, gates, settings.joint and len(part) > 1)
+    told = settings.sigma is not None and settings.errors is None
+    gates = prior.takes_sigma and (not told or settings.paired or settings.derivative > 0)
+    blend = Blend.unweighted(length, gates, settings.joint and len(part) > 1, settings.paired)
     lowest, highest = part.nan_to_num(torch.inf).amin(1), part.nan_to_num(-torch.inf).amax(1)
     centre = flat.nanmean(1, keepdim=True)
-    return Plan(transform, lowest[:, None], highest[:, None], centre, tuple(predictors), blend)
+    ends = lowest[:, None], highest[:, None]
+    return Plan(transform, *ends, centre, tuple(predictors), blend, settings.derivative > 0)
 
 
 def _predictors(flat: Tensor, length: int, noise: NoiseEstimate, strength: float) -> list:
@@ -93,15 +102,17 @@ def apply(
         _candidates(plan, prior, ends),
     )
     residual = blended(plan.blend, candidates, block) if plan.blend else candidates.network(block)
-    return restored(plan, prior, y, start, block, residual)
+    return restored(plan, prior, y, start, block, residual, ends)
 
 
 def restored(
-    plan: Plan, prior: Prior, y: Tensor, start: int, block: Block, residual: Tensor
+    plan: Plan, prior: Prior, y: Tensor, start: int, block: Block, residual: Tensor, ends: Boundary
 ) -> Tensor:
     """In the units of ``y``, and within its range; but for gaps and a baseline that was removed."""
+    if plan.polish and prior.takes_sigma:
+        residual = residual + roughness(prior, block, residual, plan.noise.spectrum, ends)
     result = plan.transform.inverse(y, start, block, residual)
-    if prior.net.is_exact or prior.net.usage.drift:
+    if plan.polish or prior.net.is_exact or prior.net.usage.drift:
         return result
     lowest, highest = plan.lowest, plan.highest
     if ((y < lowest) | (y > highest)).any():
@@ -124,4 +135,11 @@ def _candidates(plan: Plan, prior: Prior, ends: Boundary) -> Candidates:
                 residual[row] -= correction(block.values[row] - residual[row], gaps, taps, level)
         return residual
 
-    return Candidates(network, prior, plan.noise.spectrum, plan.centre, ends)
+    return Candidates(
+        network,
+        prior,
+        plan.noise.spectrum,
+        plan.centre,
+        ends,
+        bool(plan.blend and plan.blend.paired),
+    )

@@ -6,15 +6,27 @@ from numbers import Real
 from typing import Any, get_args
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from ..core.geometry import Boundary
 from ..layers import Usage
 from ..noise import NoiseEstimate
+from ..noise.estimate import estimate_from_bars
 from ..noise.hum import MAINS
 from ..noise.model import Prepare, as_source, estimate_for
-from ..support.checks import check_choice
-from ..support.samples import Samples, read, sigma_per_row
+from ..noise.scatter import Bars
+from ..support.checks import check_choice, is_per_sample
+from ..support.samples import (
+    Finite,
+    Samples,
+    excerpt,
+    groups,
+    read,
+    read_around,
+    sigma_per_row,
+    sigma_rows,
+)
 
 
 @dataclass(frozen=True)
@@ -24,6 +36,9 @@ class Settings:
     ``flags`` is how a command's options begin, such as ``--``, so that advice can name them.
     A command's ``noise`` may name a file or a stretch. After ``for_signals`` it is a kind to find,
     or a ``NoiseEstimate``.
+
+    ``errors`` are ``(signals, N)``. With a ``sigma`` they are the noise's deviation; without, they
+    are a file's error bars, whose size is checked. ``times`` are ``(N,)`` floats.
     """
 
     sigma: Any = None
@@ -37,6 +52,9 @@ class Settings:
     flags: str | None = None
     channels: int = 0  # of a recording, if they are denoised jointly
     errors: Any = None
+    times: Any = None
+    derivative: int = 0
+    paired: bool = False  # whether each two rows are the parts of a complex signal
 
     def __post_init__(self) -> None:
         check_choice(self.boundary, "boundary", get_args(Boundary))
@@ -49,6 +67,8 @@ class Settings:
         for name in ("spikes", "joint"):
             if not isinstance(value := getattr(self, name), bool | np.bool_):
                 raise TypeError(f"{self.spell(name)} must be True or False, got {value!r:.60}")
+        if self.times is not None and not np.isfinite(self.times).all():
+            raise ValueError(f"{self.spell('times')} must all be known and finite")
         self._check_number("strength", may_be_zero=True)
         if self.rate is not None:
             self._check_number("rate")
@@ -109,19 +129,58 @@ class Settings:
     def for_signals(self, shape: tuple[int, ...], prepare: Prepare | None = None) -> "Settings":
         """With ``sigma`` and ``noise`` in the forms that ``estimate`` needs, for ``(..., N)``."""
         self.hums()  # refuses a hum that the rate does not allow
-        sigma, noise = sigma_per_row(self.sigma, shape), as_source(self.noise, shape[:-1], prepare)
+        sigma, errors = self.sigma, self.errors
+        if is_per_sample(sigma, shape):
+            sigma, errors = 1.0, sigma_rows(sigma, shape)
+        if self.times is not None and len(self.times) != shape[-1]:
+            raise ValueError(f"there are {len(self.times)} times for {shape[-1]} samples")
+        sigma, noise = sigma_per_row(sigma, shape), as_source(self.noise, shape[:-1], prepare)
         channels = shape[-2] if self.joint and len(shape) > 1 else 0
-        return replace(self, sigma=sigma, noise=noise, channels=channels)
+        return replace(self, sigma=sigma, noise=noise, errors=errors, channels=channels)
 
-    def of_rows(self, rows: slice) -> "Settings":
+    def of_rows(self, rows: slice | list[int]) -> "Settings":
         """For some of the signals that ``for_signals`` was told of."""
         each = isinstance(self.noise, NoiseEstimate) and len(self.noise.sigma) > 1
-        sigma = None if self.sigma is None else self.sigma[rows]
-        return replace(self, sigma=sigma, noise=self.noise[rows] if each else self.noise)
+        sigma, errors = (None if one is None else one[rows] for one in (self.sigma, self.errors))
+        noise = self.noise[rows] if each else self.noise
+        return replace(self, sigma=sigma, noise=noise, errors=errors)
+
+    def for_complex_parts(self, count: int) -> "Settings":
+        """For the real and the imaginary part of each of ``count`` signals, which go together."""
+        twice = self.of_rows([row // 2 for row in range(2 * count)])
+        return replace(twice, channels=2 * max(self.channels, 1), paired=True)
 
     def estimate(self, samples: Samples, rows: slice) -> NoiseEstimate:
         """The noise of ``rows``: as it was given, or else found."""
+        if self.errors is not None:
+            return NoiseEstimate.stack(
+                [self._stated(samples, few) for few in groups(samples, among=rows)]
+            )
         if self.sigma is None:
             return estimate_for(self.noise, samples, rows)
         like = read(samples, slice(0, 0), 0, 0)
         return NoiseEstimate.white(self.sigma[rows].to(like.dtype).to(like.device))
+
+    def _stated(self, samples: Samples, rows: slice) -> NoiseEstimate:
+        y = excerpt(samples, rows)
+        errors = excerpt(samples, rows, Finite(self.errors)).to(y).where(y.isfinite(), torch.nan)
+        if self.sigma is not None:
+            bars = Bars.of(errors)
+            return replace(NoiseEstimate.white(bars.typical), bars=bars)
+        found = estimate_from_bars(y, errors, self.noise)
+        if found.bars.found.all():
+            return found
+        return found.where(found.bars.found, estimate_for(self.noise, samples, rows))
+
+    def errors_in(self, rows: slice, seen: range, y: Tensor) -> Tensor | None:
+        """Those of the samples ``y``, which are numbers ``seen``. NaN where none is stated."""
+        if self.errors is None:
+            return None
+        return self.checked(read_around(Finite(self.errors), rows, seen).to(y), y)
+
+    def checked(self, errors: Tensor, y: Tensor) -> Tensor:
+        if self.sigma is None:  # a file's bars, in which a negative one is a mark
+            return errors.where(errors >= 0, torch.nan)
+        if ((errors < 0) | (errors.isnan() & y.isfinite())).any():
+            raise ValueError("sigma must not be negative or NaN; an infinite one makes a gap")
+        return errors

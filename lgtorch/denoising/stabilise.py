@@ -8,7 +8,7 @@ from torch import Tensor
 from ..core.gaps import bridged
 from ..core.geometry import Boundary, extend
 from ..layers.weighting import weighting
-from ..noise import NoiseEstimate, counts, level
+from ..noise import NoiseEstimate, counts, level, rounding
 from ..noise.white import steep_slope
 
 
@@ -78,7 +78,8 @@ class Transform:
     @property
     def reach(self) -> int:
         of_counts = counts.REACH if self.noise.counts.found.any() else 0
-        return of_counts + (level.REACH if self.noise.drift.found.any() else 0)
+        of_stairs = rounding.REACH if self.noise.step.any() else 0
+        return of_counts + of_stairs + (level.REACH if self.noise.drift.found.any() else 0)
 
     def flattened(self, y: Tensor, start: int) -> Tensor:
         """``y`` begins at sample ``start``, and keeps its NaN gaps."""
@@ -87,19 +88,22 @@ class Transform:
     def forward(
         self, y: Tensor, start: int, boundary: Boundary, errors: Tensor | None = None
     ) -> Block:
-        """``errors`` are factors on the noise's deviation, ``(B, 1)`` or ``(B, N)``."""
-        observed, sigma = y.isfinite(), self.strength * self.noise.sigma
+        """``errors`` are those that were stated, ``(B, 1)`` or ``(B, N)``; NaN where none was."""
+        observed, noise = y.isfinite(), self.noise
         values, trust = bridged(self.flattened(y, start)), observed.to(y.dtype)
+        sigma = self.strength * noise.sigma * self._drift(y, boundary)
+        if noise.step.any():
+            stairs = self.strength * rounding.staircase_level(y, noise.step)
+            sigma = sigma.maximum(stairs / noise.spectrum.plateau.sqrt())
         if errors is None:
-            sigma = sigma * self._drift(y, boundary)
             return Block(values, observed, sigma, sigma, trust)
+        errors = (errors / noise.bars.typical).nan_to_num(1, 1)
         if errors.shape[1] == 1:
             return Block(values, observed, sigma * errors, sigma * errors, trust)
         weights = weighting(errors.float(), observed, boundary)
         local = sigma * weights.typical * weights.precision.rsqrt()
-        return Block(
-            values, observed, (sigma * errors).where(observed, local), local, weights.trust
-        )
+        own = (sigma * errors).where(observed, local)
+        return Block(values, observed, own, local, weights.trust.to(y.dtype))
 
     def inverse(self, y: Tensor, start: int, block: Block, residual: Tensor) -> Tensor:
         """``y`` less the noise that ``residual`` is of its ``block``."""

@@ -261,7 +261,7 @@ class Stream:
 
 
 def _extremes(state: _State, end: int, step: int, count: int) -> tuple[Tensor, Tensor]:
-    """``(C, count)`` each: the lowest and the highest sample so far, every ``step`` from ``end``."""
+    """``(C, count)`` each: the lowest and highest sample so far, every ``step`` from ``end``."""
     seen = state.samples[:, : end + step * (count - 1)]
     if state.extremes is not None:
         seen, end = torch.cat([state.extremes, seen], 1), end + 2

@@ -1,5 +1,7 @@
 """Cleaning the latest samples of live signals, from short windows that end at the newest one."""
 
+from dataclasses import replace
+
 import torch
 from torch import Tensor
 
@@ -8,6 +10,7 @@ from ..layers import UnrolledADMM
 from ..layers.prepared import Prepared
 from ..layers.units import own_reach
 from ..noise import NoiseEstimate, Spectrum, counts, level
+from ..noise.scatter import Bars
 from .plan import Plan, apply
 from .prior import WIDEST_IN_FLOAT32, Prior
 from .rates import reach_at
@@ -92,9 +95,11 @@ class Windows:
         return result.view(windows.shape)
 
     def _transform(self, count: int) -> Transform:
-        """For ``count`` windows of each channel, with a σ of 1."""
+        """For ``count`` windows of each channel, which come with their own σ."""
         if self._last is None or self._last[0] != count:
             unit = Spectrum(torch.ones_like(self.noise.sigma), self.noise.spectrum.shape)
-            noise = self.noise.with_spectrum(unit).repeated(count)
+            bars = Bars(unit.sigma, unit.sigma)
+            noise = replace(NoiseEstimate.steady(unit), counts=self.noise.counts, bars=bars)
+            noise = noise.repeated(count)
             self._last = count, Transform(noise, self.prior.strength)
         return self._last[1]

@@ -33,12 +33,20 @@ class SpectralGate(nn.Module):
     def forward(self, y: Tensor, size: int, noise: Tensor | float = 1.0) -> Tensor:
         """What to subtract from ``y``, ``(B, N)``, which is longer than half a window of ``size``.
 
-        ``noise`` is the noise's power in each bin, ``(B, size/2 + 1, 1)``.
+        ``noise`` is the noise's power in each bin, ``(B, size/2 + 1, 1)``. A complex ``y`` has
+        ``size`` bins, so that its positive and negative frequencies are told apart.
         """
-        window = torch.hann_window(size, dtype=y.dtype, device=y.device)
+        window = torch.hann_window(size, dtype=y.real.dtype, device=y.device)
         cells = torch.stft(y, size, size // 4, window=window, return_complex=True)
         removed = self.removed(cells, (noise * window.square().sum()) ** -0.5)
-        return torch.istft(removed, size, size // 4, window=window, length=y.shape[-1])
+        return torch.istft(
+            removed,
+            size,
+            size // 4,
+            window=window,
+            length=y.shape[-1],
+            return_complex=y.is_complex(),
+        )
 
     def removed(self, cells: Tensor, scale: Tensor) -> Tensor:
         """The noise in ``(B, bins, frames)``, which has power 1 once multiplied by ``scale``."""

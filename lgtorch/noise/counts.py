@@ -18,6 +18,7 @@ from .white import quantisation
 UNEXPLAINED, MISFIT = 0.2, 0.3
 HALF = 64  # the root's bias is measured over twice this many samples to either side
 REACH = 4 * HALF
+AROUND, OFTEN = 12, 0.1  # samples to either side; the share of them that are 0
 FEW = 1.0  # counts a sample
 
 
@@ -95,12 +96,21 @@ def few_counts(y: Tensor) -> Counts:
     return Counts(step, zero, step * mean).where(found, Counts.none(y))
 
 
+def without_sparse_stretches(y: Tensor) -> Tensor:
+    """Where counts are often 0 they are quieter than any line says, also after the transform."""
+    lowest = y.nan_to_num(torch.inf).amin(1, keepdim=True)
+    dense = y.masked_fill(moving_mean((y == lowest).float(), AROUND) > OFTEN, torch.nan)
+    return dense.where(known(dense) >= 2 * HALF, y)
+
+
 def fit_counts(y: Tensor, level: Level, certain: bool) -> Counts:
-    """The line in the signal's height that the variance follows, if it does or is ``certain`` to."""
+    """The line in the signal's height that the variance follows, if it does or is ``certain``."""
     drift, log_variance = level.drift, 2 * level.frames
     if not (certain or drift.found.any()):
         return Counts.none(y)
-    padded = F.pad(y, (0, HOP * log_variance.shape[1] - y.shape[1]), value=torch.nan)
+    padded = F.pad(
+        without_sparse_stretches(y), (0, HOP * log_variance.shape[1] - y.shape[1]), value=torch.nan
+    )
     heights = ((padded - drift.scale.low) / drift.scale.size).unflatten(1, (-1, HOP)).nanmean(2)
     heights = moving_mean(heights, 1) + 0 * heights
     lowest = heights.nan_to_num(torch.inf).amin(1, keepdim=True)

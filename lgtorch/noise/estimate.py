@@ -6,10 +6,13 @@ import torch
 from torch import Tensor
 
 from ..compat.profile import Profile
+from ..layers.weighting import weighting
 from .colour import BINS, Spectrum, in_bins, measured_spectrum, split
-from .counts import Counts, few_counts, fit_counts, to_anscombe
+from .counts import Counts, few_counts, fit_counts, to_anscombe, without_sparse_stretches
 from .level import Drift, find_level, levelled, reference_spectrum, usual_level
+from .rounding import coarse_step
 from .rows import Rows
+from .scatter import Bars, believed, scatter
 from .spectra import by_degrees, known, quantiles, quiet_power, standardised
 from .spectrum import find_spectrum
 from .white import white_level, without_stuck_stretches
@@ -24,12 +27,14 @@ WINDOW, QUIET = 64, 0.15  # samples; the share of moments, and of bands, that a 
 
 @dataclass(frozen=True)
 class NoiseEstimate(Rows):
-    """Noise as a ``spectrum`` times a level, which follows either ``counts`` or a ``drift``.
+    """Noise as a ``spectrum`` times a level, which follows ``counts``, a ``drift`` or ``bars``.
 
     Attributes:
         spectrum: of what is removed, at a level of 1.
         most: of all that may be noise. It is ``spectrum`` where nothing is in doubt.
         risky_band: ``(B, 2)``, in cycles a sample, where even ``spectrum`` may hold signal; or 0.
+        bars: the errors that were stated for the samples, if any.
+        step: ``(B, 1)``, that of coarse readings, which leave a staircase; or 0.
         usual: ``(B, 1)``, the ``usual_level`` of the signal in which a drift was found.
         leeway: ``(B, 1)``, the share by which noise that was sampled elsewhere may have grown.
     """
@@ -39,6 +44,8 @@ class NoiseEstimate(Rows):
     risky_band: Tensor
     counts: Counts
     drift: Drift
+    bars: Bars
+    step: Tensor
     usual: Tensor
     leeway: Tensor
 
@@ -47,7 +54,8 @@ class NoiseEstimate(Rows):
         """Of one level, and in no doubt."""
         zero = torch.zeros_like(spectrum.sigma)
         band = zero.float().expand(-1, 2)
-        return cls(spectrum, spectrum, band, Counts.none(zero), Drift.none(zero), zero, zero)
+        levels = Counts.none(zero), Drift.none(zero), Bars.none(zero)
+        return cls(spectrum, spectrum, band, *levels, zero, zero, zero)
 
     @classmethod
     def white(cls, sigma: Tensor) -> "NoiseEstimate":
@@ -59,7 +67,8 @@ class NoiseEstimate(Rows):
         sure = Spectrum(old.floor, old.floor_shape).where(old.doubtful, most)
         drift = replace(Drift.none(old.sigma), weight=old.drifts.to(old.sigma))
         counts = Counts(old.gain, old.zero, old.span)
-        return cls(sure, most, old.risky_band, counts, drift, sure.sigma, old.leeway)
+        known = replace(cls.steady(sure), most=most, risky_band=old.risky_band, leeway=old.leeway)
+        return replace(known, counts=counts, drift=drift, usual=sure.sigma)
 
     @property
     def sigma(self) -> Tensor:
@@ -72,7 +81,7 @@ class NoiseEstimate(Rows):
 
     @property
     def varies(self) -> Tensor:
-        return self.counts.found | self.drift.found
+        return self.counts.found | self.drift.found | self.bars.found
 
     def with_spectrum(self, spectrum: Spectrum) -> "NoiseEstimate":
         """And no doubt."""
@@ -89,7 +98,9 @@ def estimate_blind(y: Tensor, kind: str | None) -> NoiseEstimate:
     level = find_level(y)
     counts = fit_counts(y, level, certain=kind == "counts")
     drift = replace(level.drift, weight=level.drift.weight * ~counts.found)
-    even = _evened(to_anscombe(y, counts), drift, level.frames)
+    even = _evened(y, drift, level.frames)
+    if counts.found.any():
+        even = to_anscombe(without_sparse_stretches(y), counts).where(counts.found, even)
     sure, most, risky_band = find_spectrum(even)
     if kind is not None:
         sure, risky_band = most, torch.zeros_like(risky_band)
@@ -97,7 +108,8 @@ def estimate_blind(y: Tensor, kind: str | None) -> NoiseEstimate:
     most = most.where(notable & (known(y) >= SHORT), sure)
     none = torch.zeros_like(sure.sigma)
     usual = usual_level(even, reference_spectrum(sure)) if drift.found.any() else none
-    found = NoiseEstimate(sure, most, risky_band, counts, drift, usual, none)
+    step = coarse_step(y) * ~counts.found
+    found = NoiseEstimate(sure, most, risky_band, counts, drift, Bars.none(y), step, usual, none)
     few = few_counts(y)
     if not few.found.any():
         return found
@@ -114,6 +126,24 @@ def _evened(y: Tensor, drift: Drift, log_level: Tensor) -> Tensor:
 def _fast_sigma(spectrum: Spectrum) -> Tensor:
     """Without drift, which nearly every recording has, and which is no reason for a word."""
     return spectrum.sigma * spectrum.shape[:, BINS // 100 :].mean(1, keepdim=True).sqrt()
+
+
+def estimate_from_bars(y: Tensor, errors: Tensor, kind: str | None) -> NoiseEstimate:
+    """The noise of signals whose error bars give its shape along them, and bound its size.
+
+    ``errors`` are NaN where there is no bar.
+    """
+    bars = Bars.of(errors)
+    errors = errors.where(errors.isfinite(), bars.typical)
+    spectrum = Spectrum.white(bars.typical * scatter(y, errors))
+    if kind != "white" and y.shape[1] >= SHORTEST:
+        level = weighting(errors, y.isfinite(), "open").precision.rsqrt()
+        sure, most, _ = find_spectrum(levelled(y, level))
+        found = most if kind == "coloured" else sure
+        spectrum = found.where(found.coloured, spectrum)
+    ratio = (spectrum.sigma / bars.typical).nan_to_num()
+    spectrum = replace(spectrum, sigma=bars.typical * believed(ratio, known(y)).to(ratio))
+    return replace(NoiseEstimate.steady(spectrum), bars=replace(bars, scatter=ratio))
 
 
 def estimate_from_samples(noise: Tensor) -> NoiseEstimate:

@@ -90,7 +90,8 @@ def describe(estimate: NoiseEstimate) -> list[str]:
     """Each signal's noise in plain words."""
     lines = []
     most = estimate.most
-    columns = most.sigma, most.coloured, estimate.drift.weight > 0.5, estimate.counts.found
+    varies = (estimate.drift.weight > 0.5) | estimate.bars.found
+    columns = most.sigma, most.coloured, varies, estimate.counts.found
     rows = zip(*(column[:, 0].tolist() for column in columns), strict=True)
     for (sigma, coloured, drifts, counts), shape in zip(
         rows, in_bins(most.shape, 128).tolist(), strict=True

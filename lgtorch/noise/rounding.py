@@ -9,9 +9,9 @@ from .spectra import closed, known, ordered, standardised
 from .white import quantisation
 
 FEWEST_LEVELS = 5  # fewer are likelier a switch, or a count of states
-HALVES = 2, 4, 8, 16, 32, 64, 128  # of the windows in which a dwell is looked for
+SHIFTS = 1, 1, 2, 4, 8, 16, 32, 64
 SMOOTHING = 16
-REACH = HALVES[-1] + 2 * SMOOTHING
+REACH = sum(SHIFTS) + 2 * SMOOTHING
 
 
 def coarse_step(y: Tensor) -> Tensor:
@@ -26,17 +26,14 @@ def coarse_step(y: Tensor) -> Tensor:
 
 
 def staircase_level(y: Tensor, step: Tensor) -> Tensor:
-    """The σ of white noise that is as strong as the rounding error, where that has its power.
+    """The σ of white noise that stands for the rounding error, at each sample.
 
     The error has the variance ``step²/12``, and is independent only from one stair to the next. A
     stair lasts as long as the readings stay within one step of each other.
     """
-    import os
     peaks, dwell = torch.stack([y, -y], 1).nan_to_num(-torch.inf), torch.zeros_like(y)
-    for half, before in zip(HALVES, (0, *HALVES), strict=False):
-        shift = half - before
+    for shift in SHIFTS:  # each doubles the window in which ``peaks`` are the extremes
         padded = F.pad(peaks, (shift, shift), value=-torch.inf)
-        peaks = peaks.maximum(padded[..., : -2 * shift]) if before else peaks
-        peaks = peaks.maximum(padded[..., 2 * shift :]) if before else F.max_pool1d(padded, 2 * shift + 1, 1)
+        peaks = peaks.maximum(padded[..., : -2 * shift]).maximum(padded[..., 2 * shift :])
         dwell = dwell + shift * (peaks.sum(1) < 1.5 * step)
-    return float(os.environ.get("C",1)) * step * smoothed((dwell / 12).sqrt(), SMOOTHING)
+    return step * smoothed((dwell / 12).sqrt(), SMOOTHING) / 2

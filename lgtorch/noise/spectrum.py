@@ -25,9 +25,9 @@ INDEPENDENT = 120, 300
 # The judge's own spectrum is the white floor, if their logarithms are no further apart than this.
 # What more the proposal has is then a faint part of the signal, such as muscles in an ECG.
 TINT = 0.1, 0.25
-# The user is told which band was cleaned if the chance that it held signal, times the share of the
-# deviation that went, is above this. Blinks can dwarf a signal, so that share is never nil.
-WORTH_A_WORD, LEAST_STAKE = 0.035, 0.32
+# The risk is the chance that a colour is signal, times its share of the variance within STAKE;
+# blinks can dwarf a signal, so that is never nil. At some risk the user is told; at more, it stays.
+STAKE, WORTH_A_WORD, TOO_RISKY = (0.07, 0.25), 0.015, (0.03, 0.05)
 LAG = 64  # samples; that share is of the changes over this many, which drift hardly adds to
 FAINTEST = 1e-9  # of the deviation: the features show nothing fainter
 
@@ -42,9 +42,6 @@ class BlindSpectra(NamedTuple):
 
 def find_spectrum(y: Tensor) -> BlindSpectra:
     """Of ``(B, N)`` signals with NaN gaps, whose noise has one level."""
-    import os
-
-    M = os.environ.get("M", "mix")
     floor, (y, size) = Spectrum.white(white_level(y)), standardised(y)
     unit_floor = (floor.sigma / size).nan_to_num(0, 0)
     proposal, white = propose(y, unit_floor), unit_floor.float().square()
@@ -53,28 +50,38 @@ def find_spectrum(y: Tensor) -> BlindSpectra:
         own, chance = on_grid(own), Evidence(*torch.cat(odds, 1).sigmoid().split(1, 1))
 
     # The proposal is the more exact of the two, unless it is wrong.
-    power = torch.lerp(proposal.power, own, by_degrees(chance.too_high + chance.too_low, *EVEN))
-    if "own" in M:
-        power = own
-    power = power.maximum(white)
+    wrong = by_degrees(chance.too_high + chance.too_low, *EVEN)
+    power = torch.lerp(proposal.power, own, wrong).maximum(white)
+    is_white = by_degrees(chance.white, *EVEN)
     tint = (own / white.clamp(min=1e-30))[:, BINS // 100 :].log().abs().mean(1, keepdim=True)
-    not_white = 1 - by_degrees(chance.white, *EVEN)
-    independent = known(y) / (power / power.mean(1, keepdim=True)).square().mean(1, keepdim=True)
-    evidence = not_white.minimum(by_degrees(tint, *TINT)) * by_degrees(independent, *INDEPENDENT)
+    risk = chance.lookalike * _share(power - white, y).clamp(*STAKE)
+    evidence = (
+        (1 - is_white).minimum(by_degrees(tint, *TINT))
+        * by_degrees(_independent_samples(power, y), *INDEPENDENT)
+        * (1 - by_degrees(risk, *TOO_RISKY))
+    )
     sure = torch.lerp(white, power, evidence.nan_to_num())
-    doubt = 1 - (1 - not_white) * by_degrees(1 - 2 * chance.lookalike, *EVEN)
-    most = torch.lerp(sure, proposal.power.maximum(sure), doubt)
+    nothing_else = is_white * by_degrees(1 - 2 * chance.lookalike, *EVEN)
+    most = torch.lerp(proposal.power.maximum(sure), sure, nothing_else)
 
     def in_units(power: Tensor) -> Spectrum:
         found = split(power, size)
         return floor.where((power == white).all(1, True) | (found.sigma <= FAINTEST * size), found)
 
-    lag = min(LAG, y.shape[1] // 2)
-    fast = (y[:, lag:] - y[:, :-lag]).square().nanmean(1, keepdim=True).nan_to_num(2) / 2
-    stake = ((sure.mean(1, keepdim=True) - white) / fast).clamp(LEAST_STAKE**2, 1).sqrt()
     band = _band_above(sure, torch.maximum(2 * white, proposal.power / 20))
-    risky = chance.lookalike * stake > WORTH_A_WORD
-    return BlindSpectra(in_units(sure), in_units(most), band * risky)
+    return BlindSpectra(in_units(sure), in_units(most), band * (risk > WORTH_A_WORD))
+
+
+def _independent_samples(power: Tensor, y: Tensor) -> Tensor:
+    """``N · mean(S)² / mean(S²)``. A ripple on a few hundred samples has a few dozen."""
+    return known(y) / (power / power.mean(1, keepdim=True)).square().mean(1, keepdim=True)
+
+
+def _share(power: Tensor, y: Tensor) -> Tensor:
+    """That of a spectrum in the changes of ``y``."""
+    lag = min(LAG, y.shape[1] // 2)
+    changes = (y[:, lag:] - y[:, :-lag]).square().nanmean(1, keepdim=True).nan_to_num(2) / 2
+    return power.mean(1, keepdim=True) / changes.float()
 
 
 def _band_above(power: Tensor, least: Tensor) -> Tensor:

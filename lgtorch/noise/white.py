@@ -29,8 +29,7 @@ def white_level(y: Tensor) -> Tensor:
     step, rounding = quantisation(y)
     y = without_stuck_stretches(y)
 
-    # Each is filters' outputs, their largest answer to a flicker of 1, and how many of their
-    # values make an independent one. Closing the gaps serves where no stretch is whole.
+    # Closing the gaps serves where no stretch is whole.
     outputs = []
     for values, order in ((y, 1), (y, 2), (y, 4), (closed(y), 2)):
         norm = math.comb(2 * order, order) ** 0.5
@@ -43,7 +42,17 @@ def white_level(y: Tensor) -> Tensor:
         outputs.append(
             (closed(torch.where(known(bands) >= TAPS, bands, torch.nan)), 2, 10 / STRIDE)
         )
-    outputs += [
+    level = lowest_level(outputs, step)
+    return (size * level.maximum(rounding) * (known(y) >= 3))[:, 0]
+
+
+def lowest_level(outputs: list[tuple[Tensor, float, float]], step: Tensor) -> Tensor:
+    """``(B, 1)``: the lowest deviation that can be trusted, throughout and in the pauses.
+
+    Each of ``outputs`` has filters' outputs ``(B, filters, N)``, their largest answer to a flicker
+    of one ``step``, and how many of their values make an independent one.
+    """
+    outputs = outputs + [
         (quiet, gain, spacing)
         for output, gain, spacing in outputs
         for quiet in _quiet_parts(output, round(QUIET_BLOCK * spacing))
@@ -52,8 +61,7 @@ def white_level(y: Tensor) -> Tensor:
     levels = torch.cat([_trimmed(out, 0.75 * gain * step[:, None]) for out, gain, _ in outputs], 1)
     counts = torch.cat([known(out)[..., 0] / spacing for out, _, spacing in outputs], 1)
     trusted = (levels * (CAUTION / counts.sqrt()).exp()).nan_to_num(torch.inf)
-    level = levels.gather(1, trusted.argmin(1, keepdim=True)).nan_to_num()
-    return (size * level.maximum(rounding) * (known(y) >= 3))[:, 0]
+    return levels.gather(1, trusted.argmin(1, keepdim=True)).nan_to_num()
 
 
 def _quiet_parts(values: Tensor, size: int) -> list[Tensor]:

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from datetime import date, timedelta
 from numbers import Integral
 from typing import Any
 
@@ -15,7 +16,7 @@ MOST_COLUMNS = 16  # a last axis up to this long holds channels, not time, if th
 
 
 def time_last(
-    y: Any, axis: int | None, sigma: Any = None, *, warn: bool = False
+    y: Any, axis: int | None, sigma: Any = None, *, warn: bool = False, stacklevel: int = 3
 ) -> tuple[Any, int]:
     """``y`` as a tensor or an array with time last, and the axis that time came from."""
     pandas = sys.modules.get("pandas")  # whoever has a DataFrame has imported it
@@ -24,7 +25,7 @@ def time_last(
         if axis is None and y.ndim == 2 and y.shape[0] >= y.shape[1]:
             axis, doubt = _axis_of_tall_table(table, y, sigma)
             if warn and doubt:
-                warnings.warn(doubt, stacklevel=3)
+                warnings.warn(doubt, stacklevel=stacklevel)
     y = y if isinstance(y, Tensor) else np.asanyarray(y)
     if axis is None:
         real = not y.is_complex() if isinstance(y, Tensor) else y.dtype.kind in "fiu"
@@ -34,7 +35,7 @@ def time_last(
                 warnings.warn(
                     f"y is {tuple(y.shape)}, and was taken as signals of {y.shape[-1]} samples; "
                     f"if time runs along axis {other}, give axis={other}, and if not, axis=-1",
-                    stacklevel=3,
+                    stacklevel=stacklevel,
                 )
         return y, -1
     axis = check_axis(axis, tuple(y.shape))
@@ -54,6 +55,42 @@ def turned_like(noise: Any, axis: int) -> Any:
     if noise is None or isinstance(noise, str) or np.ndim(noise) == 0:
         return noise
     return time_last(noise, axis if -np.ndim(noise) <= axis < np.ndim(noise) else -1)[0]
+
+
+def sigma_turned_like(sigma: Any, y: Any, axis: int) -> Any:
+    """A ``sigma`` for each sample lies as the signals did, which ``y`` has with time last."""
+    if sigma is None or np.ndim(sigma) != y.ndim or y.ndim == 0:
+        return sigma
+    turned = sigma if hasattr(sigma, "dask") else time_last(sigma, -1)[0]
+    turned = moved(turned, axis, -1)
+    return turned if turned.shape[-1] == y.shape[-1] > 1 else sigma
+
+
+def as_times(times: Any, y: Any, axis: int) -> np.ndarray | None:
+    """Floats, and seconds for datetimes. By default the index of ``y``, if that holds times."""
+    if times is None:
+        pandas = sys.modules.get("pandas")
+        if not (pandas and isinstance(y, pandas.DataFrame | pandas.Series)):
+            return None
+        times = y.axes[axis]
+        if times.dtype.kind not in "mM" or times.hasnans:
+            return None
+    if isinstance(times, Tensor):
+        times = times.detach().cpu().double()
+    times = np.asarray(times.values if hasattr(times, "iloc") or hasattr(times, "tz") else times)
+    if times.ndim != 1 or not len(times):
+        raise ValueError(
+            f"times must have one value for each sample, (N,); got shape {times.shape}"
+        )
+    if times.dtype.kind == "O" and isinstance(times[0], date | timedelta):
+        times = np.array([time - times[0] for time in times], "timedelta64[us]")
+    if times.dtype.kind in "mM":
+        times = times.astype("datetime64[D]") if times.dtype.name[-2] in "YM" else times
+        return (times - times[0]) / np.timedelta64(1, "s")
+    if times.dtype.kind not in "fiu":
+        raise TypeError(f"times must be numbers or datetimes, got dtype {times.dtype}")
+    # Nanoseconds since 1970 have more digits than a float.
+    return times.astype(float) if times.dtype.kind == "f" else (times - times.min()).astype(float)
 
 
 def moved(values: Any, source: int, destination: int) -> Any:
@@ -114,7 +151,7 @@ def _steps(y: np.ndarray, axis: int) -> tuple[float, float]:
 
 def _axis_of_tall_table(table: Any, y: np.ndarray, sigma: Any) -> tuple[int, str]:
     """Plain evidence first: one σ a signal, or an index of times. And what to say of a guess."""
-    sigmas = tuple(np.shape(sigma))[:1]
+    sigmas = () if tuple(np.shape(sigma)) == y.shape else tuple(np.shape(sigma))[:1]
     if y.shape[0] > y.shape[1] and sigmas in ((y.shape[0],), (y.shape[1],)) and sigmas != (1,):
         return int(sigmas == (y.shape[0],)), ""
     for axis, labels in enumerate(table.axes):
@@ -140,7 +177,7 @@ def _numbers(table: Any) -> np.ndarray:
     columns = table.dtypes.items() if table.ndim == 2 else [(table.name, table.dtype)]
     plain = True
     for name, dtype in columns:
-        if dtype.kind not in "fiub":
+        if dtype.kind not in "fiubc":
             what = "the Series" if table.ndim == 1 else f"column {name!r}"
             raise TypeError(
                 f"{what} holds {dtype}, not real numbers; leave it out, or make it the index"

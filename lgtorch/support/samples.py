@@ -38,6 +38,19 @@ class Stretch:
         return self.samples[rows, self.start + time.start : self.start + time.stop]
 
 
+class Finite:
+    """Other ``Samples``, with NaN for infinity."""
+
+    def __init__(self, samples: Samples) -> None:
+        self.samples, self.shape = samples, samples.shape
+
+    def __getitem__(self, index: tuple[slice, slice]) -> Any:
+        block = self.samples[index]
+        if isinstance(block, Tensor):
+            return block.where(block != torch.inf, torch.nan)
+        return np.where(block == np.inf, np.nan, block)
+
+
 def read(samples: Samples, rows: slice, start: int, stop: int) -> Tensor:
     """A block, not to be written to. Gaps are NaN; infinity is refused.
 
@@ -54,6 +67,17 @@ def read(samples: Samples, rows: slice, start: int, stop: int) -> Tensor:
             "set it to NaN to have it filled"
         )
     return block
+
+
+def read_around(samples: Samples, rows: slice, seen: range) -> Tensor:
+    """The samples ``seen``, which may wrap around either end."""
+    length = samples.shape[1]
+    spans = [(max(seen.start, 0), min(seen.stop, length))]
+    if seen.start < 0:
+        spans.insert(0, (length + seen.start, length))
+    if seen.stop > length:
+        spans.append((0, seen.stop - length))
+    return torch.cat([read(samples, rows, *span) for span in spans], 1)
 
 
 def write(out: Any, rows: slice, start: int, block: Tensor) -> None:
@@ -85,13 +109,18 @@ def observed_from(samples: Samples, row: int, start: int, step: int) -> Iterator
         start, size = start + step * size, min(2 * size, SCAN)
 
 
-def excerpt(samples: Samples, rows: slice) -> Tensor:
-    """Whole signals, or of long ones evenly spread blocks, with gaps between them."""
-    length = samples.shape[1]
+def excerpt(samples: Samples, rows: slice, beside: Samples | None = None) -> Tensor:
+    """Whole signals, or of long ones evenly spread blocks, with gaps between them.
+
+    With ``beside``, it is that which is read, at the same places.
+    """
+    length, source = samples.shape[1], samples if beside is None else beside
     if length <= EXCERPT_BLOCKS * BLOCK:
-        part = read(samples, rows, 0, length)
+        part = read(source, rows, 0, length)
     else:
-        part = torch.cat([_spread(samples, row) for row in range(rows.start, rows.stop)])
+        part = torch.cat([_spread(samples, row, source) for row in range(rows.start, rows.stop)])
+    if beside is not None:
+        return part
     for row in part.isnan().all(1).nonzero()[:1, 0].tolist():
         raise ValueError(
             f"signal {rows.start + row} is all gaps (NaN), so there is nothing to denoise"
@@ -99,28 +128,33 @@ def excerpt(samples: Samples, rows: slice) -> Tensor:
     return part
 
 
-def _spread(samples: Samples, row: int) -> Tensor:
+def _spread(samples: Samples, row: int, source: Samples) -> Tensor:
     """The blocks lie between the first and the last sample that was observed."""
     length = samples.shape[1]
     first, _ = next(observed_from(samples, row, 0, 1), (0, 0))
     last, _ = next(observed_from(samples, row, length - 1, -1), (0, 0))
     span = max(last + 1 - first, EXCERPT_BLOCKS * BLOCK)
     starts = min(first, length - span) + np.linspace(0, span - BLOCK, EXCERPT_BLOCKS).astype(int)
-    blocks = (read(samples, slice(row, row + 1), at, at + BLOCK) for at in starts.tolist())
+    blocks = (read(source, slice(row, row + 1), at, at + BLOCK) for at in starts.tolist())
     return torch.cat(
         [F.pad(block, (0, EXCERPT_STRIDE - BLOCK), value=torch.nan) for block in blocks], 1
     )
 
 
-def as_rows(y: Tensor | ArrayLike) -> tuple[Tensor | np.ndarray, tuple[int, ...]]:
+def as_rows(
+    y: Tensor | ArrayLike, may_be_complex: bool = False
+) -> tuple[Tensor | np.ndarray, tuple[int, ...]]:
     """``(..., N)`` signals as ``(signals, N)``, and the shape that they came in."""
+    if isinstance(y, Tensor) and y.is_complex() and may_be_complex:
+        check_signal_shape(y.shape)
+        return y.detach().resolve_conj().reshape(-1, y.shape[-1]), tuple(y.shape)
     if isinstance(y, Tensor):
         return as_signals(y).detach().reshape(-1, y.shape[-1]), tuple(y.shape)
     refuse_path(y, "y")
     array = np.asarray(y)
-    if array.dtype.kind == "c":
+    if array.dtype.kind == "c" and not may_be_complex:
         raise TypeError("y is complex; pass its real and imaginary parts as two signals")
-    if array.dtype.kind not in "fiub":
+    if array.dtype.kind not in "fiubc":
         raise TypeError(f"y must hold real numbers, got dtype {array.dtype}")
     if (mask := np.ma.getmask(y)) is not np.ma.nomask:  # NumPy's, or astropy's
         array = np.where(mask, np.nan, array.astype(float_dtype(array.dtype)))
@@ -130,7 +164,7 @@ def as_rows(y: Tensor | ArrayLike) -> tuple[Tensor | np.ndarray, tuple[int, ...]
 
 def float_dtype(dtype: np.dtype) -> np.dtype:
     """Floats stay as they are; integers get the float that holds them exactly."""
-    return dtype.newbyteorder("=") if dtype.kind == "f" else np.result_type(dtype, np.float32)
+    return dtype.newbyteorder("=") if dtype.kind in "fc" else np.result_type(dtype, np.float32)
 
 
 def sigma_per_row(sigma: float | Tensor | ArrayLike | None, shape: tuple[int, ...]) -> Any:
@@ -140,6 +174,16 @@ def sigma_per_row(sigma: float | Tensor | ArrayLike | None, shape: tuple[int, ..
     if isinstance(sigma, Tensor):
         sigma = sigma.detach().cpu()
     return as_sigma(sigma, torch.empty(*shape[:-1], 1, dtype=torch.float64))[:, 0]
+
+
+def sigma_rows(sigma: Any, shape: tuple[int, ...]) -> Any:
+    """A ``sigma`` for each sample of signals ``(..., N)``, as ``(signals, N)``."""
+    if any(have not in (1, want) for have, want in zip(np.shape(sigma), shape, strict=True)):
+        raise ValueError(f"sigma has shape {tuple(np.shape(sigma))}, and y has {shape}")
+    if isinstance(sigma, Tensor):
+        return as_signals(sigma).detach().expand(shape).reshape(-1, shape[-1])
+    sigma = sigma if hasattr(sigma, "dask") else as_rows(sigma)[0].reshape(np.shape(sigma))
+    return np.broadcast_to(sigma, shape).reshape(-1, shape[-1])
 
 
 def read_pixels(images: Any, place: tuple[Any, ...]) -> Tensor:

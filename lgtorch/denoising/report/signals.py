@@ -20,6 +20,8 @@ from .base import Report, kind_of
 from .concerns import Concern
 
 LAGS = 6
+LONG_GAP = f"a gap is over {LONGEST_GAP} samples long, and what fills it is little but a line"
+DISAGREE = 1.5  # a factor between the scatter and the error bars that is worth a word
 COMPARED = 512  # samples of each residual, to see whether signals share their noise
 
 
@@ -54,6 +56,7 @@ class SignalReport(Report):
     def __init__(self, shape: tuple[int, ...], settings: Settings, net: UnrolledADMM) -> None:
         settings.check_model(net.usage)
         (count, self.length), self.usage = shape, net.usage
+        self.net, self.scatters, self.used_times = net, np.zeros(count), False
         super().__init__(count, settings)
         self.note, doubt = about_rate(net, settings.rate, settings.spell("rate"))
         self.sigmas, self.removed, self.deviations, self.highest_spikes = np.zeros((4, count))
@@ -79,9 +82,10 @@ class SignalReport(Report):
     def begin(self, rows: slice, part: Tensor, plan: Plan) -> None:
         """``part`` is the excerpt of those rows."""
         noise, settings = plan.noise, self.settings
-        if rows.start < MOST_LISTED:
-            self._estimates.append(noise.with_spectrum(noise.spectrum)[: MOST_LISTED - rows.start])
+        if rows.start < (listed := 2 * MOST_LISTED if settings.paired else MOST_LISTED):
+            self._estimates.append(noise.with_spectrum(noise.spectrum)[: listed - rows.start])
         self.sigmas[rows] = noise.sigma[:, 0].tolist()
+        self.scatters[rows] = noise.bars.scatter[:, 0].tolist()
         self.deviations[rows] = standardised(part)[1][:, 0].tolist()
         self._ranges[rows] = (plan.highest - plan.lowest)[:, 0].tolist()
         self.note_concerns(concerns.about_estimate(noise, part, settings), rows.start)
@@ -97,26 +101,45 @@ class SignalReport(Report):
         products, counts = tally.products.cpu().numpy(), tally.count.cpu().numpy()
         self.missing[rows] = self.length - counts
         self.removed[rows] = self.sigmas[rows] * np.sqrt(products[:, 0] / counts)
-        flags = torch.stack([tally.long_gap, tally.noise.drift.found[:, 0]], 1).tolist()
-        for row, sums, count, (long_gap, drifts) in zip(
+        flags = torch.stack(
+            [
+                tally.long_gap,
+                (tally.noise.drift.found | tally.noise.bars.found | (tally.noise.step > 0))[:, 0],
+            ],
+            1,
+        ).tolist()
+        for row, sums, count, (long_gap, varies) in zip(
             range(rows.start, rows.stop), products, counts, flags, strict=True
         ):
             if long_gap:
-                self.doubts[row].append(
-                    f"a gap is over {LONGEST_GAP} samples long, and what fills it is little but a "
-                    "line"
-                )
-            if not (drifts or self.usage.scale) and count >= 64 and sums[0] > 1e-6 * count:
+                self.doubts[row].append(LONG_GAP)
+            if not (varies or self.usage.scale) and count >= 64 and sums[0] > 1e-6 * count:
                 sums = sums / self.settings.strength**2
                 self.note_concerns(
                     concerns.about_residual(row, self.sigmas[row], sums, count, self.settings)
                 )
-        blind = self.settings.sigma is None and not (self.settings.joint or self.usage.scale)
+        blind = self.settings.sigma is None and not (self.settings.joint or self.settings.paired)
+        blind = blind and not self.usage.scale
         if blind and 1 < len(self.sigmas) <= MOST_LISTED and tally.signs is not None:
             self._signs.append(tally.signs.cpu().numpy())
             if rows.stop == len(self.sigmas):
                 signs = np.concatenate(self._signs).astype(float)
                 self.note_concerns(concerns.about_shared_noise(signs))
+
+    def adopt(self, inner: "SignalReport") -> None:
+        """What was found in the same signals on a grid, or in their real and imaginary parts."""
+        step = len(inner.sigmas) // len(self.sigmas)
+        for name in "sigmas", "removed", "deviations", "missing", "scatters", "_ranges":
+            setattr(self, name, getattr(inner, name)[::step])
+        self.doubts, self.used_times = inner.doubts[::step], inner.used_times
+        self._estimates = [NoiseEstimate.stack(inner._estimates)[::step]]
+        self._concerns += [one._replace(row=one.row // step) for one in inner._concerns]
+
+    def on_grid(self, missing: np.ndarray, scatters: np.ndarray | None) -> None:
+        """A grid's empty cells are no gaps of the user's."""
+        self.missing, self.used_times = missing, True
+        self.scatters = self.scatters if scatters is None else scatters
+        self.doubts = [[one for one in own if one != LONG_GAP] for own in self.doubts]
 
     def gravest_concern(self) -> tuple[tuple[bool, float], str, list[int]] | None:
         """How grave it is, its words, and all the signals that have one of its kind."""
@@ -145,6 +168,15 @@ class SignalReport(Report):
     def summary(self, names: list[str]) -> list[str]:
         """A line for each signal, or one for all if they are many."""
         notes = [self.note] if self.note else []
+        if self.settings.times is not None and self.used_times:
+            notes.append("the times are uneven, and were taken into account")
+        for name, ratio in zip(names[:MOST_LISTED], self.scatters, strict=False):
+            if ratio > DISAGREE or 0 < ratio < 1 / DISAGREE:
+                limit = "they allow" if ratio > 1 else "it shows"
+                notes.append(
+                    f"{name}: the scatter is {ratio:.2g} times the error bars; no more was removed "
+                    f"than {limit}"
+                )
         if len(names) > MOST_LISTED:
             found = f"σ {self.sigmas.min():.4g} to {self.sigmas.max():.4g}"
             return [self._line(f"{len(names)} signals", found, slice(None)), *notes]
