@@ -137,28 +137,26 @@ def _weighted(
 ) -> Tensor:
     residual, weights = first, fitted.weights.permute(2, 0, 1)[1:]
     if fitted.gap_lines is not None and block.mask is not None:
-        # Gaps are the network's alone, so the tones that it takes away are drawn through them.
+        # No other candidate sees into gaps, so the tones that it takes are drawn through them.
         residual = first - _tones(first, fitted.gap_lines, block, ends) * ~block.observed
     if not (used := [index for index, gains in enumerate(weights) if gains.any()]):
         return residual
-    changes = torch.stack([change(index) * block.observed for index in used])
+    changes = torch.stack([change(index) for index in used])
     gains = torch.stack([weights[index] for index in used])
-    return residual + block.level * blend.weighted(changes, gains, ends) * _movable(block)
+    return residual + block.level * blend.weighted(changes, gains, ends) * (block.sigma > 0)
 
 
 def _without_lines(fitted: Blend, block: Block, residual: Tensor, ends: Boundary) -> Tensor:
     if fitted.lines is None or not fitted.lines.any():
         return residual
-    return residual - _tones(residual, fitted.lines, block, ends) * _movable(block)
+    return residual - _tones(residual, fitted.lines, block, ends) * block.observed * (
+        block.sigma > 0
+    )
 
 
 def _tones(residual: Tensor, gains: Tensor, block: Block, ends: Boundary) -> Tensor:
     in_units = residual * block.trust * _inverse(block.level)
     return block.level * blend.filtered(in_units[None], gains, ends)
-
-
-def _movable(block: Block) -> Tensor:
-    return block.observed & (block.sigma > 0)
 
 
 def _inverse(sigma: Tensor) -> Tensor:

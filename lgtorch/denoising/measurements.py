@@ -12,6 +12,7 @@ from ..noise import NoiseEstimate
 from ..noise.scatter import believed
 from ..support.samples import Samples, excerpt, groups, read, write
 from .complex_parts import Parts, is_complex
+from .derivative import differentiate
 from .grid import Grid, blind_errors, positive, scatter_at
 from .pieces import denoise_in_pieces
 from .report import SignalReport
@@ -69,7 +70,7 @@ def _in_time(
         result = np.empty(y.shape)
         denoise_in_pieces(result, y, net, settings, report, advance)
         times = np.arange(length) / (settings.rate or 1) if times is None else times
-        result = _derivative(result, times, times, settings.derivative)
+        result = differentiate(result, y, positive(errors), times, times, settings.derivative)
     else:
         result = _on_grid(axis, y, errors, net, settings, report, advance)
     write(out, everything, 0, torch.from_numpy(result))
@@ -106,7 +107,8 @@ def _on_grid(
     report.adopt(inner)
     report.on_grid(np.isnan(y).sum(1), ratios)
     if settings.derivative:
-        return _derivative(result, axis.times, settings.times, settings.derivative)
+        measured = grid.values, positive(grid.errors), axis.times
+        return differentiate(result, *measured, settings.times, settings.derivative)
     return grid.back(result, y, None if ordinary else settings.strength * errors)
 
 
@@ -126,16 +128,3 @@ def _errors_at(
         else:
             errors[row] = blind_errors(signal, places, steady=settings.noise == "white")
     return errors, ratios
-
-
-def _derivative(values: np.ndarray, times: np.ndarray, at: np.ndarray, order: int) -> np.ndarray:
-    """That of the cubic spline through ``values``. Those at one time count by their mean."""
-    from scipy.interpolate import CubicSpline
-
-    knots, which, counts = np.unique(times, return_inverse=True, return_counts=True)
-    if len(knots) <= order:
-        raise ValueError(
-            f"a derivative of order {order} needs samples at {order + 1} times or more"
-        )
-    means = (np.bincount(which, row) / counts for row in values)
-    return np.stack([CubicSpline(knots, row)(at, order) for row in means])

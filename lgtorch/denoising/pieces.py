@@ -126,7 +126,7 @@ def _fit(
     errors = settings.errors_in(rows, range(length), part)
     block = plan.transform.forward(part, 0, settings.boundary, errors)
     plan, residual = with_weights(plan, prior, block, settings.boundary)
-    return plan, restored(plan, prior, part, 0, block, residual, settings.boundary)
+    return plan, restored(plan, prior, part, 0, block, residual)
 
 
 def piece_length(plan: Plan, prior: Prior) -> int:

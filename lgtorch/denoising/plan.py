@@ -5,7 +5,6 @@ Arrays, files, Dask and ``Stream`` differ only in where their blocks come from.
 
 from dataclasses import dataclass, replace
 
-import numpy as np
 import torch
 import torch.nn.functional as F
 from torch import Tensor
@@ -13,8 +12,7 @@ from torch import Tensor
 from ..core.geometry import Boundary
 from ..noise import NoiseEstimate
 from .candidates import Blend, Candidates, blended, fit_blend
-from .polish import roughness
-from .prediction import correction, error_filter
+from .prediction import Predictor, correction, fit_predictor
 from .prior import Prior
 from .settings import Settings
 from .stabilise import Block, Transform
@@ -30,18 +28,18 @@ class Plan:
         transform: the noise, and the way to samples in which it is even.
         lowest, highest: ``(B, 1)``, the range of the signals.
         centre: ``(B, 1)``, their mean after the transform.
-        predictors: for each signal, the taps that fill its gaps; or ``None``.
+        predictors: for each signal, what fills its gaps beside the network; or ``None``.
         blend: how other denoisers join the network; or ``None``.
-        polish: whether the faint roughness that is left goes too, as a derivative needs.
+        bounded: whether results stay within that range, which would put kinks in a derivative.
     """
 
     transform: Transform
     lowest: Tensor
     highest: Tensor
     centre: Tensor | None = None
-    predictors: tuple[np.ndarray | None, ...] = ()
+    predictors: tuple[Predictor | None, ...] = ()
     blend: Blend | None = None
-    polish: bool = False
+    bounded: bool = True
 
     @property
     def noise(self) -> NoiseEstimate:
@@ -50,11 +48,7 @@ class Plan:
     def reach(self, prior: Prior) -> int:
         """No result depends on samples further away."""
         own = prior.reach + 1
-        return (
-            self.transform.reach
-            + own * self.polish
-            + (self.blend.reach(own) if self.blend else own)
-        )
+        return self.transform.reach + (self.blend.reach(own) if self.blend else own)
 
 
 def first_plan(
@@ -64,7 +58,8 @@ def first_plan(
     net, transform = prior.net, Transform(noise, settings.strength)
     if net.passthrough and settings.boundary == "open" and not prior.scales_itself:
         transform = Transform.with_trend(noise, settings.strength, part, length)
-    flat, predictors = transform.flattened(part, 0), [None] * len(part)
+    flat = transform.flattened(part, 0)
+    predictors: list[Predictor | None] = []
     if net.config.get("residual") and prior.takes_sigma:
         predictors = _predictors(flat, length, noise, settings.strength)
     told = settings.sigma is not None and settings.errors is None
@@ -73,15 +68,17 @@ def first_plan(
     lowest, highest = part.nan_to_num(torch.inf).amin(1), part.nan_to_num(-torch.inf).amax(1)
     centre = flat.nanmean(1, keepdim=True)
     ends = lowest[:, None], highest[:, None]
-    return Plan(transform, *ends, centre, tuple(predictors), blend, settings.derivative > 0)
+    return Plan(transform, *ends, centre, tuple(predictors), blend, not settings.derivative)
 
 
-def _predictors(flat: Tensor, length: int, noise: NoiseEstimate, strength: float) -> list:
+def _predictors(
+    flat: Tensor, length: int, noise: NoiseEstimate, strength: float
+) -> list[Predictor | None]:
     """A signal that is longer than its excerpt may have gaps that were not seen."""
     needed = flat.isnan().any(1) | (flat.shape[1] != length)
     floors = strength * noise.sigma * noise.spectrum.plateau.sqrt() * noise.spectrum.coloured
     return [
-        error_filter(flat[row], float(floors[row])) if wanted else None
+        fit_predictor(flat[row], float(floors[row])) if wanted else None
         for row, wanted in enumerate(needed.tolist())
     ]
 
@@ -102,17 +99,15 @@ def apply(
         _candidates(plan, prior, ends),
     )
     residual = blended(plan.blend, candidates, block) if plan.blend else candidates.network(block)
-    return restored(plan, prior, y, start, block, residual, ends)
+    return restored(plan, prior, y, start, block, residual)
 
 
 def restored(
-    plan: Plan, prior: Prior, y: Tensor, start: int, block: Block, residual: Tensor, ends: Boundary
+    plan: Plan, prior: Prior, y: Tensor, start: int, block: Block, residual: Tensor
 ) -> Tensor:
     """In the units of ``y``, and within its range; but for gaps and a baseline that was removed."""
-    if plan.polish and prior.takes_sigma:
-        residual = residual + roughness(prior, block, residual, plan.noise.spectrum, ends)
     result = plan.transform.inverse(y, start, block, residual)
-    if plan.polish or prior.net.is_exact or prior.net.usage.drift:
+    if not plan.bounded or prior.net.is_exact or prior.net.usage.drift:
         return result
     lowest, highest = plan.lowest, plan.highest
     if ((y < lowest) | (y > highest)).any():
@@ -129,10 +124,12 @@ def _candidates(plan: Plan, prior: Prior, ends: Boundary) -> Candidates:
         """The network's residual, and in gaps the predictors'."""
         mask, spectrum = block.mask, plan.noise.spectrum
         residual = prior.residual(block.values, mask, block.sigma, spectrum, ends)
-        for row, taps in enumerate(plan.predictors if mask is not None else ()):
-            if taps is not None and (gaps := ~block.observed[row]).any():
-                level = (block.level[row] * spectrum.plateau[row].sqrt()).expand_as(gaps)
-                residual[row] -= correction(block.values[row] - residual[row], gaps, taps, level)
+        for row, predictor in enumerate(plan.predictors if mask is not None else ()):
+            if predictor is not None and (gaps := ~block.observed[row]).any():
+                level = (block.sigma[row] * spectrum.plateau[row].sqrt()).expand_as(gaps)
+                residual[row] -= correction(
+                    block.values[row] - residual[row], gaps, predictor, level
+                )
         return residual
 
     return Candidates(

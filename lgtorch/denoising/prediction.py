@@ -6,6 +6,8 @@ and Vries, 1986), and it takes over where the two differ by much more than σ.
 Only the small systems of equations, a number for each missing sample, go to the host.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import torch
 import torch.nn.functional as F
@@ -16,11 +18,25 @@ from ..support.execution import full_precision, widest_dtype
 ORDERS = (32, 8, 2)
 LONGEST_GAP = 64
 MOST_WINDOWS = 1 << 15
-# The two fills count alike where they differ by this many σ, in the mean square over a gap.
-EVEN_AT = 1.0
 
 
-def error_filter(signal: Tensor, floor: float) -> np.ndarray | None:
+class Predictor(NamedTuple):
+    """It counts as much as the network where the two differ by ``even_at`` σ in a gap."""
+
+    taps: np.ndarray
+    even_at: float
+
+
+def fit_predictor(signal: Tensor, floor: float) -> Predictor | None:
+    """``None`` if too little is whole. The denser the gaps, the better the network does."""
+    if (taps := _error_filter(signal, floor)) is None:
+        return None
+    observed = signal.isfinite()
+    followed = float((observed[1:] & observed[:-1]).sum() / observed.sum())
+    return Predictor(taps, followed**-4)
+
+
+def _error_filter(signal: Tensor, floor: float) -> np.ndarray | None:
     """Taps that give the error of predicting a signal's differences, if enough of it is whole.
 
     They are fitted as if white noise of deviation ``floor`` were added. Without it, they would take
@@ -48,10 +64,11 @@ def error_filter(signal: Tensor, floor: float) -> np.ndarray | None:
     return None
 
 
-def correction(estimate: Tensor, gaps: Tensor, taps: np.ndarray, sigma: Tensor) -> Tensor:
+def correction(estimate: Tensor, gaps: Tensor, predictor: Predictor, sigma: Tensor) -> Tensor:
     """What to add to ``estimate``, ``(N,)``, in its ``gaps``, to lower the error of prediction."""
     from scipy.linalg import solveh_banded
 
+    taps = predictor.taps
     change, reach = torch.zeros_like(estimate), len(taps) - 1
     edges = F.pad(gaps.int(), (1, 1)).diff().nonzero().int().cpu().numpy().reshape(-1, 2)
     runs = [
@@ -77,5 +94,6 @@ def correction(estimate: Tensor, gaps: Tensor, taps: np.ndarray, sigma: Tensor) 
     pull = (errors * filtering.flip(0)).sum(-1).to(estimate.dtype).cpu().double().numpy()
     step = -solveh_banded(bands, pull, lower=True) if len(places) > 1 else -pull / bands[0]
     power = np.repeat(np.add.reduceat(step**2, np.cumsum(sizes) - sizes) / sizes, sizes)
-    step *= power / np.maximum(power + (EVEN_AT * sigma[index].cpu().numpy()) ** 2, 1e-300)
+    even_at = predictor.even_at * sigma[index].cpu().numpy()
+    step *= power / np.maximum(power + even_at**2, 1e-300)
     return change.index_copy(0, index, torch.from_numpy(step).to(change.dtype).to(change.device))

@@ -16,7 +16,7 @@ from ..noise.estimate import estimate_from_bars
 from ..noise.hum import MAINS
 from ..noise.model import Prepare, as_source, estimate_for
 from ..noise.scatter import Bars
-from ..support.checks import check_choice, is_per_sample
+from ..support.checks import check_choice, check_errors, is_per_sample
 from ..support.samples import (
     Finite,
     Samples,
@@ -163,7 +163,8 @@ class Settings:
 
     def _stated(self, samples: Samples, rows: slice) -> NoiseEstimate:
         y = excerpt(samples, rows)
-        errors = excerpt(samples, rows, Finite(self.errors)).to(y).where(y.isfinite(), torch.nan)
+        errors = self.usable(excerpt(samples, rows, Finite(self.errors)), y)
+        errors = errors.where(y.isfinite(), torch.nan)
         if self.sigma is not None:
             bars = Bars.of(errors)
             return replace(NoiseEstimate.white(bars.typical), bars=bars)
@@ -176,11 +177,11 @@ class Settings:
         """Those of the samples ``y``, which are numbers ``seen``. NaN where none is stated."""
         if self.errors is None:
             return None
-        return self.checked(read_around(Finite(self.errors), rows, seen).to(y), y)
+        return self.usable(read_around(Finite(self.errors), rows, seen), y)
 
-    def checked(self, errors: Tensor, y: Tensor) -> Tensor:
+    def usable(self, errors: Tensor, y: Tensor) -> Tensor:
+        """A block of ``errors``, checked and beside its samples ``y``."""
+        errors = errors.to(y.dtype).to(y.device)
         if self.sigma is None:  # a file's bars, in which a negative one is a mark
             return errors.where(errors >= 0, torch.nan)
-        if ((errors < 0) | (errors.isnan() & y.isfinite())).any():
-            raise ValueError("sigma must not be negative or NaN; an infinite one makes a gap")
-        return errors
+        return check_errors(errors, y)

@@ -7,9 +7,13 @@ from torch import Tensor
 
 from ..core.gaps import bridged
 from ..core.geometry import Boundary, extend
+from ..core.smoothing import smoothed
 from ..layers.weighting import weighting
 from ..noise import NoiseEstimate, counts, level, rounding
 from ..noise.white import steep_slope
+
+# Gaps are counted over about this many samples, and leave at least this share of them.
+AROUND, SPARSEST = 32, 0.15
 
 
 @dataclass(frozen=True)
@@ -20,7 +24,7 @@ class Block:
         values: with lines across their gaps.
         observed: ``False`` in gaps.
         sigma: the noise's deviation at each sample.
-        level: that about each sample. It is ``sigma``, unless that jumps from sample to sample.
+        level: that of even samples without gaps which would tell as much as those about each.
         trust: ``level²/sigma²``, and 0 in gaps.
     """
 
@@ -79,7 +83,12 @@ class Transform:
     def reach(self) -> int:
         of_counts = counts.REACH if self.noise.counts.found.any() else 0
         of_stairs = rounding.REACH if self.noise.step.any() else 0
-        return of_counts + of_stairs + (level.REACH if self.noise.drift.found.any() else 0)
+        return (
+            2 * AROUND
+            + of_counts
+            + of_stairs
+            + (level.REACH if self.noise.drift.found.any() else 0)
+        )
 
     def flattened(self, y: Tensor, start: int) -> Tensor:
         """``y`` begins at sample ``start``, and keeps its NaN gaps."""
@@ -95,15 +104,18 @@ class Transform:
         if noise.step.any():
             stairs = self.strength * rounding.staircase_level(y, noise.step)
             sigma = sigma.maximum(stairs / noise.spectrum.plateau.sqrt())
-        if errors is None:
-            return Block(values, observed, sigma, sigma, trust)
-        errors = (errors / noise.bars.typical).nan_to_num(1, 1)
-        if errors.shape[1] == 1:
-            return Block(values, observed, sigma * errors, sigma * errors, trust)
-        weights = weighting(errors.float(), observed, boundary)
-        local = sigma * weights.typical * weights.precision.rsqrt()
-        own = (sigma * errors).where(observed, local)
-        return Block(values, observed, own, local, weights.trust.to(y.dtype))
+        local = usual = sigma
+        if errors is not None:
+            errors = (errors / noise.bars.typical).nan_to_num(1, 1)
+            sigma = local = sigma * errors
+        if errors is not None and errors.shape[1] > 1:
+            weights = weighting(errors.float(), observed, boundary)
+            local, trust = usual * weights.typical * weights.precision.rsqrt(), weights.trust.to(y)
+            sigma = sigma.where(observed, local)
+        if not observed.all():
+            density = smoothed(observed.to(y.dtype), AROUND, boundary).clamp(min=SPARSEST)
+            local, trust = local / density.sqrt(), trust / density
+        return Block(values, observed, sigma, local, trust)
 
     def inverse(self, y: Tensor, start: int, block: Block, residual: Tensor) -> Tensor:
         """``y`` less the noise that ``residual`` is of its ``block``."""

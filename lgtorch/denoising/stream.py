@@ -17,7 +17,7 @@ from ..models import Device, Model, network_on
 from ..models.files import shipped
 from ..noise import NoiseEstimate
 from ..noise.model import Noise, as_noise, as_source
-from ..support.checks import check_count
+from ..support.checks import check_count, check_errors
 from ..support.samples import AT_ONCE, as_rows, float_dtype, read, sigma_per_row
 from .rates import about_rate
 from .settings import Settings
@@ -39,6 +39,7 @@ class _State:
         waiting: the results up to number ``cleaned`` that are not yet due.
         level: the number of samples at the last measurement of the noise, and what it gave.
         extremes: ``(C, 2)``, the lowest and the highest of the samples before ``first``.
+        errors: the σ that was pushed with each of ``samples``, or NaN; ``None`` before the first.
     """
 
     batch: tuple[int, ...]
@@ -50,6 +51,7 @@ class _State:
     cleaned: int = 0
     level: tuple[int, Tensor] | None = None
     extremes: Tensor | None = None
+    errors: Tensor | None = None
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         if "profile" in saved:  # pickled by 0.3
@@ -127,18 +129,20 @@ class Stream:
         """By how many samples the results lag."""
         return self._delay
 
-    def push(self, samples: Tensor | ArrayLike) -> Any:
+    def push(self, samples: Tensor | ArrayLike, sigma: Tensor | ArrayLike | None = None) -> Any:
         """Take the next samples, and return the results that are now due.
 
         Args:
             samples: ``(..., N)``, of any length, or one number. All pushes have the same channels.
                 NaN is a gap. Samples that are refused leave the stream as it was.
+            sigma: the deviation of their noise, in place of the stream's own: one number, or
+                shaped like ``samples``. 0 keeps a sample, and infinity makes a gap.
 
         Returns:
             ``(..., M)``: a tensor for a tensor, and else an array. The first ``delay`` samples give
             none, and from then on each gives one.
         """
-        state = self._with(samples)
+        state = self._with(samples, sigma)
         if not state.count:  # which says nothing yet of the channels
             return _as_pushed(state.waiting, state)
         starts = range(state.cleaned, state.count - self._windows.ahead + 1, self._windows.hop)
@@ -175,7 +179,7 @@ class Stream:
     def _place(self, device: Device) -> None:
         self._windows = Windows(network_on(self._model, device), self._settings, self._delay)
 
-    def _with(self, samples: Any) -> _State:
+    def _with(self, samples: Any, sigma: Any) -> _State:
         """The state with those samples added, once they are checked."""
         if hasattr(samples, "columns"):
             raise TypeError("a stream takes time last; for a DataFrame, push table.to_numpy().T")
@@ -197,8 +201,13 @@ class Stream:
             rows.new_empty(0) if isinstance(rows, Tensor) else np.empty(0, float_dtype(rows.dtype))
         )
         state = state or self._begun(batch, block[:, :0])
-        block = block.to(state.samples.device).to(state.samples.dtype)
-        return replace(state, like=like, samples=torch.cat([state.samples, block], 1))
+        block, errors = block.to(state.samples.dtype).to(state.samples.device), state.errors
+        if sigma is not None or errors is not None:
+            new = _errors_of(block, sigma, tuple(samples.shape))
+            earlier = torch.full_like(state.samples, torch.nan) if errors is None else errors
+            block, errors = block.masked_fill(new.isinf(), torch.nan), torch.cat([earlier, new], 1)
+        samples = torch.cat([state.samples, block], 1)
+        return replace(state, like=like, samples=samples, errors=errors)
 
     def _begun(self, batch: tuple[int, ...], none: Tensor) -> _State:
         settings, noise = self._settings.for_signals((*batch, 1)), None
@@ -223,11 +232,15 @@ class Stream:
     def _advanced(self, state: _State, starts: range, ahead: int, own: int) -> _State:
         """With the results of ``own`` samples from each of ``starts``."""
         past, start = min(self._windows.past, starts[0]), starts[0] - state.first
-        seen = state.samples[:, start - past : starts[-1] - state.first + ahead]
-        windows = seen.unfold(1, past + ahead, starts.step)
+        seen = slice(start - past, starts[-1] - state.first + ahead)
+        windows = state.samples[:, seen].unfold(1, past + ahead, starts.step)
         state, sigmas = self._measured(state, [one + ahead for one in starts])
         lowest, highest = _extremes(state, start + ahead, starts.step, len(starts))
-        results = self._windows.cleaned(windows, sigmas[..., None], lowest, highest)
+        sigmas = sigmas[..., None]
+        if state.errors is not None:
+            errors = state.errors[:, seen].unfold(1, past + ahead, starts.step)
+            sigmas = errors.where(errors.isfinite(), sigmas)
+        results = self._windows.cleaned(windows, sigmas, lowest, highest)
         results = results[..., past : past + own]
         if (empty := windows.isnan().all(2, keepdim=True)).any():
             held = _held(state.samples)[:, start :: starts.step][:, : len(starts), None]
@@ -257,7 +270,21 @@ class Stream:
         last = _held(state.samples[:, : spare + 1])[:, -1:]
         samples = torch.cat([last, state.samples[:, spare + 1 :]], 1)
         extremes = torch.cat(_extremes(state, spare + 1, 1, 1), 1)
-        return replace(state, samples=samples, first=state.first + spare, extremes=extremes)
+        errors = None if state.errors is None else state.errors[:, spare:].clone()
+        first = state.first + spare
+        return replace(state, samples=samples, first=first, extremes=extremes, errors=errors)
+
+
+def _errors_of(block: Tensor, sigma: Any, shape: tuple[int, ...]) -> Tensor:
+    """The σ of each sample of a pushed ``block``, whose samples came in that shape."""
+    if sigma is None:
+        return torch.full_like(block, torch.nan)
+    errors = sigma.detach() if isinstance(sigma, Tensor) else torch.tensor(np.array(sigma, float))
+    if errors.numel() != 1 and errors.shape != shape:
+        raise ValueError(f"sigma has shape {tuple(errors.shape)}, and the samples have {shape}")
+    errors = errors.to(block.dtype).to(block.device)
+    errors = errors.reshape(block.shape) if errors.shape == shape else errors.reshape(1, 1)
+    return check_errors(errors.expand_as(block), block)
 
 
 def _extremes(state: _State, end: int, step: int, count: int) -> tuple[Tensor, Tensor]:

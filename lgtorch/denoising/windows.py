@@ -47,6 +47,9 @@ class QuickPrior(Prior):
                 own = self.precisions
                 own = None if own is None else own.repeat_interleave(len(y) // own.shape[-1], -1)
                 return unit * (y - self.prepared(y, mask, own))
+        if values.shape[1] == 1:  # the network would take the first moment's channels for a column
+            mask = None if mask is None else mask.expand(-1, 2)
+            return super().residual(values.expand(-1, 2), mask, sigma, noise, ends)[:, :1]
         return super().residual(values, mask, sigma, noise, ends)
 
 

@@ -2,9 +2,11 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import dask.array as da
 import numpy as np
 import torch
 from torch import Tensor
@@ -19,8 +21,8 @@ from ..denoising.prior import Prior
 from ..models import Device, Model
 from ..models.placement import Portable
 from ..noise import spikes as spiking
-from ..support.checks import check_signal_shape
-from ..support.orientation import check_axis, turned_like
+from ..support.checks import check_errors, check_signal_shape
+from ..support.orientation import check_axis, sigma_turned_like, turned_like
 from ..support.samples import excerpt, float_dtype, groups, read, room_for
 from .tasks import as_array, tiled, unmasked, whole
 
@@ -29,7 +31,8 @@ IN_A_TASK = 1 << 20  # samples, of signals that are short enough to stay whole
 LONGEST_GAP = 1 << 14
 ROWS_FETCHED = 16
 
-Step = Callable[[Tensor, int], Tensor]  # a piece and the number of its first sample -> its result
+# A piece, the number of its first sample, and its stated errors if there are any -> its result
+Step = Callable[..., Tensor]
 
 
 def denoise(
@@ -83,11 +86,17 @@ def denoise(
     check_signal_shape(y.shape)
     axis = -1 if axis is None else check_axis(axis, y.shape)
     turned, dtype = np.moveaxis(y, axis, -1), float_dtype(y.dtype)
+    sigma = sigma_turned_like(sigma, turned, axis)
     options = strength, hum, rate, spikes, boundary, joint
     settings = disturbances.prepared_settings(
         Settings(sigma, turned_like(noise, axis), *options), turned.shape
     )
     portable, rows = Portable(model, device), turned.reshape(-1, turned.shape[-1])
+    errors = []
+    if settings.errors is not None:  # they go with the samples, and not with every task
+        stated = settings.errors.cpu() if isinstance(settings.errors, Tensor) else settings.errors
+        errors, settings = [da.asarray(stated)], replace(settings, errors=None)
+        rows = da.where(errors[0] == np.inf, np.nan, rows)
     report = SignalReport(
         rows.shape if rows.shape[1] > pieces.PIECE else (0, 0), settings, portable.here
     )
@@ -97,15 +106,17 @@ def denoise(
         together = max(settings.channels, 1)
         count = together * max(IN_A_TASK // (together * rows.shape[1]), 1)
         axes = [whole(*groups(rows, count)), whole(slice(0, rows.shape[1]))]
-        result = tiled(_whole_signals, (portable, settings), axes, [rows], dtype)
+        result = tiled(_whole_signals, (portable, settings), axes, [rows, *errors], dtype)
     else:
-        result = _long_signals(rows, portable, settings, report)
+        result = _long_signals(rows, errors, portable, settings, report)
         report.warn()
     return np.moveaxis(result.reshape(turned.shape), -1, axis).rechunk(y.chunks)
 
 
-def _whole_signals(job: tuple[Portable, Settings], tile: Tile, rows: np.ndarray) -> np.ndarray:
-    net, settings = job[0].there, job[1].of_rows(tile.own[0])
+def _whole_signals(
+    job: tuple[Portable, Settings], tile: Tile, rows: np.ndarray, errors: np.ndarray | None = None
+) -> np.ndarray:
+    net, settings = job[0].there, replace(job[1].of_rows(tile.own[0]), errors=errors)
     out, report = (
         np.empty(rows.shape, float_dtype(rows.dtype)),
         SignalReport(rows.shape, settings, net),
@@ -119,23 +130,28 @@ def _whole_signals(job: tuple[Portable, Settings], tile: Tile, rows: np.ndarray)
     return out
 
 
-def _long_signals(rows: Any, portable: Portable, settings: Settings, report: SignalReport) -> Any:
+def _long_signals(
+    rows: Any, errors: list[Any], portable: Portable, settings: Settings, report: SignalReport
+) -> Any:
     dtype, each = float_dtype(rows.dtype), groups(rows)
     if settings.hums():
         fetched, (reach, most) = _Fetched(rows), disturbances.hum_pieces(settings, rows.shape[1])
         found = [disturbances.likeliest_hums(excerpt(fetched, one), settings) for one in each]
         steps: list[Step] = [partial(_without_hum, one, settings.rate) for one in found]
-        rows = _in_pieces(rows, each, steps, reach, most)
+        rows = _in_pieces([rows], each, steps, reach, most)
     if settings.spikes:
         steps = [partial(_without_spikes, settings.noise == "counts")] * len(each)
-        rows = _in_pieces(rows, each, steps, spiking.REACH, max(pieces.PIECE, 8 * spiking.REACH))
+        rows = _in_pieces([rows], each, steps, spiking.REACH, max(pieces.PIECE, 8 * spiking.REACH))
     prior = Prior(portable.here, settings.rate, settings.strength)
-    fitted = list(pieces.plans(_Fetched(rows), prior, settings, report))
+    stated = replace(settings, errors=_Fetched(errors[0]) if errors else None)
+    fitted = list(pieces.plans(_Fetched(rows), prior, stated, report))
     each, plans = [one[0] for one in fitted], [one[1] for one in fitted]
     steps = [partial(_without_noise, plan, portable, settings.rate) for plan in plans]
     reach = max(plan.reach(prior) for plan in plans)
     most = max(pieces.piece_length(plan, prior) for plan in plans)
-    return _in_pieces(rows, each, steps, reach, most, settings.boundary, dtype, anchored=True)
+    return _in_pieces(
+        [rows, *errors], each, steps, reach, most, settings.boundary, dtype, anchored=True
+    )
 
 
 def _without_hum(frequencies: list[float], rate: Any, block: Tensor, first: int) -> Tensor:
@@ -147,16 +163,22 @@ def _without_spikes(counts: bool, block: Tensor, first: int) -> Tensor:
 
 
 def _without_noise(
-    plan: Plan, portable: Portable, rate: float | None, block: Tensor, first: int
+    plan: Plan,
+    portable: Portable,
+    rate: float | None,
+    block: Tensor,
+    first: int,
+    errors: Tensor | None = None,
 ) -> Tensor:
+    errors = None if errors is None else check_errors(errors, block)
     prior = Prior(portable.there, rate, plan.transform.strength)
     empty = block.isnan().all(1, keepdim=True)
-    result = apply(plan, prior, plan.lowest.where(empty, block), first, "open")
+    result = apply(plan, prior, plan.lowest.where(empty, block), first, "open", errors)
     return result.masked_fill(empty, torch.nan)
 
 
 def _in_pieces(
-    rows: Any,
+    arrays: list[Any],
     each: list[slice],
     steps: list[Step],
     reach: int,
@@ -165,16 +187,19 @@ def _in_pieces(
     dtype: Any = np.float64,
     anchored: bool = False,
 ) -> Any:
-    """Each group of ``rows`` through its step. ``anchored`` pieces know where their gaps end."""
-    length, further = rows.shape[1], LONGEST_GAP * anchored
+    """Each group of rows through its step. ``anchored`` pieces know where their gaps end.
+
+    ``arrays`` has the samples, and may have their errors.
+    """
+    length, further = arrays[0].shape[1], LONGEST_GAP * anchored
     wide = tiles([length], most, reach + further, boundary, ALIGNMENT)
     narrow = tiles([length], most, reach, boundary, ALIGNMENT)
     job = {one.start: step for one, step in zip(each, steps, strict=True)}
     seen = {tile.own[0].start: tile.seen[0] for tile in narrow}
-    return tiled(_piece, (job, seen, length, anchored, dtype), [whole(*each), wide], [rows], dtype)
+    return tiled(_piece, (job, seen, length, anchored, dtype), [whole(*each), wide], arrays, dtype)
 
 
-def _piece(job: tuple[Any, ...], tile: Tile, wide: np.ndarray) -> np.ndarray:
+def _piece(job: tuple[Any, ...], tile: Tile, wide: np.ndarray, *errors: np.ndarray) -> np.ndarray:
     (steps, needs, length, anchored, dtype), (rows, own) = job, tile.own
     seen, first = needs[own.start], tile.seen[1].start
     block = read(_Placed(wide), rows, first, tile.seen[1].stop)
@@ -189,7 +214,9 @@ def _piece(job: tuple[Any, ...], tile: Tile, wide: np.ndarray) -> np.ndarray:
                 "side, or stays NaN",
                 stacklevel=1,
             )
-    result = steps[rows.start](block[:, seen.start - first : seen.stop - first], seen.start)
+    needed = slice(seen.start - first, seen.stop - first)
+    stated = (torch.from_numpy(one[:, needed].astype(float)) for one in errors)
+    result = steps[rows.start](block[:, needed], seen.start, *stated)
     return result[:, own.start - seen.start : own.stop - seen.start].numpy().astype(dtype)
 
 

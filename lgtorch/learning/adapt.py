@@ -18,7 +18,7 @@ from ..layers.fused import expect_calls
 from ..models import Device, Model, network_on
 from ..noise import Spectrum
 from ..support.checks import check_count
-from ..support.orientation import time_last, turned_like
+from ..support.orientation import sigma_turned_like, time_last, turned_like
 from ..support.progress import progress_bar
 from ..support.samples import Samples, as_rows, room_for
 from .optimizer import optimizer_for
@@ -57,7 +57,7 @@ def adapt(
 
     Args:
         y: the signals; they may have NaN gaps.
-        sigma: the deviation of white noise, one number or one a signal. By default the noise is
+        sigma: the deviation of white noise, as for ``lg.denoise``. By default the noise is
             measured.
         model: where to start: a name, a file or a network. It is not changed.
         axis: along which time runs.
@@ -84,6 +84,7 @@ def adapt(
     """
     y, axis = time_last(y, axis, sigma, warn=True)
     (rows, shape), noise = as_rows(y), turned_like(noise, axis)
+    sigma = sigma_turned_like(sigma, y, axis)
     settings = prepared_settings(Settings(sigma, noise, 1, hum, rate, spikes), shape)
     start = network_on(model, device)
     report = SignalReport(rows.shape, settings, start)
@@ -117,7 +118,7 @@ def adapt_to(
     rng = np.random.default_rng(seed)
     with torch.inference_mode(False), torch.enable_grad():
         net = copy.deepcopy(start)
-        stretches, noise = _stretches(samples, settings, net)
+        stretches, errors, noise = _stretches(samples, settings, net)
         if len(stretches) < 2:
             return net, Verdict(
                 True, "kept the starting model: too little noisy signal to adapt to"
@@ -132,7 +133,8 @@ def adapt_to(
 
         def judge() -> float:
             with torch.no_grad():
-                return _risk(net, ratio, stretches[judged], probes, noise[judged.tolist()]).item()
+                own = None if errors is None else errors[judged], noise[judged.tolist()]
+                return _risk(net, ratio, stretches[judged], probes, *own).item()
 
         first = best = judge()
         weights = copy.deepcopy(net.state_dict())
@@ -143,10 +145,12 @@ def adapt_to(
             for step in range(1, steps + 1):
                 offsets = rng.integers(stretches.shape[1] - window + 1, size=(BATCH, 1))
                 chosen = training[rng.integers(len(training), size=BATCH)]
-                batch = stretches[chosen[:, None], offsets + np.arange(window)]
+                place = chosen[:, None], offsets + np.arange(window)
+                batch = stretches[place]
+                own = None if errors is None else errors[place], noise[chosen.tolist()]
                 signs = rng.choice([-1.0, 1.0], batch.shape)
                 optimizer.zero_grad()
-                _risk(net, ratio, batch, signs, noise[chosen.tolist()]).backward()
+                _risk(net, ratio, batch, signs, *own).backward()
                 if torch.nn.utils.clip_grad_norm_(net.parameters(), 1.0).isfinite():
                     optimizer.step()
                     scheduler.step()
@@ -162,15 +166,20 @@ def adapt_to(
     return net, Verdict(False, f"adapted: the estimated error fell by {first - best:.2g} σ²")
 
 
-def _stretches(samples: Samples, settings: Settings, net: UnrolledADMM) -> tuple[np.ndarray, Any]:
-    """Stretches that do not overlap, as rows in steady noise of deviation 1; and its spectra."""
+def _stretches(
+    samples: Samples, settings: Settings, net: UnrolledADMM
+) -> tuple[np.ndarray, np.ndarray | None, Any]:
+    """Stretches that do not overlap, as rows in noise whose usual deviation is 1.
+
+    With them come their stated errors in that unit, if any, and their spectra.
+    """
     count, length = samples.shape
     if length * count < SHORTEST or length < 32:
-        return np.empty((0, 0)), None
+        return np.empty((0, 0)), None, None
     size = min(2 * WINDOW, length, max(length * count // HELD_OUT, SHORTEST // 2))
     each, offsets = length // size, net.passthrough > 0
     chosen = np.unique(np.linspace(0, count * each - 1, MOST_STRETCHES).round().astype(int))
-    stretches, spectra = [], []
+    stretches, errors, spectra = [], [], []
     for row in np.unique(chosen // each).tolist():
         noise, steady = in_steady_noise(samples, row, settings, offsets)
         sigma = float(noise.sigma)
@@ -178,15 +187,30 @@ def _stretches(samples: Samples, settings: Settings, net: UnrolledADMM) -> tuple
             stretch = steady(first, first + size)
             if sigma > 0 and np.isnan(stretch).sum() < size / 2 and np.nanstd(stretch) > sigma / 2:
                 stretches.append((stretch - offsets * np.nanmean(stretch)) / sigma)
-                spectra.append(noise)
-    return np.array(stretches), Spectrum.stack(spectra) if spectra else None
+                spectra.append(noise.spectrum)
+                y, seen = torch.from_numpy(stretch)[None], range(first, first + size)
+                if (stated := settings.errors_in(slice(row, row + 1), seen, y)) is not None:
+                    errors.append((stated[0] / float(noise.bars.typical)).nan_to_num(1, 1).numpy())
+    stacked = Spectrum.stack(spectra) if spectra else None
+    return np.array(stretches), np.array(errors) if errors else None, stacked
 
 
 def _risk(
-    net: UnrolledADMM, ratio: Fraction, stretches: np.ndarray, signs: np.ndarray, noise: Spectrum
+    net: UnrolledADMM,
+    ratio: Fraction,
+    stretches: np.ndarray,
+    signs: np.ndarray,
+    errors: np.ndarray | None,
+    noise: Spectrum,
 ) -> Tensor:
     y, probe = (torch.from_numpy(a).float().to(net.atoms.device) for a in (stretches, signs))
-    mask = ~y.isnan() if np.isnan(stretches).any() else None
     sigma, probe, spectrum = told(noise, probe)
+    if errors is not None:  # an exact sample has no error to estimate
+        relative = torch.from_numpy(errors).to(y)
+        y, sigma = (
+            y.where(relative > 0, torch.nan),
+            sigma[:, None] * relative.where(relative > 0, 1),
+        )
+    mask = ~y.isnan() if y.isnan().any() else None
     spectrum = spectrum if takes_spectrum(net) else None
     return sure(at_ratio(net, ratio), y.nan_to_num(), sigma, probe, mask, spectrum).mean()

@@ -9,7 +9,7 @@ from torch import Tensor
 from ..denoising import Settings
 from ..denoising.blend import NUDGE
 from ..denoising.stabilise import Transform
-from ..noise import Spectrum
+from ..noise import NoiseEstimate, Spectrum
 from ..noise.level import levelled
 from ..support.samples import Samples, excerpt, read
 
@@ -30,16 +30,18 @@ def sure(
     Args:
         net: called as ``net(y, sigma, mask=, boundary="open")``.
         y: ``(B, N)``.
-        sigma: ``(B,)``.
+        sigma: ``(B,)``; or ``(B, N)``, and then each sample's error counts in units of its own.
         probe: ``(B, N)``. For coloured noise, it has that noise's spectrum.
         mask: ``(B, N)``, ``False`` in gaps.
         spectrum: ``(B, F)``, handed to ``net`` if it is given.
     """
-    scale = sigma[:, None]
+    scale = sigma.reshape(len(y), -1)
     both = torch.cat([y, y + NUDGE * scale * probe])
     masks = None if mask is None else mask.repeat(2, 1)
     colour = {} if spectrum is None else {"spectrum": spectrum.repeat(2, 1)}
-    plain, nudged = net(both, sigma.repeat(2), mask=masks, boundary="open", **colour).chunk(2)
+    plain, nudged = net(
+        both, torch.cat([sigma, sigma]), mask=masks, boundary="open", **colour
+    ).chunk(2)
     response = (nudged - plain) / (NUDGE * scale)
     terms = ((plain - y) / scale).square() + probe * (2 * response - probe)
     if mask is None:
@@ -49,7 +51,7 @@ def sure(
 
 def in_steady_noise(
     samples: Samples, row: int, settings: Settings, offsets: bool
-) -> tuple[Spectrum, Callable[[int, int], np.ndarray]]:
+) -> tuple[NoiseEstimate, Callable[[int, int], np.ndarray]]:
     """A signal's noise, and a way to read its samples with that noise at one level.
 
     With ``offsets``, the network does not mind a constant.
@@ -68,7 +70,7 @@ def in_steady_noise(
             values = levelled(values, level) if offsets else values / level
         return values[0].cpu().numpy()
 
-    return noise.spectrum, between
+    return noise, between
 
 
 def told(noise: Spectrum, signs: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:

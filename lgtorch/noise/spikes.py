@@ -75,6 +75,10 @@ def _shouldered(y: Tensor) -> Tensor:
     least = SHOULDER / (1 + first.sum(0)[..., 0])
     tips &= (shoulder - beyond).sum(0) > least * (tops - shoulder).sum(0)
     tips &= (shoulder > least / 2 * tops).all(0) & (rises[..., :3].amax(-1) <= tops).all(0)
+    # No line falls faster than the Gaussian through its top three samples. A spike of three does.
+    near = rises[..., 0].clamp(min=0) / tops
+    bell = (tops * near**3 * near.flip(0)).sum(0).nan_to_num()
+    tips &= bell - rises[..., 1].sum(0) < torch.maximum(0.6 * bell, 8 * roughness)
     # A tip shelters the samples on its flanks, but no spike that happens to be near.
     signs = torch.stack([height, -height], 1) > 0
     levels = torch.stack([y, -y], 1)

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .execution import can_inspect, working_dtype
+from .execution import can_inspect, widest_dtype, working_dtype
 
 
 def as_real(values: Tensor, name: str) -> Tensor:
@@ -22,7 +22,7 @@ def as_real(values: Tensor, name: str) -> Tensor:
         raise TypeError(f"{name} is complex; pass its real and imaginary parts as two signals")
     if values.is_floating_point():
         return values
-    return values.to(torch.float32 if values.element_size() <= 2 else torch.float64)
+    return values.to(torch.float32 if values.element_size() <= 2 else widest_dtype(values.device))
 
 
 def as_signals(y: Tensor) -> Tensor:
@@ -87,6 +87,13 @@ def as_sigma_per_sample(sigma: Any, y: Tensor) -> Tensor:
     if sigma.device != y.device:
         sigma = sigma.to(y.device)
     return sigma.expand_as(y).reshape(-1, y.shape[-1])
+
+
+def check_errors(errors: Tensor, y: Tensor) -> Tensor:
+    """The σ of each sample of ``y``. In a gap it may be NaN."""
+    if ((errors < 0) | (errors.isnan() & y.isfinite())).any():
+        raise ValueError("sigma must not be negative or NaN; an infinite one makes a gap")
+    return errors
 
 
 def as_sigma(sigma: Any, y: Tensor) -> Tensor:

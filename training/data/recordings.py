@@ -92,7 +92,7 @@ class NoisyRecordingData(FolderData):
         tracks = []
         for row in self.library.read(path, self.length):
             noise, steady = in_steady_noise(row[None], 0, self.settings, offsets=True)
-            tracks.append(Track(steady(0, len(row)), float(noise.sigma), noise))
+            tracks.append(Track(steady(0, len(row)), float(noise.sigma), noise.spectrum))
         return tracks
 
     def make_batch(self, stage: str, index: int, rng: Generator) -> Batch:
