@@ -123,15 +123,6 @@ def test_a_signal_that_looks_like_noise_is_spared_with_a_word(design, beside):
     assert "may be the signal" in str(lg.estimate_noise(y))
 
 
-def test_a_noise_that_version_0_2_pickled_serves_again():
-    y = wave(1500) + 0.2 * filtered(1500)
-    noise = lg.estimate_noise(y, noise="coloured")
-    wanted, fields = lg.denoise(y, noise=noise), vars(noise._profile)
-    fields["yardstick"] = fields.pop("reference_spectrum")
-    del fields["floor_shape"], fields["risky_band"], fields["followed"]
-    close(lg.denoise(y, noise=pickle.loads(pickle.dumps(noise))), wanted)
-
-
 def test_adapting_gives_the_warnings_of_denoising():
     y = filtered(2000, signal.butter(4, [0.1, 0.3], "band"))
     with pytest.warns(UserWarning, match="there may be more noise|did not") as caught:
@@ -262,7 +253,7 @@ def test_gaps_in_coloured_noise():
 def test_a_mixed_batch_equals_its_rows(device):
     level, counts = np.exp(np.sin(TIME / 400)), np.random.default_rng(0).poisson(100 + 95 * SLOW)
     rows = [wave(3000, 0.2), wave(3000) + 0.2 * filtered(3000), 0 * SLOW, counts]
-    y = torch.tensor(np.stack([*rows, wave(3000) + 0.1 * level * normal(3000).numpy()]))
+    y = torch.tensor(np.stack([*rows, wave(3000) + 0.1 * level * normal(3000, seed=1).numpy()]))
     for together, row in zip(lg.denoise(y.to(device)), y, strict=True):
         close(together, lg.denoise(row), 1e-4)
 

@@ -71,3 +71,10 @@ def test_a_guided_model_for_volumes_of_format_3():
     y = torch.tensor(recorded["y"])
     assert net.usage.guided
     close(net(y, 0.3, guide=y / 2), recorded["volume"], 1e-5)
+
+
+def test_a_level_estimator_of_format_4():
+    folder = FORMAT_1.with_name("format4")
+    net, recorded = lg.load(folder / "level.safetensors"), np.load(folder / "outputs.npz")
+    inputs = (torch.tensor(recorded[name]) for name in ("fine", "coarse", "present"))
+    close(net(*inputs)[0], recorded["level"], 1e-5)

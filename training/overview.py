@@ -19,7 +19,8 @@ presets, by what you have:
 
 presets that rebuild a shipped model:
   general, ecg, ecg-ambulatory, pwc, pwc-small, signature, noise, noise-judge,
-  noise-short, gate, camera, camera-colour, judge, judge-colour, image, image-colour, volume
+  noise-level, noise-short, gate, camera, camera-colour, judge, judge-colour, image,
+  image-colour, volume
 
 the keys that matter most:
   --data.folder FOLDER        your files

@@ -10,11 +10,13 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from ..core.geometry import extend
 from ..core.smoothing import smoothed
 from ..layers.weighting import weighting
 
 WINDOW = 64  # samples
-SHARE = 0.2  # of the noise's power; at this, half of the derivative stays
+ERRATIC = 2  # samples at each end, where a spline through noise swings widely
+SHARE = 0.3  # of the noise's power; at this, half of the derivative stays
 
 
 def differentiate(
@@ -39,7 +41,7 @@ def differentiate(
     for row in range(len(result)):
         both = result[row], _even_noise(noisy[row] - result[row], errors[row])
         means = np.stack([np.bincount(which, one) / counts for one in both], 1)
-        shrunk = _shrunk(torch.from_numpy(CubicSpline(knots, means)(knots, order).T))
+        shrunk = _shrunk(*torch.from_numpy(CubicSpline(knots, means)(knots, order).T))
         derivatives.append(CubicSpline(knots, shrunk.numpy())(at))
     return np.stack(derivatives)
 
@@ -51,27 +53,33 @@ def _even_noise(removed: np.ndarray, errors: np.ndarray) -> np.ndarray:
     return (noise.nan_to_num() * trust / smoothed(trust, WINDOW).clamp(min=0.1))[0].numpy()
 
 
-def _shrunk(both: Tensor) -> Tensor:
-    """``both`` has the derivative of the result and that of the noise, as ``(2, N)``."""
-    size = min(WINDOW, both.shape[1] // 4 * 4)
+def _shrunk(derivative: Tensor, noise: Tensor) -> Tensor:
+    """``noise`` is the derivative of the noise. What is slower than a window stays as it is."""
+    size = min(WINDOW, len(derivative) // 4 * 4)
     if size < 8:
-        return both[0]
-    window, half = torch.hann_window(size, dtype=both.dtype), size // 2
-    wide = torch.cat([_before(both, half), both, _before(both.flip(1), half).flip(1)], 1)
-    cells = torch.stft(wide, size, size // 4, window=window, return_complex=True)
+        return derivative
+    wide = torch.cat(
+        [_before(derivative, size), derivative, _before(derivative.flip(0), size).flip(0)]
+    )
+    slow = smoothed(wide, size // 2)
+    noise = extend(noise[ERRATIC:-ERRATIC], size + ERRATIC, size + ERRATIC, "open")
+    window = torch.hann_window(size, dtype=wide.dtype)
+    cells = torch.stft(
+        torch.stack([wide - slow, noise]), size, size // 4, window=window, return_complex=True
+    )
 
-    def mean_power(values: Tensor, around: tuple[int, int]) -> Tensor:
-        sides = tuple(2 * half + 1 for half in around)
-        return F.avg_pool2d(values.abs().square()[None], sides, 1, around, False, False)[0]
+    def mean_power(values: Tensor, bins: int, frames: int) -> Tensor:
+        around = bins // 2, frames // 2
+        return F.avg_pool2d(values.abs().square()[None], (bins, frames), 1, around, False, False)[0]
 
-    own, noise = mean_power(cells[0], (1, 2)), SHARE * mean_power(cells[1], (1, 6))
-    kept = cells[0] * (own / (own + noise)).nan_to_num(1)
-    return torch.istft(kept, size, size // 4, window=window, length=wide.shape[1])[half:-half]
+    ratio = SHARE * mean_power(cells[1], 5, 13) / mean_power(cells[0], 5, 5)
+    kept = cells[0] / (1 + ratio.nan_to_num().square())
+    return (slow + torch.istft(kept, size, size // 4, window=window, length=len(wide)))[size:-size]
 
 
-def _before(rows: Tensor, count: int) -> Tensor:
-    """``count`` samples that go before ``rows``: their mirror image, but on the same slope."""
-    time = torch.arange(count, dtype=rows.dtype) + 0.5
-    centred = time - time.mean()
-    slope = rows[:, :count] @ centred / centred.square().sum()
-    return (rows[:, :count] - 2 * slope[:, None] * time).flip(1)
+def _before(values: Tensor, count: int) -> Tensor:
+    """``count`` samples that go before ``values``: their mirror image, but on the same slope."""
+    time = torch.arange(count, dtype=values.dtype) + 0.5
+    centred = time[: count // 2] - time[: count // 2].mean()
+    slope = values[: count // 2] @ centred / centred.square().sum()
+    return (values[:count] - 2 * slope * time).flip(0)

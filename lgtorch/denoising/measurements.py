@@ -37,7 +37,7 @@ def denoise_into(
         parts, settings = Parts(samples), settings.for_complex_parts(samples.shape[0])
         inner = SignalReport(parts.shape, settings, net)
         turned = Parts(out, parts.turns)
-        denoise_into(turned, parts, net, settings, inner, lambda done: advance(done / 2))
+        denoise_into(turned, parts, net, settings, inner, lambda done: advance(done // 2))
         report.adopt(inner)
     elif settings.times is None and not settings.derivative:
         denoise_in_pieces(out, samples, net, settings, report, advance)
@@ -102,8 +102,8 @@ def _on_grid(
         grid = Grid.of(axis, y, errors)
         own = replace(settings, sigma=torch.ones(len(y)), noise=None, errors=grid.errors)
     inner, result = SignalReport(grid.values.shape, own, net), np.empty(grid.values.shape)
-    share = y.shape[1] / result.shape[1]
-    denoise_in_pieces(result, grid.values, net, own, inner, lambda done: advance(share * done))
+    denoise_in_pieces(result, grid.values, net, own, inner, lambda done: None)
+    advance(y.size)
     report.adopt(inner)
     report.on_grid(np.isnan(y).sum(1), ratios)
     if settings.derivative:

@@ -26,7 +26,7 @@ from ..support.atomic import PathLike, replacing
 from ..support.execution import uncompiled
 
 _BUILDING = threading.Lock()
-FORMAT = 3
+FORMAT = 4
 ENTRY = "lgtorch"
 WEIGHTS = Path(__file__).parent / "weights"
 # Models that serve ``denoise`` and cannot stand alone, by their config's ``kind``. The

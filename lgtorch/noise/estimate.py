@@ -143,7 +143,9 @@ def estimate_from_bars(y: Tensor, errors: Tensor, kind: str | None) -> NoiseEsti
         spectrum = found.where(found.coloured, spectrum)
     ratio = (spectrum.sigma / bars.typical).nan_to_num()
     spectrum = replace(spectrum, sigma=bars.typical * believed(ratio, known(y)).to(ratio))
-    return replace(NoiseEstimate.steady(spectrum), bars=replace(bars, scatter=ratio))
+    if kind != "coloured":  # which takes more for noise than the scatter shows
+        bars = replace(bars, scatter=ratio)
+    return replace(NoiseEstimate.steady(spectrum), bars=bars)
 
 
 def estimate_from_samples(noise: Tensor) -> NoiseEstimate:

@@ -83,7 +83,7 @@ def find_level(y: Tensor) -> Level:
 
 
 def _run_model(y: Tensor, scale: Scale, summary: Tensor | None) -> tuple[Tensor, ...]:
-    features = level_features(y, scale)
+    features = level_features(without_stuck_stretches(y), scale)
     with torch.no_grad(), full_precision(y.device):
         return *shipped_on("noise-level", y.device)(*features, summary), features.present[:, 0]
 

@@ -25,10 +25,9 @@ INDEPENDENT = 120, 300
 # The judge's own spectrum is the white floor, if their logarithms are no further apart than this.
 # What more the proposal has is then a faint part of the signal, such as muscles in an ECG.
 TINT = 0.1, 0.25
-# The risk is the chance that a colour is signal, times its share of the variance within STAKE;
-# blinks can dwarf a signal, so that is never nil. At some risk the user is told; at more, it stays.
-STAKE, WORTH_A_WORD, TOO_RISKY = (0.07, 0.25), 0.015, (0.03, 0.05)
-LAG = 64  # samples; that share is of the changes over this many, which drift hardly adds to
+# From this chance that a colour is signal the user is told; between these, it comes to stay.
+WORTH_A_WORD, LIKELY_SIGNAL = 0.1, (0.35, 0.55)
+HUMP = 5  # that chance grows by this many times the share of the spectrum that lies in humps
 FAINTEST = 1e-9  # of the deviation: the features show nothing fainter
 
 
@@ -54,11 +53,11 @@ def find_spectrum(y: Tensor) -> BlindSpectra:
     power = torch.lerp(proposal.power, own, wrong).maximum(white)
     is_white = by_degrees(chance.white, *EVEN)
     tint = (own / white.clamp(min=1e-30))[:, BINS // 100 :].log().abs().mean(1, keepdim=True)
-    risk = chance.lookalike * _share(power - white, y).clamp(*STAKE)
+    risk = chance.lookalike * (1 + HUMP * _in_humps(power))
     evidence = (
         (1 - is_white).minimum(by_degrees(tint, *TINT))
         * by_degrees(_independent_samples(power, y), *INDEPENDENT)
-        * (1 - by_degrees(risk, *TOO_RISKY))
+        * (1 - by_degrees(risk, *LIKELY_SIGNAL))
     )
     sure = torch.lerp(white, power, evidence.nan_to_num())
     nothing_else = is_white * by_degrees(1 - 2 * chance.lookalike, *EVEN)
@@ -69,7 +68,7 @@ def find_spectrum(y: Tensor) -> BlindSpectra:
         return floor.where((power == white).all(1, True) | (found.sigma <= FAINTEST * size), found)
 
     band = _band_above(sure, torch.maximum(2 * white, proposal.power / 20))
-    return BlindSpectra(in_units(sure), in_units(most), band * (risk > WORTH_A_WORD))
+    return BlindSpectra(in_units(sure), in_units(most), band * (chance.lookalike > WORTH_A_WORD))
 
 
 def _independent_samples(power: Tensor, y: Tensor) -> Tensor:
@@ -77,11 +76,13 @@ def _independent_samples(power: Tensor, y: Tensor) -> Tensor:
     return known(y) / (power / power.mean(1, keepdim=True)).square().mean(1, keepdim=True)
 
 
-def _share(power: Tensor, y: Tensor) -> Tensor:
-    """That of a spectrum in the changes of ``y``."""
-    lag = min(LAG, y.shape[1] // 2)
-    changes = (y[:, lag:] - y[:, :-lag]).square().nanmean(1, keepdim=True).nan_to_num(2) / 2
-    return power.mean(1, keepdim=True) / changes.float()
+def _in_humps(power: Tensor) -> Tensor:
+    """The share of a spectrum that rises again after a fall. Behind a low-pass filter, little does.
+
+    That of a rhythm does, and that of a recording which went through a notch.
+    """
+    power = power[:, BINS // 100 :]
+    return 1 - power.cummin(1).values.sum(1, keepdim=True) / power.sum(1, keepdim=True)
 
 
 def _band_above(power: Tensor, least: Tensor) -> Tensor:

@@ -7,6 +7,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from ..support.execution import full_precision
 from .spectra import closed, frames, known, median, ordered, standardised
 
 TRIM = 2.5
@@ -18,7 +19,7 @@ TAPS, STRIDE = 32, 4
 QUIET_BLOCK = 24  # independent values
 # In standard errors: the lowest of many estimates would otherwise win by luck.
 CAUTION = 6
-TREND_LAG = 32
+TREND_LAG, MOST_ORDER = 32, 8
 
 
 def white_level(y: Tensor) -> Tensor:
@@ -42,8 +43,29 @@ def white_level(y: Tensor) -> Tensor:
         outputs.append(
             (closed(torch.where(known(bands) >= TAPS, bands, torch.nan)), 2, 10 / STRIDE)
         )
-    level = lowest_level(outputs, step)
-    return (size * level.maximum(rounding) * (known(y) >= 3))[:, 0]
+    level = lowest_level(outputs, step).maximum(rounding)
+    if y.shape[1] < 8 * TAPS:
+        level = level.fmin(_ceiling_by_prediction(y))
+    return (size * level * (known(y) >= 3))[:, 0]
+
+
+def _ceiling_by_prediction(y: Tensor) -> Tensor:
+    """``(B, 1)``: the most noise that a signal can have, given how well its past foretells it.
+
+    A signal that is too short for narrow bands may still be a tone, or a pattern that repeats.
+    """
+    order = min((y.shape[1] - 3) // 3, MOST_ORDER)
+    windows = frames(y, order + 1, 1)
+    whole = windows.isfinite().all(2, keepdim=True)
+    windows = F.pad(windows, (1, 0), value=1).where(whole, 0)
+    past, present = windows[..., :-1], windows[..., -1:]
+    with full_precision(y.device):
+        ridge = y.shape[1] * torch.finfo(y.dtype).eps * torch.eye(order + 1).to(y)
+        taps = torch.linalg.solve_ex(past.mT @ past + ridge, past.mT @ present).result
+        squares = (present - past @ taps).square().sum(1)
+    freedom = whole.sum(1) - order - 1
+    variance = squares / freedom / (1 + taps[:, 1:].square().sum(1))
+    return (variance.sqrt() * (CAUTION / freedom.sqrt()).exp()).where(freedom > 0, torch.nan)
 
 
 def lowest_level(outputs: list[tuple[Tensor, float, float]], step: Tensor) -> Tensor:
@@ -103,7 +125,8 @@ def quantisation(y: Tensor) -> tuple[Tensor, Tensor]:
     even = ((multiples - multiples.round()).abs() < 0.1).sum(1, keepdim=True) >= 0.9 * count
     step = torch.where((unchanged >= 0.1) & even & (count > 0), step, 0)
     # A few levels that seldom change are a clean switching signal, not a rounded one.
-    return step, step / 12**0.5 * ((count >= 4) | (unchanged < 0.95))
+    flickers = (unchanged < 0.95) & ((changes.abs() > 0).sum(1, keepdim=True) > 4)
+    return step, step / 12**0.5 * ((count >= 4) | flickers)
 
 
 def without_stuck_stretches(y: Tensor) -> Tensor:

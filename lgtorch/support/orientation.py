@@ -77,7 +77,9 @@ def as_times(times: Any, y: Any, axis: int) -> np.ndarray | None:
             return None
     if isinstance(times, Tensor):
         times = times.detach().cpu().double()
-    times = np.asarray(times.values if hasattr(times, "iloc") or hasattr(times, "tz") else times)
+    if getattr(getattr(times, "dtype", None), "tz", None):  # of pandas
+        times = times.array.tz_convert(None)
+    times = np.asarray(times)
     if times.ndim != 1 or not len(times):
         raise ValueError(
             f"times must have one value for each sample, (N,); got shape {times.shape}"
