@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import torch
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
@@ -18,6 +19,8 @@ Curve = Callable[[int, int], np.ndarray]
 Place = Callable[[np.ndarray], np.ndarray]
 
 COLOURS = {"input": "0.7", "clean": "tab:orange", "denoised": "tab:blue"}
+HALVES: dict[str, Callable[[Any], Any]] = {"real part": np.real, "imaginary part": np.imag}
+ORDERS = {1: "first derivative", 2: "second derivative"}
 # Longer signals are drawn as bands between their extremes, with a close-up beside them.
 MOST_POINTS = 3000
 CLOSE_UP, IMAGE_CLOSE_UP = 600, 160
@@ -66,12 +69,15 @@ def denoising(
     noise: Noise | None = None,
     x: ArrayLike | None = None,
     x_label: str = "sample",
+    errors: Tensor | ArrayLike | None = None,
+    derivative: int = 0,
 ) -> Figure:
     """The input, the result and the residual of the first four of ``(..., N)`` signals.
 
     ``names`` are shown as they are, never as Matplotlib markup. With ``noise``, from
     ``estimate_noise``, each signal's spectrum is drawn too, with that of the noise in it.
-    ``x`` has the place of each sample, such as its time or wavelength.
+    ``x`` has the place of each sample, such as its time or wavelength. Samples are drawn in the
+    order of ``x``, unless that sweeps to and fro. A complex signal is drawn as its two parts.
 
     Args:
         noisy: ``(..., N)``.
@@ -81,6 +87,9 @@ def denoising(
         noise: what ``estimate_noise`` found.
         x: ``(N,)``.
         x_label: the name of ``x``.
+        errors: error bars, shaped like ``noisy``; NaN where there is none.
+        derivative: 1 or 2, if ``denoised`` and ``clean`` are derivatives of that order. They are
+            then drawn in place of the residual.
 
     Returns:
         A Matplotlib figure, to ``.savefig`` or to show in a notebook.
@@ -94,43 +103,56 @@ def denoising(
     before, after = _rows(noisy), _rows(denoised)
     if before.shape != after.shape:
         raise ValueError(f"noisy is {before.shape} and denoised {after.shape}; they must match")
+    if derivative not in (0, *ORDERS):
+        raise ValueError(f"derivative must be 0, 1 or 2, got {derivative!r}")
     total, length = before.shape
-    place = _places(x, length)
-    count, long = min(total, MOST_SIGNALS), length > MOST_POINTS
+    (place, order), long = _places(x, length), length > MOST_POINTS
+    sources = {"input": before, "denoised": after}
+    if clean is not None:
+        sources["clean"] = _rows(clean)
+    if errors is not None:
+        sources["errors"] = _rows(errors)
+        if sources["errors"].shape != before.shape:
+            raise ValueError(f"errors must be shaped like noisy, got {sources['errors'].shape}")
+    halves = HALVES if np.iscomplexobj(before[0:1, 0:1]) else {"": np.real}
+    shown = [(signal, half) for signal in range(min(total, MOST_SIGNALS)) for half in halves]
+    shown, noise = shown[:MOST_SIGNALS], None if derivative else noise
+    count, residual = len(shown), ORDERS[derivative] if derivative else "residual"
     figure = Figure(figsize=(12 + 4 * bool(noise), 3.8 * count + 0.3), layout="constrained")
     widths = [3 / (1 + long)] * (1 + long) + [1] * bool(noise)
-    cells = figure.add_gridspec(
-        2 * count, len(widths), height_ratios=[3, 1] * count, width_ratios=widths
-    )
+    heights = [3, 3 if derivative else 1] * count
+    cells = figure.add_gridspec(2 * count, len(widths), height_ratios=heights, width_ratios=widths)
     grid = np.array(
         [[figure.add_subplot(cells[row, c]) for c in range(1 + long)] for row in range(2 * count)]
     )
-    for row in range(count):
-        curves = {"input": _curve(before, row), "denoised": _curve(after, row)}
-        if clean is not None:
-            curves["clean"] = _curve(_rows(clean), row)
+    panel = _derivative_panel if derivative else _panel
+    for row, (signal, half) in enumerate(shown):
+        curves = {
+            label: _curve(rows, signal, order, np.real if label == "errors" else halves[half])
+            for label, rows in sources.items()
+        }
         axes = grid[2 * row : 2 * row + 2]
-        _panel(axes[:, 0], curves, place, 0, length)
+        panel(axes[:, 0], curves, place, 0, length)
         if long:
             start = _liveliest(curves["denoised"], length)
-            _panel(axes[:, 1], curves, place, start, start + CLOSE_UP)
+            panel(axes[:, 1], curves, place, start, start + CLOSE_UP)
             ends = place(np.array([start, start + CLOSE_UP - 1]))
             axes[0, 0].axvspan(*ends, color="tab:orange", alpha=0.4, zorder=0)
             axes[0, 1].set_title("close-up", loc="left")
-        if names is not None:
-            axes[0, 0].set_title(names[row][:60], loc="left", parse_math=False)
-        axes[1, 0].set_ylabel("residual")
+        title = ", ".join(filter(None, ["" if names is None else names[signal][:60], half]))
+        axes[0, 0].set_title(title, loc="left", parse_math=False)
+        axes[1, 0].set_ylabel(residual)
         if noise:
             powers = noise.spectrum.reshape(-1, noise.spectrum.shape[-1])
             spectra = figure.add_subplot(cells[2 * row : 2 * row + 2, -1])
-            _spectra(spectra, curves, length, powers[min(row, len(powers) - 1)])
+            _spectra(spectra, curves, length, powers[min(signal, len(powers) - 1)])
     grid[0, -1].legend(
-        loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderpad=0
+        loc="lower right", bbox_to_anchor=(1, 1), ncols=5, frameon=False, borderpad=0
     )
     for bottom in grid[-1]:
         bottom.set_xlabel(x_label, parse_math=False)
-    if total > count:
-        figure.suptitle(f"the first {count} of {total} signals")
+    if total > (drawn := count // len(halves)):
+        figure.suptitle(f"the first {drawn} of {total} signals")
     return figure
 
 
@@ -179,23 +201,57 @@ def images(noisy: Tensor | ArrayLike, denoised: Tensor | ArrayLike) -> Figure:
     return figure
 
 
-def _places(x: ArrayLike | None, length: int) -> Place:
+def _places(x: ArrayLike | None, length: int) -> tuple[Place, np.ndarray | None]:
+    """And the order in which to draw the samples, if it is not their own."""
     if x is None:
-        return lambda samples: samples
+        return lambda samples: samples, None
     places = _array(x).astype(float)
     if places.shape != (length,) or not len(known := np.flatnonzero(np.isfinite(places))):
         raise ValueError(f"x must have a place for each of the {length} samples")
-    return lambda samples: np.interp(samples, known, places[known])
+    places, order = np.interp(np.arange(length), known, places[known]), None
+    steps = np.diff(places)
+    if steps.min(initial=0) < 0 < steps.max(initial=0):
+        turns = np.count_nonzero(np.diff(np.sign(steps[steps != 0])))
+        if turns > length / 10 or np.abs(steps).max() > np.ptp(places) / 4:  # as no sweep does
+            places = places[order := np.argsort(places, kind="stable")]
+    return lambda samples: places[samples], order
+
+
+def _input(axes: np.ndarray, curves: dict[str, Curve], place: Place, start: int, stop: int) -> None:
+    """On the upper of two axes, with its error bars where those can be told apart."""
+    (top, bottom), noisy = axes, curves["input"]
+    bottom.sharex(top)
+    top.tick_params(labelbottom=False)
+    _draw(top, noisy, place, start, stop, color=COLOURS["input"], label="input")
+    if "errors" in curves and stop - start <= MOST_POINTS:
+        y, bars = noisy(start, stop), curves["errors"](start, stop)
+        at, known = place(np.arange(start, stop)), np.isfinite(y + bars)
+        if known.any():
+            ends = (y - bars)[known], (y + bars)[known]
+            top.vlines(at[known], *ends, color="0.82", linewidth=0.7, label="error bars", zorder=1)
+
+
+def _results(axes: Axes, curves: dict[str, Curve], place: Place, start: int, stop: int) -> None:
+    for label in ("clean", "denoised"):
+        if label in curves:
+            _draw(axes, curves[label], place, start, stop, color=COLOURS[label], label=label)
+
+
+def _derivative_panel(
+    axes: np.ndarray, curves: dict[str, Curve], place: Place, start: int, stop: int
+) -> None:
+    _input(axes, curves, place, start, stop)
+    _results(axes[1], curves, place, start, stop)
 
 
 def _panel(axes: np.ndarray, curves: dict[str, Curve], place: Place, start: int, stop: int) -> None:
     (top, bottom), noisy, denoised = axes, curves["input"], curves["denoised"]
-    bottom.sharex(top)
-    top.tick_params(labelbottom=False)
-    for label, colour in COLOURS.items():
-        if label in curves:
-            _draw(top, curves[label], place, start, stop, color=colour, label=label)
+    _input(axes, curves, place, start, stop)
+    _results(top, curves, place, start, stop)
     _draw(bottom, lambda a, b: noisy(a, b) - denoised(a, b), place, start, stop, color="0.45")
+    if bars := curves.get("errors"):
+        for edge in bars, lambda a, b: -bars(a, b):
+            _draw(bottom, edge, place, start, stop, color="tab:red", alpha=0.5)
     if stop - start <= MOST_POINTS and len(gaps := np.flatnonzero(np.isnan(noisy(start, stop)))):
         filled = denoised(start, stop)[gaps]
         top.plot(
@@ -250,8 +306,10 @@ def _liveliest(curve: Curve, length: int) -> int:
     return int(starts[np.argsort([curve(start, start + CLOSE_UP).std() for start in starts])[-5]])
 
 
-def _curve(rows: Any, row: int) -> Curve:
-    return lambda start, stop: np.asarray(rows[row : row + 1, start:stop][0], dtype=float)
+def _curve(rows: Any, row: int, order: np.ndarray | None, half: Callable[[Any], Any]) -> Curve:
+    if order is not None:
+        rows, row = rows[row : row + 1, 0 : len(order)][:, order], 0
+    return lambda start, stop: np.asarray(half(rows[row : row + 1, start:stop][0]), dtype=float)
 
 
 def _rows(values: Any) -> Any:
@@ -264,5 +322,6 @@ def _rows(values: Any) -> Any:
 
 def _array(values: Tensor | ArrayLike) -> np.ndarray:
     if isinstance(values, Tensor):
-        return values.detach().cpu().double().numpy()
+        dtype = torch.complex128 if values.is_complex() else torch.float64
+        return values.detach().cpu().to(dtype).resolve_conj().numpy()
     return np.asarray(values)

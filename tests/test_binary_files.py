@@ -93,7 +93,7 @@ def test_converting(tmp_path, suffix):
 @pytest.mark.parametrize(
     ("array", "message"),
     [
-        (np.zeros(5, complex), "complex"),
+        (np.array(["a", "b"]), "of dtype"),
         (np.zeros((3, 0)), "at least one"),
         (np.array([{}, {}]), "Python objects"),
     ],

@@ -105,7 +105,8 @@ def test_choosing_columns(tmp_path, columns, names):
 )
 def test_uneven_time_steps(tmp_path, times):
     rows = "".join(f"{time},{value}\n" for time, value in zip(times.split(), VALUES, strict=False))
-    assert "uneven time steps" in read(tmp_path, "time,v\n" + rows).warnings[0]
+    assert "uneven time steps" in read(tmp_path, "time,v\n" + rows, times="none").warnings[0]
+    assert read(tmp_path, "time,v\n" + rows).warnings == []
 
 
 def test_no_text_becomes_a_formula(tmp_path):

@@ -48,6 +48,9 @@ class PredictionData(LightningDataModule):
         spikes: replace outliers of up to three samples.
         joint: let the channels of each file help each other.
         image: the arrays of NPY, NPZ, MAT and HDF5 files are images.
+        errors: the column of error bars, or none; by default each file's own.
+        times: the column of the samples' places, or none; by default each file's axis.
+        derivative: 1 or 2, to write the slope or the curvature in place of the values.
 
     Examples:
         >>> from lgtorch_training import PredictionData
@@ -68,13 +71,20 @@ class PredictionData(LightningDataModule):
         spikes: bool = False,
         joint: bool = False,
         image: bool = False,
+        errors: int | str | None = None,
+        times: int | str | None = None,
+        derivative: int = 0,
     ) -> None:
         super().__init__()
+        if derivative not in (0, 1, 2):
+            raise ValueError(f"--data.derivative must be 1 or 2, got {derivative}")
         self.folder, self.output = formats.Folder(Path(folder)), Path(output)
         if self.output.exists() and self.output.samefile(folder):
             raise ValueError("the results would replace the recordings; choose another output")
         settings = Settings(sigma, noise, strength, hum, rate, spikes, joint=joint, flags="--data.")
-        options = replace(reading(columns), image=image)
+        settings = replace(settings, derivative=derivative)
+        errors, times = (None if column is None else str(column) for column in (errors, times))
+        options = replace(reading(columns), image=image, errors=errors, times=times)
         self.jobs = [
             Job(path, self.output / path.name, settings, options, self.folder)
             for path in self.folder.files

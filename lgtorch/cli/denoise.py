@@ -70,6 +70,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="with -: how many later lines a result waits for (default: 16)",
     )
 
+    add = parser.add_argument_group("what a measurement states").add_argument
+    add("--errors", metavar="COLUMN", help="the error bars, or none (default: the file's own)")
+    add("--times", metavar="COLUMN", help="the samples' places, or none (default: the file's axis)")
+    add(
+        "--derivative",
+        type=int,
+        choices=[1, 2],
+        metavar="N",
+        help="write the slope (1) or the curvature (2) in place of the denoised values",
+    )
+
     model = parser.add_argument_group("the model")
     add_model_options(model, default=None)
     add = model.add_argument
@@ -165,6 +176,7 @@ def run(options: argparse.Namespace) -> int:
         options.boundary,
         joint=options.joint,
         flags="--",
+        derivative=options.derivative or 0,
     )
     folders = [formats.Folder(path) for path in options.inputs if _is_folder(path)]
     found = {path: folder for folder in folders for path in folder.files}
@@ -213,6 +225,8 @@ def _plan(
     """Each input with its output, once it is sure that no file will be lost."""
     if options.save_model and not options.adapt:
         raise ValueError("--save-model keeps an adapted model, so it needs --adapt")
+    if options.derivative and options.overwrite:
+        raise ValueError("a derivative must not replace its measurement, so leave out --overwrite")
     if many and (options.plot or options.save_model):
         raise ValueError("--plot and --save-model take a single input file")
     named_as_file = options.output.suffix.lower() in BASIC and not options.output.is_dir()
@@ -257,6 +271,8 @@ def _denoise_file(
         tuple(options.group),
         options.wrapped,
         image=options.image,
+        errors=options.errors,
+        times=options.times,
     )
     work = denoised_file(
         source,
@@ -288,15 +304,24 @@ def _denoise_file(
 
 
 def _picture(done: Outcome | ImageOutcome) -> Any:
-    """Of the first frame, or of the first signals that have one length and rate."""
+    """Of the first frame, or of the first signals that have the same times."""
     from ..plots import denoising, images
 
     if isinstance(done, ImageOutcome):
         return images(*done.first)
-    part, noise = done.recording.parts[0], None if done.net.usage.scale else done.reports[0].noise
-    label, x = part.axis or ("sample", None)
-    if part.axis is None and part.rate and part.signals.shape[1] < 1 << 24:
+    part, settings, _, result, found = done.first
+    label, x = "sample", None
+    if part.axes and (axis := part.axes[0]):
+        label, x = f"{axis.name}, in seconds" if axis.is_dates else axis.name, axis.places
+    elif part.rate and part.signals.shape[1] < 1 << 24:
         label, x = "seconds", np.arange(part.signals.shape[1]) / part.rate
-    noisy, result = cast(Any, part.signals), cast(Any, done.results[0])
-    names = [printable(name) for name in part.names]
-    return denoising(noisy, result, names=names, noise=noise, x=x, x_label=printable(label))
+    return denoising(
+        cast(Any, part.signals),
+        cast(Any, result),
+        names=[printable(name) for name in part.names],
+        noise=None if done.net.usage.scale else found.noise,
+        x=x,
+        x_label=printable(label),
+        errors=settings.errors,
+        derivative=settings.derivative,
+    )

@@ -14,11 +14,13 @@ from .errors import say
 
 LONGEST_LINE = 1 << 20  # bytes
 # These options need the whole recording, or a file.
+REFUSED: tuple[str, ...]
 REFUSED = "image", "plot", "joint", "adapt", "save_model", "hum", "spikes", "group", "wrapped"
+REFUSED += "encoding", "axis", "errors", "times", "derivative"
 
 
 def run(options: argparse.Namespace) -> int:
-    given = [name for name in (*REFUSED, "encoding", "axis") if getattr(options, name)]
+    given = [name for name in REFUSED if getattr(options, name)]
     for name in given + ["boundary"] * (options.boundary != "open"):
         raise ValueError(f"--{name.replace('_', '-')} is for files, and not for standard input")
     if options.noise not in (None, "white"):

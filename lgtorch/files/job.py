@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from .. import formats
@@ -38,9 +39,12 @@ def denoised_file(
         if reading.image or images.is_image(path):
             if adapt_steps:
                 raise ValueError("--adapt does not apply to an image")
+            if settings.derivative or reading.names_roles:
+                raise ValueError("--derivative, --errors and --times do not apply to an image")
             source = images.for_target(images.read(path, reading), target)
             stack.callback(source.close)
         else:
+            reading = replace(reading, derivative=bool(settings.derivative))
             source = formats.for_target(formats.read(path, reading), target)
         guard = Guard(source, target)
         output = stack.enter_context(guard.writing())

@@ -7,35 +7,44 @@ import tempfile
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import formats
 from ..denoising import Settings, SignalReport, denoise_into, undisturbed, undisturbed_noise
+from ..denoising.complex_parts import is_complex
 from ..formats.mapped import OnDisk
+from ..formats.recording import NO_DERIVATIVE, whole
 from ..layers import UnrolledADMM
 from ..learning.adapt import adapt_to
+from ..noise import NoiseEstimate
 from ..noise.model import KINDS, MOST_LISTED, as_noise, measure
 from ..support.progress import progress_bar
 from ..support.samples import Samples, Stretch
+from . import stated
 
 MOST_IN_MEMORY = 1 << 24  # samples
 FEWEST_SAMPLES = 16
 STRETCH = re.compile(r"(\d*):(\d*)")
 
 
+class Job(NamedTuple):
+    """Signals that are denoised in one go. ``samples`` are without their hum and spikes."""
+
+    part: formats.Part
+    settings: Settings
+    samples: Samples
+    result: Samples
+    report: SignalReport
+
+
 @dataclass(frozen=True)
 class Outcome:
-    """A denoised file: lines that say what was done, warnings, and what a picture needs.
+    """A denoised file: lines that say what was done, warnings, and what a picture needs."""
 
-    ``results`` and ``reports`` have an entry for each part of the recording.
-    """
-
-    recording: formats.Recording
-    results: list[Samples]
+    first: Job
     net: UnrolledADMM
-    reports: list[SignalReport]
     lines: list[str]
     warnings: list[str]
 
@@ -50,58 +59,109 @@ def denoise_recording(
     progress: bool,
 ) -> Outcome:
     """Every part loses its hum and spikes, and then its noise. All are written at the end."""
-    parts, notes = recording.parts, list(recording.notes)
-    each = [_settings_for(part, settings, recording, reading, notes) for part in parts]
-    sizes = [part.signals.shape[0] * part.signals.shape[1] for part in parts]
+    notes, doubts = list(recording.notes), list(recording.warnings)
+    if settings.derivative:
+        _check_holds_derivative(recording, output.target)
     folder, numbers = Path(tempfile.mkdtemp(dir=output.path.parent)), itertools.count()
 
-    def room(part: formats.Part, dtype: Any = np.float64) -> Any:
+    def room(part: formats.Part, dtype: Any) -> Any:
         if math.prod(part.signals.shape) <= MOST_IN_MEMORY:
             return np.empty(part.signals.shape, dtype)
         return OnDisk.create(folder / f"{next(numbers)}.npy", part.signals.shape, dtype)
 
-    jobs = []
-    for part, own in zip(parts, each, strict=True):
+    def prepared(part: formats.Part, own: Settings) -> Job:
         report = SignalReport(part.signals.shape, own, net)
-        samples = undisturbed(part.signals, own, report, partial(room, part))
-        jobs.append((room(part, part.dtype), samples, own, report))
+        samples = undisturbed(part.signals, own, report, partial(room, part, np.float64))
+        dtype = np.result_type(part.dtype, np.float32) if own.derivative else part.dtype
+        return Job(part, own, samples, room(part, dtype), report)
+
+    each = [_divided(part, settings, recording, reading, notes) for part in recording.parts]
+    by_part = [[prepared(*pair) for pair in pairs] for pairs in each]
+    jobs = [job for own in by_part for job in own]
     if adapt_steps:
-        _, samples, own, _ = jobs[sizes.index(max(sizes))]
-        net, verdict = adapt_to(samples, own, net, adapt_steps, 0, progress)
+        if not (real := [job for job in jobs if job.part.dtype.kind != "c"]):
+            raise ValueError(f"{settings.spell('adapt')} needs real signals, and these are complex")
+        largest = max(real, key=_size)
+        net, verdict = adapt_to(largest.samples, largest.settings, net, adapt_steps, 0, progress)
         notes.append(verdict.message)
-    with progress_bar(progress, sum(sizes), "denoising", "samples", delay=1) as advance:
-        for result, samples, own, report in jobs:
-            denoise_into(result, samples, net, own, report, advance)
-    results, reports = [job[0] for job in jobs], [job[3] for job in jobs]
-    for part, (result, samples, _, _) in zip(parts, jobs, strict=True):
-        part.restore_marks(result, samples)
-    notes += formats.write(recording, results, output)
-    lines, doubts = [], list(recording.warnings)
-    for part, report in zip(parts, reports, strict=True):
-        lines += report.summary(part.names)
+    with progress_bar(progress, sum(map(_size, jobs)), "denoising", "samples", delay=1) as advance:
+        for job in jobs:
+            denoise_into(job.result, job.samples, net, job.settings, job.report, advance)
+            if not settings.derivative:
+                job.part.restore_marks(job.result, job.samples)
+    notes += formats.write(recording, list(map(_joined, by_part)), output)
+    notes += stated.describe([job.part for job in jobs], [job.settings for job in jobs])
+    if settings.joint and len(jobs) > len(by_part):
+        doubts.append(
+            "series at different times do not help each other; with "
+            f"{settings.spell('times', 'none')} they do"
+        )
+    if reading.errors not in (None, "none") and all(job.settings.errors is None for job in jobs):
+        doubts.append(f"the noise is given, so {settings.spell('errors')} was not used")
+    lines = list(dict.fromkeys(line for job in jobs for line in job.report.summary(job.part.names)))
+    if len(jobs) > MOST_LISTED:
+        lines[MOST_LISTED:] = [f"and so on: {len(recording.names)} signals in all"]
+    return Outcome(jobs[0], net, [*dict.fromkeys(lines + notes)], doubts + _doubts(jobs))
+
+
+def _check_holds_derivative(recording: formats.Recording, target: Path) -> None:
+    is_half = any(part.dtype == np.float16 for part in recording.parts)
+    if recording.rounds or (is_half and not recording.converted):
+        raise ValueError(f"cannot write {target}: {NO_DERIVATIVE}")
+
+
+def _size(job: Job) -> int:
+    return math.prod(job.samples.shape)
+
+
+def _joined(jobs: list[Job]) -> Samples:
+    return jobs[0].result if len(jobs) == 1 else np.concatenate([whole(j.result) for j in jobs])
+
+
+def _doubts(jobs: list[Job]) -> list[str]:
+    """All the doubts, and the gravest concern."""
+    doubts, concerns = [], []
+    for part, _, _, _, report in jobs:
         for doubt, rows in report.distinct_doubts():
             doubts.append(f"{_listed([part.names[row] for row in rows])}: {doubt}")
         if (length := part.signals.shape[1]) < FEWEST_SAMPLES:
             doubts.append(f"{_listed(part.names)}: {length} samples hardly tell signal from noise")
-    concerns = [
-        (report.gravest_concern(), part) for part, report in zip(parts, reports, strict=True)
-    ]
-    if found := [(*concern, part.names) for concern, part in concerns if concern]:
-        _, text, rows, names = max(found)
+        if concern := report.gravest_concern():
+            concerns.append((*concern, part.names))
+    if concerns:
+        _, text, rows, names = max(concerns)
         doubts.append(f"{_listed([names[row] for row in rows])}: {text}")
-    if len(parts) > MOST_LISTED:
-        lines[MOST_LISTED:] = [f"and so on: {len(recording.names)} signals in all"]
-    return Outcome(recording, results, net, reports, [*dict.fromkeys(lines + notes)], doubts)
+    return doubts
 
 
-def _settings_for(
+def _divided(
     part: formats.Part,
     settings: Settings,
     recording: formats.Recording,
     reading: formats.Options,
     notes: list[str],
+) -> list[tuple[formats.Part, Settings]]:
+    """The signals that share their times, with those and their error bars in their settings."""
+    axes, pairs = stated.axes_in_use(part, settings, reading), []
+    settings = _with_rate(part, settings, recording, notes)
+    noise = _noise(settings, part, reading)
+    takes_errors = settings.sigma is None and not isinstance(noise, NoiseEstimate)
+    for rows in stated.at_same_times(axes):
+        own, axis, own_noise = part.of_rows(rows), axes[rows.start], noise
+        if isinstance(noise, NoiseEstimate):
+            estimate = noise[rows] if len(noise.sigma) > 1 else noise
+            own_noise = as_noise([estimate], (len(estimate.sigma),))
+        errors = stated.errors_of(own) if takes_errors else None
+        times = stated.times_of(axis) if axis else None
+        told = replace(settings, noise=own_noise, errors=errors, times=times)
+        pairs.append((own, told.for_signals(own.signals.shape)))
+    return pairs
+
+
+def _with_rate(
+    part: formats.Part, settings: Settings, recording: formats.Recording, notes: list[str]
 ) -> Settings:
-    """With the part's own rate, and a sample of the noise measured. Adds to ``notes``."""
+    """With the part's own rate, unless one is given. Adds to ``notes``."""
     rates = {one.rate for one in recording.parts if one.rate}
     if settings.rate and len(rates) > 1:
         raise ValueError(f"its signals have several rates, so leave out {settings.spell('rate')}")
@@ -113,8 +173,7 @@ def _settings_for(
             notes.append(f"the file's sampling rate is {part.rate:g} Hz")
     settings = replace(settings, rate=settings.rate or part.rate)
     settings.hums()  # refuses a hum that the rate does not allow
-    settings = replace(settings, noise=_noise(settings, part, reading))
-    return settings.for_signals(part.signals.shape)
+    return settings
 
 
 def noise_file(noise: str | None) -> Path | None:
@@ -130,7 +189,7 @@ def noise_file(noise: str | None) -> Path | None:
 
 
 def _noise(settings: Settings, part: formats.Part, reading: formats.Options) -> Any:
-    """``settings.noise`` as ``lg.denoise`` takes it."""
+    """``settings.noise`` as a kind, or as the estimate from the samples that it names."""
     count, length = part.signals.shape
     path, stretch = noise_file(settings.noise), STRETCH.fullmatch(settings.noise or "")
     if path is None and stretch is None:
@@ -143,16 +202,19 @@ def _noise(settings: Settings, part: formats.Part, reading: formats.Options) -> 
             samples: Samples = Stretch(part.signals, start, stop)
         else:
             assert path is not None
-            file = formats.read(path, replace(reading, columns=()))
-            if reading.columns and len(file.names) > 1:
+            file = formats.read(path, replace(reading, columns=(), errors=None, times=None))
+            if (reading.columns or reading.names_roles) and len(file.names) > 1:
                 file = formats.read(path, reading)
-            other = next((one for one in file.parts if one.rate == part.rate), file.parts[0])
+            kind = part.dtype.kind
+            other = min(file.parts, key=lambda one: (one.dtype.kind != kind, one.rate != part.rate))
             if other.rate and part.rate and abs(other.rate / part.rate - 1) > 0.01:
                 raise ValueError(f"its rate is {other.rate:g} Hz, and the input's {part.rate:g}")
             if len(other.names) not in (1, count):
                 raise ValueError(f"it holds {len(other.names)} signals, and the input {count}")
             samples = other.signals
-        return as_noise([measure(undisturbed_noise(settings, samples))], samples.shape[:1])
+        if is_complex(samples):
+            samples = whole(samples).real  # the noise is that of each part
+        return measure(undisturbed_noise(settings, samples))
     except ValueError as error:
         raise ValueError(f"{settings.spell('noise')} {settings.noise}: {error}") from error
 

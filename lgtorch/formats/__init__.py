@@ -30,6 +30,8 @@ def read(path: PathLike, options: Options | None = None) -> Recording:
     kind = kinds.identify(path)
     if (options.groups or options.wrapped) and kind.name not in ("text", "Excel", "Parquet"):
         raise ValueError(f"--group and --wrapped are for tables, and this is a {kind.name} file")
+    if options.names_roles and kind.name in (*kinds.SOUND, "EDF", "BDF", "WFDB"):
+        raise ValueError(f"--errors and --times are for tables and arrays, not {kind.name} files")
     if kind.reader:
         return replace(kind.function(kind.reader)(path, options), kind=kind.name)
     return replace(read_signals(kind.function(kind.opener)(path), options), kind=kind.name)

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -36,15 +38,19 @@ def read_signals(file: ArrayFile, options: Options) -> Recording:
     if options.axis is None:
         found.warnings += image_doubts(found.taken, file.matlab)
 
+    def keeps_type(name: str) -> bool:
+        return file.keeps_types or finer_dtype(stored[name]).kind in "iu"
+
     def write(results: list[Samples], output: Output) -> list[str]:
         rounded, retyped, clipped = list[str](), list[str](), 0
         with file.writing(output) as put:
             for name, new in found.results(results).items():
                 old = stored[name]
-                if file.keeps_types or finer_dtype(old).kind != "f":
-                    new, count = _as_before(new, old, file.arrays[name])
+                if keeps_type(name):
+                    marks = () if options.derivative else file.arrays[name].marks
+                    new, count = _as_before(new, old, marks)
                     clipped += count
-                if old.dtype.kind != "f":
+                if old.dtype.kind in "iu":
                     (retyped if new.dtype.kind == "f" else rounded).append(name)
                 put(name, (), new)
         notes = {
@@ -55,17 +61,28 @@ def read_signals(file: ArrayFile, options: Options) -> Recording:
         return lines + about_clipping(clipped)
 
     notes = found.notes + file.notes
-    return Recording(file.path, found.parts, write, notes, found.warnings, contents=file.contents)
+    rounds = any(
+        file.arrays[name].is_lossy or (keeps_type(name) and stored[name].dtype.kind in "iu")
+        for name in found.taken
+    )
+    recording = Recording(file.path, found.parts, write, notes, found.warnings, rounds=rounds)
+    return replace(recording, contents=file.contents)
 
 
 def _needed(file: ArrayFile, columns: Sequence[str]) -> list[str]:
-    """The real arrays. Beside those that are asked for, a vast one is not needed."""
-    sizes = {name: _bytes_in_memory(one) for name, one in file.arrays.items() if one.is_real}
+    """The arrays of numbers. Beside those that are asked for, a vast one is not needed.
+
+    Nor is a vast complex one beside real ones.
+    """
+    arrays = {name: one for name, one in file.arrays.items() if one.dtype.kind in "fiuc"}
+    sizes = {name: _bytes_in_memory(one) for name, one in arrays.items()}
     asked = {item.lstrip("/").replace("/", ".") for item in columns}
-    for name in sorted(sizes, key=sizes.__getitem__, reverse=True):
-        if not asked or sum(sizes.values()) <= MOST_BYTES:
+    has_real = any(one.is_real and math.prod(one.shape) > 1 for one in arrays.values())
+    for name in sorted(sizes, key=lambda name: (arrays[name].is_real, -sizes[name])):
+        if sum(sizes.values()) <= MOST_BYTES:
             break
-        if not asked & {name.replace("/", "."), name.replace(".", "/").rpartition("/")[2]}:
+        is_asked = asked & {name.replace("/", "."), name.replace(".", "/").rpartition("/")[2]}
+        if not is_asked and (asked or (has_real and not arrays[name].is_real)):
             del sizes[name]
     check_size(sum(sizes.values()), file.kind)
     return [name for name in sizes if file.arrays[name].is_written]
@@ -82,10 +99,10 @@ def _with_gaps(values: np.ndarray, array: Array) -> np.ndarray:
     return values
 
 
-def _as_before(new: np.ndarray, old: np.ndarray, array: Array) -> tuple[np.ndarray, int]:
+def _as_before(new: np.ndarray, old: np.ndarray, marks: Sequence[Any]) -> tuple[np.ndarray, int]:
     """In the old type, with the old marks of no data and no new ones; and how many were clipped."""
     new, clipped = as_stored(np.where(np.isnan(new), old, new), old)
-    if array.marks:
-        kept = np.isin(old, array.marks) | np.isin(new, array.marks)
+    if marks:
+        kept = np.isin(old, marks) | np.isin(new, marks)
         new[kept] = old[kept]
     return new, clipped

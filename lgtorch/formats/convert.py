@@ -17,7 +17,7 @@ from .audio import SUBTYPES, encode, sound_contents
 from .mat import mat_contents
 from .npy import npy_contents, write_npy, write_npz
 from .output import BYTES, Output, file_bytes
-from .recording import Part, Recording, blocks, check_size, whole
+from .recording import Part, Recording, blocks, check_size, listed, whole
 from .text.cells import is_formula, opened
 
 ADVICE = "end its name as the input's, or in .csv, .tsv, .txt, .npy, .npz or .mat"
@@ -34,6 +34,8 @@ def converted(recording: Recording, kind: str, target: Path) -> Recording:
         raise ValueError(f"cannot write {target}: only a sound input gives sound; {ADVICE}")
     if kind not in (*CONTENTS, *kinds.SOUND):
         raise ValueError(f"cannot write {target} from a {recording.kind} file; {ADVICE}")
+    if kind in ("text", "NPY"):
+        recording = _of_one_kind(recording, kind, target)
     from_table = all(part.order for part in recording.parts)
     if len(recording.parts) > 1 and kind not in ("NPZ", "MAT") and not from_table:
         raise ValueError(
@@ -41,8 +43,23 @@ def converted(recording: Recording, kind: str, target: Path) -> Recording:
             "input's, or in .npz or .mat, or choose some with --column"
         )
     write, contents = partial(_write, recording, kind), CONTENTS.get(kind, sound_contents)
-    losses = _losses(recording, kind)
-    return replace(recording, write=write, contents=contents, losses=losses, converted=True)
+    recording = replace(recording, losses=_losses(recording, kind), rounds=kind in kinds.SOUND)
+    return replace(recording, write=write, contents=contents, converted=True)
+
+
+def _of_one_kind(recording: Recording, kind: str, target: Path) -> Recording:
+    """Text holds no complex signals, and an NPY file none beside real ones."""
+    real = [part for part in recording.parts if part.dtype.kind != "c"]
+    others = [name for part in recording.parts if part.dtype.kind == "c" for name in part.names]
+    if not others or (kind == "NPY" and not real):
+        return recording
+    if not real:
+        raise ValueError(
+            f"cannot write {target}: text holds no complex signals; end its name as the input's, "
+            "or in .npy, .npz or .mat"
+        )
+    warning = f"left out, as they are complex: {listed(others)}; .npz and .mat hold both kinds"
+    return replace(recording, parts=real, warnings=[*recording.warnings, warning])
 
 
 def _losses(recording: Recording, kind: str) -> list[str]:
@@ -93,7 +110,8 @@ def _write_variables(variables: dict[str, np.ndarray], output: Output, kind: str
     with output.path.open("wb") as file:
         savemat(file, variables, oned_as="column")
     for name, values in variables.items():
-        stored = values if values.dtype == np.float32 else values.astype(float)
+        wide = complex if values.dtype.kind == "c" else float
+        stored = values if values.real.dtype == np.float32 else values.astype(wide)
         output.expected.add(name, stored.reshape(len(stored), -1))
 
 

@@ -79,7 +79,9 @@ def read_excel(path: Path, options: Options) -> Recording:
 
     parts = [part for _, frame, _ in tables for part in frame.parts]
     losses = [STALE] * computes
-    return Recording(path, parts, write, notes, doubts, losses, contents=archive_contents)
+    return Recording(
+        path, parts, write, notes, doubts, losses, contents=archive_contents, rounds=False
+    )
 
 
 def _tabs(path: Path) -> list[_Tab]:

@@ -83,6 +83,9 @@ class _Dataset:
         self.dataset, self.field, self.matlab, self.raw = dataset, field, matlab, raw
         dtype = dataset.dtype[field] if field else dataset.dtype
         self.shape, self.dtype = self.ordered(dataset.shape + dtype.shape), dtype.base
+        self.is_paired = matlab and _is_pair(dtype)
+        if self.is_paired:
+            self.dtype = np.result_type(dtype["real"], np.complex64)
 
     def ordered(self, items: tuple[Any, ...]) -> tuple[Any, ...]:
         return items[::-1] if self.matlab else items
@@ -94,9 +97,14 @@ class _Dataset:
 
     def __getitem__(self, place: Place) -> np.ndarray:
         values = np.asarray(self.dataset[self._index(place)])
+        if self.is_paired:
+            pairs, values = values, values["real"].astype(self.dtype)
+            values.imag = pairs["imag"]
         return values.T if self.matlab else values
 
     def __setitem__(self, place: Place, values: np.ndarray) -> None:
+        if self.is_paired:
+            values = np.rec.fromarrays([values.real, values.imag], dtype=self.dataset.dtype)
         self.dataset[self._index(place)] = values.T if self.matlab else values
         if self.raw and self.raw.error:
             raise self.raw.error
@@ -115,7 +123,7 @@ def _items(file: h5py.File) -> list[tuple[str, Any]]:
 def _survey(
     file: h5py.File, matlab: bool
 ) -> tuple[dict[str, tuple[h5py.Dataset, str | None]], dict[str, Any], list[str]]:
-    """Real datasets and fields; all else by name, with numeric attributes; and what leads out."""
+    """Datasets and fields of numbers; all else by name, with attributes; and what leads out."""
     datasets: dict[str, tuple[h5py.Dataset, str | None]] = {}
     values: dict[str, Any] = {}
     outside: list[str] = []
@@ -135,9 +143,14 @@ def _survey(
             if item.is_virtual or item.external:
                 outside.append(name)
             elif item.shape is not None and _is_plain(item, matlab):
+                if matlab and _is_pair(item.dtype):
+                    datasets[name] = item, None
+                    continue
                 for field in item.dtype.names or [None]:
                     dtype = (item.dtype[field] if field else item.dtype).base
-                    if dtype.kind in "fiu" and not h5py.check_enum_dtype(dtype):
+                    if dtype.kind in ("fiu" if field else "fiuc") and not h5py.check_enum_dtype(
+                        dtype
+                    ):
                         datasets[f"{name}/{field}" if field else name] = item, field
     return datasets, values, outside
 
@@ -166,10 +179,16 @@ def _matlab_items(file: h5py.File, items: list[tuple[str, Any]]) -> list[tuple[s
 
 
 def _is_plain(dataset: h5py.Dataset, matlab: bool) -> bool:
-    """MATLAB keeps text, logicals, complex numbers, sparse matrices and objects as numbers too."""
+    """MATLAB keeps text, logicals, sparse matrices and objects as numbers too."""
     if not matlab:
         return True
     kind = dataset.attrs.get("MATLAB_class", b"")
     kind = kind.decode() if isinstance(kind, bytes) else kind
     numeric = kind.startswith(("double", "single", "int", "uint"))
-    return numeric and not dataset.dtype.names and "MATLAB_empty" not in dataset.attrs
+    is_table = dataset.dtype.names and not _is_pair(dataset.dtype)
+    return numeric and not is_table and "MATLAB_empty" not in dataset.attrs
+
+
+def _is_pair(dtype: np.dtype) -> bool:
+    """MATLAB's complex floats."""
+    return dtype.names == ("real", "imag") and dtype["real"].kind == "f"

@@ -63,7 +63,7 @@ def image_doubts(arrays: Mapping[str, np.ndarray], matlab: bool = False) -> list
     """A warning, if one of the arrays that are taken for signals looks like an image."""
     for name, array in arrays.items():
         layout = Layout.of(array.shape, matlab)
-        if layout.is_squarish() and min(layout.sides) >= SMALLEST_SEEN:
+        if array.dtype.kind != "c" and layout.is_squarish() and min(layout.sides) >= SMALLEST_SEEN:
             frame = array[layout.place(math.prod(layout.outer) // 2)]
             top, left = (max(side - EXCERPT, 0) // 2 for side in layout.sides)
             part = np.atleast_3d(frame[top : top + EXCERPT, left : left + EXCERPT])[..., 0]

@@ -2,7 +2,7 @@
 
 SciPy reads and writes version 4. It cannot write back all that a later file may hold, such as a
 ``string`` or a ``datetime``, and it changes the types within structs. So such a file is taken apart
-only as far as its real arrays, and all other bytes are copied. The layout is that of "MAT-File
+only as far as its numeric arrays, and all other bytes are copied. The layout is that of "MAT-File
 Format" (MathWorks): nested elements, each a type, a size and data.
 """
 
@@ -21,7 +21,7 @@ from .recording import MOST_BYTES, check_size, damage
 
 HEADER, MATRIX, COMPRESSED = 128, 14, 15
 CELL, STRUCT, DOUBLE, OPAQUE = 1, 2, 6, 17
-COMPLEX_OR_LOGICAL = 0x0A00
+COMPLEX, LOGICAL = 0x0800, 0x0200
 STORED = {
     1: "i1",
     2: "u1",
@@ -188,12 +188,17 @@ def _matrix(element: _Element, order: str, name: str | None) -> _Matrix:
     if name is None:
         name = bytes(parts[1 if kind == OPAQUE else 2].data).decode("latin-1")
     matrix = _Matrix(element, name, parts[: 5 if kind == STRUCT else 3])
-    if kind not in (CELL, STRUCT, *CLASSES) or flags & COMPLEX_OR_LOGICAL or not name:
+    if kind not in (CELL, STRUCT, *CLASSES) or flags & LOGICAL or not name:
         return matrix
     shape, rest = np.frombuffer(parts[1].data, f"{order}i4").tolist(), parts[len(matrix.head) :]
     if kind in CLASSES:
         stored = np.frombuffer(rest[0].data, order + STORED[rest[0].kind])
         matrix.stored, matrix.dtype = stored.reshape(shape, order="F"), CLASSES[kind]
+        if flags & COMPLEX:
+            matrix.dtype = "c8" if CLASSES[kind] == "f4" else "c16"
+            imaginary = np.frombuffer(rest[1].data, order + STORED[rest[1].kind])
+            matrix.stored = matrix.stored.astype(matrix.dtype)
+            matrix.stored.imag = imaginary.reshape(shape, order="F")
         return matrix
     labels = [f"{name}{{{index + 1}}}" for index in range(len(rest))]
     if kind == STRUCT and rest:
@@ -218,12 +223,13 @@ def _rebuilt(matrix: _Matrix, changed: dict[str, np.ndarray], order: str) -> byt
     if matrix.stored is not None and matrix.name in changed:
         values = changed[matrix.name]
         kind, stored = (
-            next(code for code, name in table.items() if name == values.dtype.str[1:])
+            next(code for code, name in table.items() if name == values.real.dtype.str[1:])
             for table in (CLASSES, STORED)
         )
         flags, rest = struct.unpack(f"{order}II", matrix.head[0].data)
         head[0] = element(6, struct.pack(f"{order}II", flags & ~0xFF | kind, rest))
-        body = [element(stored, values.astype(order + STORED[stored]).tobytes("F"))]
+        halves = [values.real, values.imag] if flags & COMPLEX else [values]
+        body = [element(stored, one.astype(order + STORED[stored]).tobytes("F")) for one in halves]
     else:
         new = [_rebuilt(child, changed, order) for child in matrix.children]
         if not any(new):

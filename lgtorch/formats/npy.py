@@ -18,14 +18,28 @@ from .arrays import Array, LoadedFile, StoredFile
 from .chunks import Opener
 from .layout import image_doubts
 from .mapped import Mapped, OnDisk
+from .meaning.bars import pair_bars
 from .meaning.columns import Column
 from .meaning.marks import keep_marks
 from .meaning.roles import Choice, choose
 from .output import Contents, Output, file_bytes
-from .recording import Options, Part, Recording, as_stored, blocks, check_size, damage, finer_dtype
+from .recording import (
+    NO_DERIVATIVE,
+    Bars,
+    Options,
+    Part,
+    Recording,
+    as_real,
+    as_stored,
+    blocks,
+    check_size,
+    damage,
+    finer_dtype,
+)
 from .variables import MOST_COLUMNS, axis_doubts, time_axis
 
 VALUES = "its values"
+MOST_JUDGED = 1 << 21  # values
 
 
 class NpyFile(StoredFile):
@@ -54,12 +68,11 @@ def read_npy(path: Path, options: Options) -> Recording:
     with damage("NPY"):
         array = np.load(path, mmap_mode="r")
     shape, dtype = array.shape, array.dtype
-    if dtype.kind not in "fiub":
-        what = "complex" if dtype.kind == "c" else f"of dtype {dtype}"
-        raise ValueError(f"the array is {what}; save real numbers, one signal to a row")
+    if dtype.kind not in "fiubc":
+        raise ValueError(f"the array is of dtype {dtype}; save numbers, one signal to a row")
     if array.size == 0 or not shape:
         raise ValueError(f"the array has shape {shape}; a signal needs at least one sample")
-    axis = time_axis(array, options.axis, MOST_COLUMNS)
+    axis = time_axis(array.real, options.axis, MOST_COLUMNS)
     everything = OnDisk(path, axis)
     count, length = everything.shape
     if length == 1 < count:
@@ -69,10 +82,9 @@ def read_npy(path: Path, options: Options) -> Recording:
     as_columns = len(shape) == 2 and axis == 0
     noun = "column" if as_columns else "row"
     choice, rows = Choice([], None, None, [], []), list(range(count))
-    if options.columns or (as_columns and 1 < count <= MOST_COLUMNS):
-        heads = everything[0:count, 0 : (1 << 21) // count]
-        columns = [Column(row, values=values) for row, values in enumerate(heads)]
-        choice = choose(columns, options.columns)
+    bars: list[Bars | None] = []
+    if options.columns or options.names_roles or (as_columns and 1 < count <= MOST_COLUMNS):
+        choice, bars = _choose_rows(everything, options)
         rows = [column.number for column in choice.columns]
     if count > 1:
         choice.notes.insert(0, f"shape {shape}: time runs along axis {axis} (--axis changes that)")
@@ -89,6 +101,8 @@ def read_npy(path: Path, options: Options) -> Recording:
             return
         kinds = {finer_dtype(block) for _, block in blocks(everything)}
         kind = dtype if dtype in kinds else kinds.pop()
+        if options.derivative and kind.kind in "iu":
+            raise ValueError(f"cannot write {output.target}: {NO_DERIVATIVE}")
 
         def merged(start: int, block: np.ndarray) -> tuple[int, np.ndarray]:
             block, new = (
@@ -101,11 +115,29 @@ def read_npy(path: Path, options: Options) -> Recording:
         _write_blocks(starmap(merged, blocks(everything)), output, shape, kind, axis)
 
     names = [f"{noun} {row}" for row in rows] if count > 1 else ["signal"]
-    drawn = choice.axis if choice.axis and len(choice.axis[1]) == length else None
-    part = Part(OnDisk(path, everything.axis, rows), names, float_dtype(dtype), axis=drawn)
-    choice.notes += keep_marks([part]) if as_columns and count <= MOST_COLUMNS else []
-    recording = Recording(path, [part], write, choice.notes, choice.warnings, losses)
+    signals, axes = OnDisk(path, everything.axis, rows), [choice.axis] * len(rows)
+    part = Part(signals, names, float_dtype(dtype), axes=axes, bars=bars)
+    choice.notes += keep_marks([part], options) if as_columns and count <= MOST_COLUMNS else []
+    recording = Recording(path, [part], write, choice.notes, choice.warnings, losses, rounds=False)
     return replace(recording, contents=partial(npy_contents, axis=axis))
+
+
+def _choose_rows(everything: OnDisk, options: Options) -> tuple[Choice, list[Bars | None]]:
+    """By their beginnings. Times and error bars are used only if those are the whole array."""
+    count, length = everything.shape
+    heads = as_real(everything[0:count, 0 : MOST_JUDGED // count])
+    columns = [Column(row, values=values) for row, values in enumerate(heads)]
+    if heads.shape[1] < length:
+        if options.names_roles:
+            raise ValueError(
+                f"--errors and --times take an NPY file of up to {MOST_JUDGED:,} values; "
+                "save it as NPZ"
+            )
+        return replace(choose(columns, replace(options, times="none")), axis=None), []
+    choice = choose(columns, options)
+    pairings = pair_bars(columns, choice.columns, options)
+    own = (pairings.get(column.number) for column in choice.columns)
+    return choice, [one.bars(columns[one.number]) if one else None for one in own]
 
 
 def npy_contents(path: Path, axis: int = -1) -> Contents:

@@ -67,9 +67,8 @@ def read_parquet(path: Path, options: Options) -> Recording:
         note = f"now floating point, to hold the finer values: {listed(list(retyped))}"
         return [note] if retyped else []
 
-    return Recording(
-        path, frame.parts, write, frame.notes, frame.warnings, losses, contents=_contents
-    )
+    recording = Recording(path, frame.parts, write, frame.notes, frame.warnings, losses)
+    return replace(recording, contents=_contents, rounds=False)
 
 
 def _table(path: Path) -> tuple[pa.Table, list[str]]:

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +14,19 @@ from ..support.samples import Samples, float_dtype
 from .output import Contents, Output, file_bytes
 
 MOST_BYTES = 2 << 30  # unpacked, of a file that is read whole
+NO_DERIVATIVE = (
+    "it would round a derivative to the steps and the range of the measurement; "
+    "end the output's name in .csv, .npy, .npz or .mat"
+)
 
 
 @dataclass(frozen=True)
 class Options:
-    """The command's options that settle how a file is read. Each is detected if not given."""
+    """The command's options that settle how a file is read. Each is detected if not given.
+
+    ``errors`` and ``times`` name a column, or are ``none``. ``derivative`` says that the results
+    will not be measurements.
+    """
 
     columns: Sequence[str] = ()
     separator: str | None = None
@@ -29,17 +37,47 @@ class Options:
     groups: Sequence[str] = ()
     wrapped: bool = False
     image: bool = False
+    errors: str | None = None
+    times: str | None = None
+    derivative: bool = False
+
+    @property
+    def names_roles(self) -> bool:
+        """Whether a column is named as the error bars or the times."""
+        return bool({self.errors, self.times} - {None, "none"})
 
 
 class NoSignalError(ValueError):
     """The file is sound, but is no recording."""
 
 
+@dataclass(frozen=True)
+class Axis:
+    """The place of each sample; for dates, in seconds. It has a ``step`` if it is even.
+
+    One that is not trusted only serves to draw against.
+    """
+
+    name: str
+    places: np.ndarray
+    step: float | None = None
+    is_dates: bool = False
+    is_trusted: bool = False
+
+
+@dataclass(frozen=True)
+class Bars:
+    """A signal's error bars, as standard deviations, and NaN where one is missing."""
+
+    name: str
+    deviations: np.ndarray
+
+
 @dataclass
 class Part:
     """Signals of one length and rate, ``(signals, N)``.
 
-    ``rate`` is in samples a second. ``axis`` has a name, and the place of each sample.
+    ``rate`` is in samples a second. ``axes`` and ``bars`` are empty, or have an entry a signal.
     ``marks`` has for each signal a value that is no measurement and must stay, or NaN.
     ``order`` has each signal's place among those of all parts, if the parts do not follow the file.
     """
@@ -48,9 +86,17 @@ class Part:
     names: list[str]
     dtype: np.dtype
     rate: float | None = None
-    axis: tuple[str, np.ndarray] | None = None
+    axes: Sequence[Axis | None] = ()
+    bars: Sequence[Bars | None] = ()
     marks: Sequence[float] = ()
     order: Sequence[int] = ()
+
+    def of_rows(self, rows: slice) -> "Part":
+        """Some of its signals. Unless they are all, they are read into memory."""
+        if rows == slice(0, len(self.names)):
+            return self
+        lists = {key: getattr(self, key)[rows] for key in ("names", "axes", "bars", "marks")}
+        return replace(self, signals=self.signals[rows, 0 : self.signals.shape[1]], **lists)
 
     def restore_marks(self, result: Any, seen: Any) -> None:
         """Not in the gaps of the samples that were ``seen``, as there a spike was replaced."""
@@ -68,7 +114,8 @@ class Recording:
     ``write(results, output)`` saves one result for each part in the file's own form, and may return
     notes. ``losses`` names what it cannot keep, and ``companions`` are the record's other files.
     ``contents(path)`` lists what a file of this form holds, with no guess at its meaning, so that
-    the result can be checked. If it is ``converted``, the input is of another form.
+    the result can be checked. If it is ``converted``, the input is of another form. It ``rounds``
+    if the results are stored in the steps and the range of the input.
     """
 
     path: Path
@@ -81,6 +128,7 @@ class Recording:
     kind: str = ""
     contents: Callable[[Path], Contents] = file_bytes
     converted: bool = False
+    rounds: bool = True
 
     @property
     def names(self) -> list[str]:
@@ -108,7 +156,7 @@ def as_stored(new: np.ndarray, old: np.ndarray) -> tuple[np.ndarray, int]:
 
     What has not changed keeps every digit, also where a float holds fewer.
     """
-    if old.dtype.kind == "f":
+    if old.dtype.kind in "fc":
         return np.where(new == old.astype(new.dtype), old, new).astype(old.dtype), 0
     low, high = np.iinfo(old.dtype).min, np.iinfo(old.dtype).max
     levels, clipped = rounded(new, low, high if float(high) == high else np.nextafter(high, 0.0))
@@ -120,6 +168,11 @@ def finer_dtype(old: np.ndarray) -> np.dtype:
     wide = old.dtype.kind in "iu" and old.itemsize == 8
     vast = wide and max(-int(old.min()), int(old.max())) > 2**53
     return old.dtype if vast else float_dtype(old.dtype)
+
+
+def as_real(values: np.ndarray) -> np.ndarray:
+    """What stands for complex values where a column's meaning or an array's layout is judged."""
+    return values.real + values.imag if values.dtype.kind == "c" else values
 
 
 def about_clipping(count: int) -> list[str]:

@@ -85,7 +85,10 @@ class Library:
         """A file's signals, at the rate that was asked for."""
         rows: list[np.ndarray] = []
         try:
-            for part in formats.read(path, self.options).parts:
+            parts = formats.read(path, self.options).parts
+            if not (real := [part for part in parts if part.dtype.kind != "c"]):
+                raise ValueError("its signals are complex; save their parts as real signals")
+            for part in real:
                 self.rates.append(part.rate or 0)
                 self.names[path] = [*self.names.get(path, []), *part.names]
                 for row in (slice(number, number + 1) for number in range(len(part.names))):

@@ -1,4 +1,4 @@
-"""Axes: times, dates, indices, wavelengths and the like, and whether their steps are even."""
+"""Axes: times, dates, indices, wavelengths and the like."""
 
 import re
 from collections.abc import Sequence
@@ -9,7 +9,6 @@ import numpy as np
 
 from .columns import Column
 
-TIMES_CHECKED = 100_000
 # Columns so named are never signals; those that merely mention time must also run one way.
 _CLOCK = re.compile(
     r"(date[ _]?time|time[ _]?stamp|time|date|index|idx|zeit|datum|x_value|[bhm]?jd|unnamed: 0)"
@@ -19,7 +18,7 @@ _MENTIONS_TIME = re.compile(
     r"time|date|sample|second|frame|epoch|millis|micros|tick|stamp|clock|elapsed|"
     r"^(t|ts|utc|s|ms|sec)\b|^t_"
 )
-_MENTIONS_SPECTRUM = re.compile(
+MENTIONS_SPECTRUM = re.compile(
     r"wave|freq|m/z|^mz\b|energy|shift|ppm|\bbin\b|lambda|\bnm\b|cm-1|^q\b"
 )
 _MENTIONS_PLACE = re.compile(r"angle|theta|depth|position|distance|channel|pixel|^(x|n)\b")
@@ -47,8 +46,13 @@ _HOURS = ("%H:%M:%S", "%H:%M:%S.%f", "%H:%M", "%I:%M:%S %p", "%I:%M %p", "")
 
 
 def is_named_as_axis(name: str) -> bool:
-    patterns = _MENTIONS_TIME, _MENTIONS_SPECTRUM, _MENTIONS_PLACE
+    patterns = _MENTIONS_TIME, MENTIONS_SPECTRUM, _MENTIONS_PLACE
     return bool(_CLOCK.fullmatch(name := name.casefold()) or any(p.search(name) for p in patterns))
+
+
+def is_named_as_time(column: Column) -> bool:
+    name = column.name.casefold()
+    return bool(_CLOCK.fullmatch(name) or _MENTIONS_TIME.search(name) or is_calendar(column))
 
 
 def is_date(text: str) -> bool:
@@ -131,7 +135,7 @@ def _keeps_pace(column: Column, clocks: list[Column]) -> bool:
 
 def _is_plainly_axis(column: Column) -> bool:
     name, steps = column.name.casefold(), column.steps
-    named = _MENTIONS_TIME.search(name) or _MENTIONS_SPECTRUM.search(name)
+    named = _MENTIONS_TIME.search(name) or MENTIONS_SPECTRUM.search(name)
     leading = column.number == 0 and _moves_on(column)
     if _CLOCK.fullmatch(name) or (column.turns_back == 0 and (named or leading)):
         return True
@@ -153,44 +157,6 @@ def _is_smooth(steps: np.ndarray) -> bool:
     return bool(np.abs(np.diff(steps, 2)).max() < max(4.5 * rounding, 1e-3 * np.abs(steps).mean()))
 
 
-def describe_axis(
-    columns: Sequence[Column], clocks: Sequence[Column]
-) -> tuple[float | None, tuple[str, np.ndarray] | None, list[str]]:
-    """The rate, the axis to draw against, and a warning if its steps are uneven."""
-    rate, warnings = _sampling_rate(clocks), []
-    for column in [c for c in clocks if not is_calendar(c)] + list(filter(is_dated, columns))[:2]:
-        if column.texts is None:
-            readings = [_as_days(column.cells)]
-        else:
-            readings = read_times(column.texts[:TIMES_CHECKED].tolist())
-            rate = rate or next(filter(None, map(even_rate, readings)), None)
-        if count := min(map(_jumps, readings), default=0):  # one even reading of dates is enough
-            what = "steps" if _MENTIONS_SPECTRUM.search(column.words) else "time steps"
-            warnings.append(f"uneven {what} in {column.label}, {count} of them")
-    axes = [c for c in clocks if c.turns_back == 0 and np.mean(c.steps != 0) > 0.5]
-    axes.sort(key=lambda axis: bool(np.all(axis.steps == 1)))  # a mere count comes last
-    drawn = ((c.label, c.cells) for c in axes if _as_days(c.cells) is c.cells)
-    return rate, next(drawn, None), [f"{one}; they are treated as even" for one in warnings[:1]]
-
-
-def _jumps(places: np.ndarray) -> int:
-    """How many steps are unlike those around them. A quarter allows for months and rounding."""
-    steps = np.diff(places := places[np.isfinite(places)].astype(float))
-    if not len(steps) or not np.median(steps):
-        return 0
-    steps = steps % (np.ptp(places) + 1) if np.median(steps) == 1 else steps  # a counter wraps
-    padded = np.pad(steps, 2, "reflect" if len(steps) > 2 else "edge")
-    usual = np.median(np.lib.stride_tricks.sliding_window_view(padded, 5), 1)
-    return int(np.sum(np.abs(steps - usual) > np.abs(usual) / 4))
-
-
-def _as_days(values: np.ndarray) -> np.ndarray:
-    """Numbers such as 19580329 as days; others as they are."""
-    if np.all((values > 1e7) & (values < 3e7) & (values == values.round())):
-        return [*read_times([f"{value:.0f}" for value in values]), values][0]
-    return values
-
-
 def read_times(texts: Sequence[str]) -> list[np.ndarray]:
     """The texts as seconds, once for each format that fits them all."""
     readings, from_iso = [], datetime.fromisoformat
@@ -203,7 +169,7 @@ def read_times(texts: Sequence[str]) -> list[np.ndarray]:
     return readings
 
 
-def _sampling_rate(clocks: Sequence[Column]) -> float | None:
+def sampling_rate(clocks: Sequence[Column]) -> float | None:
     """Samples a second, from the first column that holds evenly spaced times in a known unit."""
     for clock in clocks:
         text = " ".join([clock.name, *clock.aliases]).casefold().replace("μ", "u")

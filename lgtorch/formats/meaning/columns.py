@@ -62,6 +62,13 @@ def find(
     return list(dict.fromkeys(_find_one(columns, str(item).strip(), option) for item in wanted))
 
 
+def named_by(columns: Sequence[Column], wanted: str | None, option: str) -> list[Column] | None:
+    """The one column that an option names; no column for ``none``; ``None`` if it is not given."""
+    if wanted is None:
+        return None
+    return [] if wanted == "none" else find(columns, [wanted], option)
+
+
 def _find_one(columns: Sequence[Column], wanted: str, option: str) -> Column:
     if wanted.isdecimal() and int(wanted) < len(columns):
         return columns[int(wanted)]

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...support.samples import Samples, float_dtype
 from ..recording import NoSignalError, Options, Part, listed, whole
+from .bars import pair_bars
 from .columns import Column
 from .marks import keep_marks, without_markers
 from .roles import choose
@@ -52,23 +53,27 @@ def arrange(
             f"it has {length} rows of {len(numeric)} numbers, and a table's signals must be its "
             "columns; transpose it, or save it as NPY; for one signal line by line, give --wrapped"
         )
-    if options.wrapped and options.groups:
-        raise ValueError("--wrapped reads one signal, so it cannot go with --group")
+    if options.wrapped and (options.groups or options.names_roles):
+        raise ValueError(
+            "--wrapped reads one signal, so it cannot go with --group, --errors or --times"
+        )
     if not length:
         raise NoSignalError("it holds no series of numbers")
     if options.wrapped:
-        return _unwrapped(numeric, choose(columns, options.columns).columns, options)
+        return _unwrapped(numeric, choose(columns, options).columns, options)
 
     series, labels, notes = find_series(columns, options.groups, options.columns, breaks)
     blind = [replace(c, values=None, texts=None) if c in labels else c for c in columns]
     longest = max((rows for _, rows in series), key=len)
-    choice = choose([c.at(longest) for c in blind] if len(series) > 1 else blind, options.columns)
+    judged = [column.at(longest) for column in blind] if len(series) > 1 else blind
+    choice = choose(judged, options)
+    pairings = pair_bars(judged, choice.columns, options)
     chosen = {column.number: columns[column.number].cells for column in choice.columns}
-    alike = defaultdict(list)
+    alike, again = defaultdict(list), replace(options, columns=list(map(str, chosen)))
     for name, rows in series:
-        own = choice
-        if rows is not longest and len(rows) > 2:
-            own = choose([column.at(rows) for column in blind], list(map(str, chosen)))
+        own = choice if rows is longest else replace(choice, axis=None)
+        if rows is not longest and (len(rows) > 2 or options.names_roles):
+            own = choose([column.at(rows) for column in blind], again)
             choice.warnings = choice.warnings or own.warnings
         for number, values in chosen.items():
             # Neither a line that was broken off nor a column that ends early is filled in.
@@ -77,20 +82,22 @@ def arrange(
             kept = rows[: len(rows) - lacking] if ends else rows
             if len(series) == 1 or np.isfinite(values[kept]).any():
                 label = columns[number].label + f" of {name}" * bool(name)
-                alike[len(kept), own.rate].append((label, number, kept, own.axis))
+                axis = own.axis and replace(own.axis, places=own.axis.places[: len(kept)])
+                pairing = pairings.get(number)
+                bars = pairing.bars(columns[pairing.number].at(kept)) if pairing else None
+                alike[len(kept), own.rate].append((label, number, kept, axis, bars))
     if len(series) > 1 and (few := [name for name, rows in series if len(rows) < SHORTEST]):
         choice.warnings.append(f"too few rows to denoise well, or a misspelt label: {listed(few)}")
     parts, places = [], []
-    for (size, rate), signals in alike.items():
-        values = np.stack([chosen[number][rows] for _, number, rows, _ in signals])
-        axes = [axis and (axis[0], axis[1][:size]) for *_, axis in signals[:4]]
-        same = all(one and axes[0] and np.array_equal(one[1], axes[0][1], True) for one in axes)
-        axis = axes[0] if same and axes[0] and len(axes[0][1]) == size else None
-        names = [signal[0] for signal in signals]
-        order = [list(chosen).index(number) * length + rows[0] for _, number, rows, _ in signals]
-        parts.append(Part(values, names, float_dtype(values.dtype), rate, axis, order=order))
-        places.append([([number], rows) for _, number, rows, _ in signals])
-    notes += marked + keep_marks(parts) + choice.notes
+    for (_, rate), signals in alike.items():
+        names, numbers, spans, axes, errors = map(list, zip(*signals, strict=True))
+        cells = list(zip(numbers, spans, strict=True))
+        values = np.stack([chosen[number][rows] for number, rows in cells])
+        order = [list(chosen).index(number) * length + rows[0] for number, rows in cells]
+        dtype = float_dtype(values.dtype)
+        parts.append(Part(values, names, dtype, rate, axes, errors, order=order))
+        places.append([([number], rows) for number, rows in cells])
+    notes += marked + keep_marks(parts, options) + choice.notes
     return Frame(chosen, parts, places, notes, choice.warnings)
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..recording import Part, listed
+from ..recording import Options, Part, listed
 from .columns import Column
 
 MARKERS = (-99999, -9999, -9999.9, -999, -999.9, -999.25, -99.99, -99.9, 999.9, 9999, 9999.9, 99999)
@@ -34,13 +34,14 @@ def without_markers(columns: Sequence[Column]) -> tuple[list[Column], list[str]]
     return result, [f"taken for missing: {listed(names)}"] if names else []
 
 
-def keep_marks(parts: Sequence[Part]) -> list[str]:
+def keep_marks(parts: Sequence[Part], options: Options) -> list[str]:
     """Gives each signal the value, if any, to which it leaps and that must stay. Returns a note."""
     names = []
-    for part in parts:
+    for part in (part for part in parts if part.dtype.kind != "c"):
         part.marks = [_mark(signal) for signal in part.signals[0 : len(part.names), 0 : 1 << 20]]
         names += [f"{m:g} in {n}" for m, n in zip(part.marks, part.names, strict=True) if m == m]
-    return [f"kept, as lost or saturated: {listed(names)}"] if names else []
+    fate = "differentiated, though perhaps" if options.derivative else "kept, as"
+    return [f"{fate} lost or saturated: {listed(names)}"] if names else []
 
 
 def _mark(signal: np.ndarray) -> float:

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..recording import NoSignalError, listed
-from .axes import describe_axis, is_calendar, is_dated, split_clocks
-from .columns import Column, find
+from ..recording import Axis, NoSignalError, Options, listed
+from .axes import is_calendar, is_dated, is_named_as_time, split_clocks
+from .columns import Column, find, named_by
+from .times import describe_axis
 
 _ERROR = re.compile(
     r"\b(d?[xy]?err(or)?s?( ?bars?)?|unc(ert(aint(y|ies))?)?|std(ev|dev|err)?|sd|sem|esd|ci95|ivar|"
@@ -36,13 +37,16 @@ class Choice:
 
     columns: list[Column]
     rate: float | None
-    axis: tuple[str, np.ndarray] | None
+    axis: Axis | None
     notes: list[str]
     warnings: list[str]
 
 
-def choose(columns: Sequence[Column], wanted: Sequence[str]) -> Choice:
-    signals, clocks = split_clocks(columns)
+def choose(columns: Sequence[Column], options: Options) -> Choice:
+    wanted, times = options.columns, named_by(columns, options.times, "--times")
+    errors = named_by(columns, options.errors, "--errors") or []
+    signals, clocks = split_clocks([column for column in columns if column not in errors])
+    signals = [column for column in signals if column not in (times or [])]
     measured = [] if wanted else [column for column in signals if not is_label(column)] or signals
     bars = [column for column in measured if _describes_another(column, measured)]
     if len(bars) == len(measured):
@@ -51,6 +55,8 @@ def choose(columns: Sequence[Column], wanted: Sequence[str]) -> Choice:
     for column in chosen:
         if column.values is None:
             raise ValueError(f"{column.label} does not hold a series of real numbers")
+        if column in errors + (times or []):
+            raise ValueError(f"{column.label} cannot be both a signal and its errors or times")
     if not wanted and all(column.turns_back == 0 for column in chosen):
         for column in filter(_has_adorned_numbers, columns):
             raise NoSignalError(
@@ -64,7 +70,10 @@ def choose(columns: Sequence[Column], wanted: Sequence[str]) -> Choice:
     notes = [f"left alone: {listed(others)}"] if others else []
     if bars:
         notes.append(f"taken for error bars or certainties: {listed([c.label for c in bars])}")
-    rate, axis, warnings = describe_axis(columns, [c for c in clocks if c not in chosen])
+    # Error bars too may run one way, and smoothly.
+    clocks = [c for c in clocks if is_named_as_time(c) or not _ERROR.search(c.words)]
+    clocks = [c for c in clocks if c not in chosen]
+    rate, axis, warnings = describe_axis(columns, clocks, chosen, times)
     return Choice(chosen, rate, axis, notes, warnings)
 
 
@@ -106,7 +115,7 @@ def _describes_another(column: Column, signals: list[Column]) -> bool:
     own = column.cells[np.isfinite(column.cells)]
     if not len(own) or own.min() < 0:
         return False
-    return _is_certainty(column, own, signals) or _is_error_bar(column, own, signals)
+    return _is_certainty(column, own, signals) or is_error_bar(column, own, signals)
 
 
 def _is_certainty(column: Column, own: np.ndarray, signals: list[Column]) -> bool:
@@ -129,7 +138,7 @@ def _is_certainty(column: Column, own: np.ndarray, signals: list[Column]) -> boo
     return bool(decided) and (unnamed or placed == [True, True, False])
 
 
-def _is_error_bar(column: Column, own: np.ndarray, signals: list[Column]) -> bool:
+def is_error_bar(column: Column, own: np.ndarray, signals: list[Column]) -> bool:
     """By a plain name. A name that signals have too, or none, needs the word of the values."""
     if _ERROR.search(column.name.casefold().replace("_", " ")):
         return True
@@ -144,15 +153,15 @@ def _is_error_bar(column: Column, own: np.ndarray, signals: list[Column]) -> boo
     signal = owner or signals[place - 1]
     if not (owner or hinted):
         unnamed = not column.name and place > 0 and len(own) > 16 and own.min() > 0
-        return unnamed and 0.5 < _scatter(signal, column) < 1.6
-    if 1 / 3 < _scatter(signal, column) < 3:
+        return unnamed and 0.5 < scatter(signal, column) < 1.6
+    if 1 / 3 < scatter(signal, column) < 3:
         return True
     # The error of a mean need not be the scatter from row to row, but is less than the range.
     small = np.median(own) < float(np.nanmax(signal.cells)) - float(np.nanmin(signal.cells))
     return bool(small and (_STATISTIC.search(column.name) or not column.is_autocorrelated))
 
 
-def _scatter(signal: Column, bar: Column) -> float:
+def scatter(signal: Column, bar: Column) -> float:
     """The noise of a signal, in units of what may be its error bars."""
     with np.errstate(all="ignore"):
         ratios = np.abs(np.diff(signal.cells.astype(float), 2)) / bar.cells[1:-1]

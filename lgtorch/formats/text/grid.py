@@ -52,7 +52,8 @@ def read_grid(lines: list[str], dialect: Dialect, options: Options) -> tuple[Fra
     if len(words) > len(starts) * len(cells.values):
         raise NoSignalError("it is mostly words, and has no series of numbers")
     breaks = (np.flatnonzero(np.diff(starts) > 1) + 1).tolist()
-    if not (options.wrapped or options.groups or options.columns) and options.axis is None:
+    is_told = options.wrapped or options.groups or options.columns or options.names_roles
+    if not is_told and options.axis is None:
         above, spaced = "".join(lines[: starts[0]]), dialect.separator == WHITESPACE
         options = replace(options, wrapped=is_wrapped(columns, above, cells.unfinished, spaced))
     frame = arrange(columns, options, breaks, cells.unfinished)

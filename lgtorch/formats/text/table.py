@@ -53,7 +53,7 @@ def read_table(path: Path, options: Options) -> Recording:
         note = f"put ' before {defused} cells that a spreadsheet would run as formulas"
         return [note] if defused else []
 
-    return Recording(path, frame.parts, write, frame.notes, frame.warnings)
+    return Recording(path, frame.parts, write, frame.notes, frame.warnings, rounds=False)
 
 
 def _stated_rate(preamble: list[str]) -> float | None:
