@@ -61,7 +61,7 @@ def denoise_recording(
     """Every part loses its hum and spikes, and then its noise. All are written at the end."""
     notes, doubts = list(recording.notes), list(recording.warnings)
     if settings.derivative:
-        _check_holds_derivative(recording, output.target)
+        _check_derivative(recording, settings.derivative, output.target)
     folder, numbers = Path(tempfile.mkdtemp(dir=output.path.parent)), itertools.count()
 
     def room(part: formats.Part, dtype: Any) -> Any:
@@ -70,6 +70,8 @@ def denoise_recording(
         return OnDisk.create(folder / f"{next(numbers)}.npy", part.signals.shape, dtype)
 
     def prepared(part: formats.Part, own: Settings) -> Job:
+        if net.usage.scale:  # such a model cannot be told the noise
+            own = replace(own, errors=None)
         report = SignalReport(part.signals.shape, own, net)
         samples = undisturbed(part.signals, own, report, partial(room, part, np.float64))
         dtype = np.result_type(part.dtype, np.float32) if own.derivative else part.dtype
@@ -97,14 +99,16 @@ def denoise_recording(
             f"{settings.spell('times', 'none')} they do"
         )
     if reading.errors not in (None, "none") and all(job.settings.errors is None for job in jobs):
-        doubts.append(f"the noise is given, so {settings.spell('errors')} was not used")
+        doubts.append(f"{settings.spell('errors')} was not used, as the noise is known otherwise")
     lines = list(dict.fromkeys(line for job in jobs for line in job.report.summary(job.part.names)))
     if len(jobs) > MOST_LISTED:
         lines[MOST_LISTED:] = [f"and so on: {len(recording.names)} signals in all"]
     return Outcome(jobs[0], net, [*dict.fromkeys(lines + notes)], doubts + _doubts(jobs))
 
 
-def _check_holds_derivative(recording: formats.Recording, target: Path) -> None:
+def _check_derivative(recording: formats.Recording, order: int, target: Path) -> None:
+    for part in (part for part in recording.parts if part.signals.shape[1] <= order):
+        raise ValueError(f"{_listed(part.names)}: too few samples for a derivative")
     is_half = any(part.dtype == np.float16 for part in recording.parts)
     if recording.rounds or (is_half and not recording.converted):
         raise ValueError(f"cannot write {target}: {NO_DERIVATIVE}")

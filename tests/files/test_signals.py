@@ -44,7 +44,7 @@ def test_bars_and_times_each_help_and_are_named(capsys, monkeypatch):
         assert words not in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("option", ["--sigma 0.1", "--noise 0:200"])
+@pytest.mark.parametrize("option", ["--sigma 0.1", "--noise 0:200", "--model ecg-ambulatory"])
 def test_noise_that_is_given_overrules_the_bars(option, capsys):
     result = denoised(f"{option} --errors y_err", time=EVEN, y=Y, y_err=SIGMA)
     assert "--errors was not used" in capsys.readouterr().err
@@ -59,6 +59,13 @@ def test_series_have_their_own_times_and_still_convert_to_one_matrix():
     close(denoised("--sigma 0.05", **table).y, np.ravel(wanted), 1e-4)
     assert status("denoise a.csv -o b.npz --sigma 0.05") == 0
     close(np.load("b.npz")["denoised"], wanted, 1e-4)
+
+
+def test_only_series_at_the_same_times_are_joined(capsys):
+    table = {"star": np.repeat(["a", "b"], 150), "y": np.sin(T / 8) + NOISE / 20}
+    for times, warns in (T, True), (np.tile(T[:150], 2), False):
+        denoised("--group star --joint --sigma 0.05", time=times, **table)
+        assert ("with --times none they do" in capsys.readouterr().err) == warns
 
 
 @pytest.mark.parametrize(
@@ -105,6 +112,7 @@ def test_a_derivative_is_not_rounded(capsys):
     [
         ("a.npy -o a.npy --overwrite --derivative 1", "leave out --overwrite"),
         ("a.png -o b.png --derivative 1", "do not apply to an image"),
+        ("two.npy -o b.npy --derivative 2", "signal: too few samples"),
         ("- --derivative 1", "--derivative is for files"),
         ("- --times t", "--times is for files"),
         ("a.wav -o b.wav --errors 1", "are for tables and arrays"),
@@ -112,6 +120,7 @@ def test_a_derivative_is_not_rounded(capsys):
 )
 def test_refusals(command, message, capsys):
     np.save("a.npy", Y)
+    np.save("two.npy", Y[:2])
     soundfile.write("a.wav", Y / 2, 8000)
     Image.new("L", (32, 32)).save("a.png")
     assert status(f"denoise {command}") == 1

@@ -72,7 +72,7 @@ def arrange(
     alike, again = defaultdict(list), replace(options, columns=list(map(str, chosen)))
     for name, rows in series:
         own = choice if rows is longest else replace(choice, axis=None)
-        if rows is not longest and (len(rows) > 2 or options.names_roles):
+        if rows is not longest and (len(rows) > 2 or options.names_roles or options.derivative):
             own = choose([column.at(rows) for column in blind], again)
             choice.warnings = choice.warnings or own.warnings
         for number, values in chosen.items():
