@@ -33,11 +33,12 @@ plugins:
 nav:
   - Start: index.md
   - gallery.md
-  - Using it: [denoising.md, files.md, noise.md, images.md, live.md, lazy.md, models.md]
+  - Using it: [denoising.md, files.md, noise.md, measurements.md, images.md, live.md, lazy.md, models.md]
   - Building with it: [training.md, layers.md, devices.md, paper.md]
   - Benchmarks:
       - benchmarks.md
       - benchmarks/recordings.md
+      - benchmarks/measurements.md
       - benchmarks/ecg.md
       - benchmarks/images.md
       - benchmarks/live.md

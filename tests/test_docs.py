@@ -40,6 +40,7 @@ def test_the_api_page_has_every_public_name():
 
 
 GALLERY = {"instrument": 4, "ecg": 8, "live": 3, "own_noise": 5, "deblur_trained": 8, "paper": 1.8}
+GALLERY |= {"light_curve": 8, "velocity": 1.5}
 
 
 def run_example(name, monkeypatch, folder, *arguments):

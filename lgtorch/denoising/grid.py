@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from ..noise import scatter
 from ..noise.level import find_level
@@ -73,7 +74,7 @@ def blind_errors(y: np.ndarray, places: np.ndarray, steady: bool) -> np.ndarray:
     shape, order = np.ones(len(y)), sorted_samples(y, places)
     if not steady and len(order) > 8:
         samples = _tensors(y[order], shape[order], places[order])
-        drift, frames = find_level(scatter.contrasts(*samples, 4))
+        drift, frames = find_level(scatter.contrasts(*samples, order=4))
         shape[order] = np.pad(drift.relative(frames, len(order) - 4)[0].numpy(), 2, "edge")
     return shape * scatter_at(y, shape, places)
 
@@ -82,11 +83,13 @@ def scatter_at(y: np.ndarray, errors: np.ndarray, places: np.ndarray) -> float:
     """That of one signal, in units of its ``errors``."""
     order = sorted_samples(y, places)
     order = order[max(len(order) - MEASURED, 0) // 2 :][:MEASURED]
-    y_, errors_, places_ = _tensors(y[order], errors[order], places[order])
-    return float(scatter.scatter(y_, errors_, places_[0]))
+    values, sigmas, apart = _tensors(y[order], errors[order], places[order])
+    return float(scatter.scatter(values, sigmas, apart[0]))
 
 
-def _tensors(y: np.ndarray, errors: np.ndarray, places: np.ndarray) -> list[torch.Tensor]:
+def _tensors(
+    y: np.ndarray, errors: np.ndarray, places: np.ndarray
+) -> tuple[Tensor, Tensor, Tensor]:
     """Repeated places are set a hair apart."""
     apart = places + 1e-4 * np.arange(len(places))
-    return [torch.from_numpy(one)[None] for one in (y, errors, apart)]
+    return torch.from_numpy(y)[None], torch.from_numpy(errors)[None], torch.from_numpy(apart)[None]

@@ -57,9 +57,9 @@ def _in_time(
     everything, length = slice(0, samples.shape[0]), samples.shape[1]
     for rows in groups(samples):
         excerpt(samples, rows)  # refuses a signal that is all gaps
-    y = read(samples, everything, 0, length).cpu().double()
-    errors = settings.errors_in(everything, range(length), y)
-    y, errors = y.numpy(), np.full(y.shape, np.nan) if errors is None else errors.numpy()
+    block = read(samples, everything, 0, length).cpu().double()
+    stated = settings.errors_in(everything, range(length), block)
+    y, errors = block.numpy(), np.full(block.shape, np.nan) if stated is None else stated.numpy()
     times, axis = settings.times, None
     if times is not None:
         axis = choose_axis(y, positive(errors), times, _takes_sparse_grid(net, settings))

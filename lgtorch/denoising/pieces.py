@@ -69,7 +69,7 @@ def denoise_in_pieces(
     prior = Prior(net, settings.rate, settings.strength)
     for rows, plan, whole in plans(samples, prior, settings, report):
         tally = Tally(plan.noise)
-        baseline = plan.centre if net.usage.drift else 0
+        baseline = plan.centre if net.usage.drift and plan.centre is not None else 0
         most = piece_length(plan, prior) if whole is None else samples.shape[1]
         for piece in cut(samples, rows, plan.reach(prior), settings.boundary, most):
             noisy, result = piece.block[:, piece.core].clone(), whole

@@ -50,12 +50,12 @@ def choose_axis(y: np.ndarray, errors: np.ndarray, times: np.ndarray, sparse: bo
             axes.append(axis)
 
     best, least = axes[0], np.inf
-    for axis in axes:
-        places = np.arange(len(times), dtype=float) if axis is None else axis.places
+    for way in axes:
+        places = np.arange(len(times), dtype=float) if way is None else way.places
         pairs = zip(y[:MOST_ROWS], errors, strict=False)
         error = np.mean([np.log(best_fit(row, own, places)[1]) for row, own in pairs])
         if error < least + np.log(CLEARLY):
-            best, least = axis, error
+            best, least = way, error
     return best
 
 

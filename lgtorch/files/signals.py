@@ -123,17 +123,17 @@ def _joined(jobs: list[Job]) -> Samples:
 
 
 def _doubts(jobs: list[Job]) -> list[str]:
-    """All the doubts, and the gravest concern."""
-    doubts, concerns = [], []
+    """All the doubts, and the gravest concern of each topic."""
+    doubts = []
+    concerns: dict[str, list[tuple[Any, ...]]] = {}
     for part, _, _, _, report in jobs:
         for doubt, rows in report.distinct_doubts():
             doubts.append(f"{_listed([part.names[row] for row in rows])}: {doubt}")
         if (length := part.signals.shape[1]) < FEWEST_SAMPLES:
             doubts.append(f"{_listed(part.names)}: {length} samples hardly tell signal from noise")
-        if concern := report.gravest_concern():
-            concerns.append((*concern, part.names))
-    if concerns:
-        _, text, rows, names = max(concerns)
+        for topic, concern in report.gravest_concerns().items():
+            concerns.setdefault(topic, []).append((*concern, part.names))
+    for _, text, rows, names in map(max, concerns.values()):
         doubts.append(f"{_listed([names[row] for row in rows])}: {text}")
     return doubts
 

@@ -52,10 +52,13 @@ def test_a_peak_that_the_excerpt_missed_is_not_cut_off(monkeypatch):
 
 
 def test_one_warning_at_most_is_about_the_noise():
-    spiky = wave(3000, 0.05) + 5 * (TIME % 500 == 99)
-    humming = wave(3000, 0.05) + 0.3 * np.sin(TIME * 2 * np.pi / 10)
-    assert all(denoised(one, rate=500)[1] for one in (spiky, humming))
-    assert len(denoised(np.stack([spiky, humming]), rate=500)[1].splitlines()) == 1
+    left, other_gain = filtered(3000), wave(3000, 0.1) + 0.3 * normal(3000, seed=5).numpy()
+    noise = lg.estimate_noise(np.stack([left, wave(3000, 0.01)]))
+    alone = denoised(left)[1], denoised(other_gain, noise=0.01 * normal(999).numpy())[1]
+    assert all(said.count("\n") == 0 < len(said) for said in alone)
+    said = denoised(np.stack([left, other_gain]), noise=noise)[1]
+    assert "another gain" in said
+    assert len(said.splitlines()) == 1
 
 
 def test_noise_that_no_picture_would_show_gets_no_warning():

@@ -1,4 +1,4 @@
-"""What may be amiss with a recording's noise. The user is told of the gravest alone."""
+"""What may be amiss with a recording's noise, hum or spikes. Of each, the gravest is told."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -27,6 +27,7 @@ class Concern(NamedTuple):
     harm: bool
     stake: float
     text: str
+    topic: str = "noise"
 
 
 def about_estimate(noise: NoiseEstimate, part: Tensor, settings: Settings) -> Iterator[Concern]:
@@ -63,7 +64,9 @@ def about_disturbances(flat: Tensor, sigma: Tensor, settings: Settings) -> Itera
     if not settings.spikes:
         for row, height in _flagged(size * plain_spikes(unit, sigma / size) * (sigma > 0)):
             advice = f"if they are not signal, {settings.spell('spikes', True)} removes them"
-            yield Concern(row, False, height / 4, f"there are spikes, which were kept; {advice}")
+            yield Concern(
+                row, False, height / 4, f"there are spikes, which were kept; {advice}", "spikes"
+            )
     rates = [settings.rate] if settings.rate else COMMON_RATES
     mains = [(hum, rate) for rate in rates for hum in MAINS if 2 * hum <= rate]
     if not mains:
@@ -83,7 +86,7 @@ def about_disturbances(flat: Tensor, sigma: Tensor, settings: Settings) -> Itera
             condition = f"the rate is {rate} Hz it may be mains hum, and"
             option += f" with {settings.spell('rate')}"
         text = f"there is a steady tone at {where}, which was kept; if {condition} {option}"
-        yield Concern(row, False, stake, f"{text} removes it")
+        yield Concern(row, False, stake, f"{text} removes it", "hum")
 
 
 def about_kept_shared(alone: Tensor, own: Tensor, settings: Settings) -> Iterator[Concern]:

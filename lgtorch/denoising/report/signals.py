@@ -141,26 +141,30 @@ class SignalReport(Report):
         self.scatters = self.scatters if scatters is None else scatters
         self.doubts = [[one for one in own if one != LONG_GAP] for own in self.doubts]
 
-    def gravest_concern(self) -> tuple[tuple[bool, float], str, list[int]] | None:
-        """How grave it is, its words, and all the signals that have one of its kind."""
+    def gravest_concerns(self) -> dict[str, tuple[tuple[bool, float], str, list[int]]]:
+        """For each topic: how grave it is, its words, and the signals with one of its kind."""
 
         def gravity(concern: Concern) -> tuple[bool, float]:
             return concern.harm, concern.stake / (self._ranges[concern.row] or 1)
 
         visible = [
             one
-            for one in self._concerns
+            for one in sorted(self._concerns)
             if gravity(one)[1] > (concerns.VISIBLE_HARM if one.harm else concerns.VISIBLE)
         ]
-        if not visible:
-            return None
-        worst = max(visible, key=gravity)
-        alike = sorted(one for one in visible if kind_of(one.text) == kind_of(worst.text))
-        return gravity(worst), alike[0].text, [one.row for one in alike]
+        found = {}
+        for topic in dict.fromkeys(one.topic for one in visible):
+            worst = max((one for one in visible if one.topic == topic), key=gravity)
+            alike = [one for one in visible if kind_of(one.text) == kind_of(worst.text)]
+            found[topic] = (
+                gravity(worst),
+                alike[0].text,
+                list(dict.fromkeys(one.row for one in alike)),
+            )
+        return found
 
     def _warnings(self) -> list[tuple[str, list[int]]]:
-        gravest = self.gravest_concern()
-        return self.distinct_doubts() + ([gravest[1:]] if gravest else [])
+        return self.distinct_doubts() + [one[1:] for one in self.gravest_concerns().values()]
 
     def _always_said(self) -> list[str]:
         return [f"filled {self.filled.sum()} missing (NaN) samples"] * bool(self.filled.any())
