@@ -43,7 +43,8 @@ def test_tensors_and_batches_keep_their_type(device):
     y = np.stack([DECAY + 0.2 * NOISE, 5j * DECAY.conj() + 0.1 * NOISE]).astype(np.complex64)
     result = lg.denoise(torch.tensor(y, device=device), [0.2, 0.1])
     assert (result.dtype, result.device.type) == (torch.complex64, device.type)
-    assert (alone := lg.denoise(y[1], 0.1)).dtype == np.complex64
+    alone = lg.denoise(y[1], 0.1)
+    assert alone.dtype == np.complex64
     same(result[1].cpu().numpy(), alone, 1e-3)
 
 
