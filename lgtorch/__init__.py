@@ -13,6 +13,7 @@ from . import dictionaries, layers
 from .denoising import Stream, denoise, denoise_image, derivative
 from .layers import UnrolledADMM
 from .learning.adapt import adapt
+from .models.export import export
 from .models.files import load, save
 from .noise import Noise, estimate_noise, estimate_sigma
 from .pursuits.admm import ADMMResult, admm
@@ -42,6 +43,7 @@ __all__ = [
     "dictionaries",
     "estimate_noise",
     "estimate_sigma",
+    "export",
     "graph_search",
     "graphs",
     "layers",

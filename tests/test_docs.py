@@ -85,7 +85,9 @@ def test_every_public_name_has_its_arguments_and_an_example():
         if inspect.ismodule(thing):
             continue
         assert "Examples:" in thing.__doc__, name
-        assert "Returns:" in thing.__doc__ or inspect.isclass(thing) or name == "save", name
+        assert (
+            "Returns:" in thing.__doc__ or inspect.isclass(thing) or name in ("save", "export")
+        ), name
         for argument in [] if thing is lg.Noise else inspect.signature(thing).parameters:
             documented = re.search(rf"\b{argument}[:,]", thing.__doc__)
             assert documented or argument in ("args", "kwargs"), (name, argument)

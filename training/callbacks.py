@@ -1,5 +1,7 @@
 """What a run leaves behind: its model, and pictures."""
 
+import pickle
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +10,10 @@ from lightning import Callback, LightningModule, Trainer
 from lightning.pytorch.loggers import TensorBoardLogger
 
 import lgtorch as lg
+from lgtorch.layers.replicas import without_parametrizations
+from lgtorch.models.files import check_weights
 from lgtorch.support.atomic import replacing
+from lgtorch.support.execution import uncompiled
 
 from .data.batches import Batch
 from .module import Denoising, Training
@@ -21,10 +26,27 @@ def run_folder(trainer: Trainer) -> Path:
     return folder
 
 
+def write_model(network: torch.nn.Module, folder: Path) -> Path:
+    """Write the first kind of file that can hold the network, and give its path."""
+    check_weights(network.parameters(), "this network")
+    plain = without_parametrizations(uncompiled(network))
+    with suppress(TypeError, ValueError):
+        lg.save(plain, path := folder / "model.safetensors")
+        return path
+    with suppress(pickle.PicklingError, AttributeError, TypeError, RuntimeError):
+        with replacing(path := folder / "model.pt") as scratch:
+            torch.save(plain, scratch)
+        return path
+    with replacing(path := folder / "state_dict.pt") as scratch:
+        torch.save(network.state_dict(), scratch)
+    return path
+
+
 class SaveModel(Callback):
     """Writes ``model.safetensors`` into the run's folder when training ends, at ``path``.
 
-    A network with a ``step`` of your own is pickled as ``model.pt``, for ``torch.load``.
+    A network with parts of your own is pickled as ``model.pt``, for ``torch.load``. If pickle
+    cannot hold one of them, such as a lambda, its weights are written as ``state_dict.pt``.
 
     Examples:
         >>> from lgtorch_training import SaveModel
@@ -35,13 +57,9 @@ class SaveModel(Callback):
 
     def on_fit_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         assert isinstance(pl_module, Training)
-        own_step = "step" in getattr(pl_module.network, "config", {})
-        self.path = run_folder(trainer) / ("model.pt" if own_step else "model.safetensors")
-        if trainer.is_global_zero and own_step:
-            with replacing(self.path) as scratch:
-                torch.save(pl_module.network, scratch)
-        elif trainer.is_global_zero:
-            lg.save(pl_module.network, self.path)
+        folder = run_folder(trainer)
+        path = write_model(pl_module.network, folder) if trainer.is_global_zero else None
+        self.path = trainer.strategy.broadcast(path)
 
     def on_exception(
         self, trainer: Trainer, pl_module: LightningModule, exception: BaseException

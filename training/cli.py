@@ -32,7 +32,13 @@ from .module import Denoising
 from .overview import OVERVIEW
 
 # Batches are cheap to draw, arguments come from ``run``, and a resumed run has its own folder.
-NEEDLESS_ADVICE = "many workers", "args parameter is intended", "dirpath has changed", "LeafSpec"
+NEEDLESS_ADVICE = (
+    "many workers",
+    "args parameter is intended",
+    "dirpath has changed",
+    "LeafSpec",
+    "configure_optimizers` will be overridden",
+)
 
 
 @dataclass
@@ -101,6 +107,8 @@ class TrainingCLI(LightningCLI):
             options.ckpt_path = find_checkpoint(options.ckpt_path, options.trainer.default_root_dir)
         elif self.subcommand != "fit" and not options.weights:
             raise ValueError(f"{self.subcommand} needs a trained network: give --weights")
+        if options.get("lr_scheduler") and not options.get("optimizer"):
+            raise ValueError("--lr_scheduler needs an --optimizer; SOAP has a schedule of its own")
         options.weights_only = True
         if options.network.step is not None:  # it replaces a preset's step, with all its options
             defaults = lg.UnrolledADMM.__init__.__kwdefaults__ or {}
@@ -126,6 +134,8 @@ class TrainingCLI(LightningCLI):
                 rho=options.network.learn_rho,
                 thresholds=options.network.learn_thresholds,
             )
+        # Lightning gave --optimizer the parameters of a network that may have been replaced since.
+        self._add_configure_optimizers_method_to_model(self.subcommand)
         if options.ckpt_path and not own_step:
             saved, wanted = lg.load(Path(options.ckpt_path)).config, self.model.network.config
             if keys := [key for key in wanted if saved.get(key) != wanted[key]]:
@@ -191,6 +201,8 @@ def run(arguments: list[str]) -> TrainingCLI:
     """Run the command with ``arguments``, as if they were typed."""
     if not arguments or {"-h", "--help"} & set(arguments):
         print(OVERVIEW)  # Lightning's own help follows
+    if (folder := str(Path.cwd())) not in sys.path:
+        sys.path.append(folder)  # for a config's class_path; last, so that it hides no library
     defaults: dict[str, Any] = {
         "max_epochs": 10,
         "gradient_clip_val": 1.0,
@@ -208,7 +220,6 @@ def run(arguments: list[str]) -> TrainingCLI:
             subclass_mode_data=True,
             seed_everything_default=0,
             trainer_defaults=defaults,
-            auto_configure_optimizers=False,
             load_from_checkpoint_support=False,
             save_config_kwargs={"overwrite": True},
             parser_kwargs={

@@ -27,6 +27,7 @@ the keys that matter most:
   --weights NAME_OR_FILE      start from, or evaluate, a trained model
   --trainer.max_epochs N      how long to train
   --model.learning_rate RATE  lower it, to about 0.005, with --weights
+  --optimizer NAME            one of torch's in place of SOAP, with --optimizer.lr RATE
   --network.layers N          how large the network is
   --ckpt_path last            resume the newest run
   --print_config              show every key with its value, and stop

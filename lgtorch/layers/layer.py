@@ -1,6 +1,7 @@
 """One ADMM iteration as a module, and the state that a stack of them starts from."""
 
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
@@ -17,8 +18,11 @@ from ..core.layout import laid_out
 from ..dictionaries import unit_atoms, without
 from ..support.checks import as_dictionary, check_choice, check_count
 from ..support.execution import full_precision
+from .context import ContextStep
 from .proximal import passed
+from .replicas import call_in_dtype, matching_dtype, weights
 from .roles import Role, behind
+from .steps import ThresholdStep
 
 AgreementName = Literal["consensus", "pairwise"]
 
@@ -68,6 +72,7 @@ class ADMMLayer(nn.Module):
         if agreement == "pairwise" and (rho is None or dilation != 1):
             raise ValueError("pairwise agreement needs a rho, and a dilation of 1")
         self.step = step
+        self._restores_passthrough: bool | None = True
         self.agreement, self.data_term = agreement, data_term
         self.dilation = check_count(dilation, "dilation")
         # ρ is learned as a factor on a plain number, so that it is exact in any dtype.
@@ -79,7 +84,10 @@ class ADMMLayer(nn.Module):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         if not hasattr(self, "data_term"):  # pickled by release 0.1.0
-            self.data_term = None
+            self.data_term, self._restores_passthrough = None, False
+        # Layers put back what passes through since 0.3.0, whose pickles look like those of 0.2.0.
+        # Only the network around them can tell.
+        vars(self).setdefault("_restores_passthrough", None)
 
     def rho(self, dtype: torch.dtype | None = None) -> Tensor | None:
         """The current ``ρ``."""
@@ -88,6 +96,19 @@ class ADMMLayer(nn.Module):
         return self.initial_rho * self.log_rho_factor.to(dtype).exp()
 
     def forward(self, state: State) -> State:
+        dtype = state.y.dtype
+        if torch.compiler.is_compiling() or not self._needs_cast(dtype):
+            return self._iterate(state)
+        return call_in_dtype(self, dtype, lambda layer: layer._iterate(state))
+
+    def _needs_cast(self, dtype: torch.dtype) -> bool:
+        """Whether a user's part has weights of another precision. Our steps cast their own."""
+        parts = (part for part in self.children() if type(part) not in (ThresholdStep, ContextStep))
+        return any(
+            one.dtype != matching_dtype(one, dtype) for part in parts for one in weights(part)
+        )
+
+    def _iterate(self, state: State) -> State:
         if not state.geometry.plain and (self.dilation > 1 or self.agreement == "pairwise"):
             raise ValueError("images and volumes need consensus agreement, and a dilation of 1")
         if state.geometry.dilation != self.dilation:
@@ -106,11 +127,19 @@ class ADMMLayer(nn.Module):
 
     def _code(self, state: State, dictionary: Tensor, targets: Tensor) -> State:
         state = self.step(state, dictionary, targets)
-        return state if getattr(self.step, "passes_through", False) else passed(state, targets)
+        if state.passthrough is None or getattr(self.step, "passes_through", False):
+            return state
+        if self._restores_passthrough is None:
+            warnings.warn(
+                "this pickled layer leaves out each patch's mean, as in release 0.2.0; if it is "
+                "from 0.3.0, build it anew and load its state_dict",
+                stacklevel=2,
+            )
+        return passed(state, targets) if self._restores_passthrough else state
 
     def parameters_for(self, role: Role) -> Iterator[nn.Parameter]:
         """Those that ``UnrolledADMM.learn`` frees or freezes under that name."""
-        return behind(self, *("log_rho_factor", "dual_step") * (role == "rho"))
+        return behind(self, "log_rho_factor", "dual_step") if role == "rho" else iter(())
 
     def extra_repr(self) -> str:
         return f"agreement={self.agreement!r}, dilation={self.dilation}"

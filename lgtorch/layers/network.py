@@ -19,6 +19,7 @@ from .context import ContextStep
 from .entry import enter
 from .fused import run_fused
 from .layer import ADMMLayer, AgreementName, layer_reach, polynomials, precision_for
+from .replicas import cast_weights
 from .roles import Role, behind, undeclared
 from .steps import OMPStep, Threshold, ThresholdStep
 from .trace import Trace
@@ -183,7 +184,7 @@ class UnrolledADMM(nn.Module):
                 dilation=dilation,
             )
             self.layers.append(layer)
-        self.to(self.atoms.device, self.atoms.dtype)
+        cast_weights(self.to(self.atoms.device), self.atoms.dtype)
         self.learn(dictionary=learn_dictionary, rho=learn_rho, thresholds=learn_thresholds)
 
     @classmethod
@@ -246,6 +247,12 @@ class UnrolledADMM(nn.Module):
         self.boundary, self.passthrough = boundary, passthrough
         self.layers = nn.ModuleList()
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        for layer in self._layers():
+            if layer._restores_passthrough is None:
+                layer._restores_passthrough = "_frozen" in state  # which came with release 0.3.0
+
     def learn(self, *, dictionary: bool = True, rho: bool = True, thresholds: bool = True) -> None:
         """Choose what training may change, as the ``learn_`` arguments do.
 
@@ -265,7 +272,7 @@ class UnrolledADMM(nn.Module):
 
     def parameters_for(self, role: Role) -> Iterator[nn.Parameter]:
         """Its own that ``learn`` frees or freezes under that name, without those of its layers."""
-        return behind(self, *["atoms"] * (role == "dictionary"))
+        return behind(self, "atoms") if role == "dictionary" else iter(())
 
     @property
     def config(self) -> dict[str, Any]:

@@ -163,7 +163,7 @@ class ThresholdStep(nn.Module):
     def parameters_for(self, role: Role) -> Iterator[nn.Parameter]:
         """Those that ``UnrolledADMM.learn`` frees or freezes under that name."""
         movers = "log_threshold", "to_threshold", "to_features", "feature_bias", "from_gaps"
-        return behind(self, *movers * (role == "thresholds"))
+        return behind(self, *movers) if role == "thresholds" else iter(())
 
     def _fit_matrices(self, dictionary: Tensor) -> tuple[Tensor, Tensor]:
         return remembered(self, dictionary.dtype, lambda: ridge_fit(dictionary, self.log_ridge))

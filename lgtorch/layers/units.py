@@ -45,6 +45,10 @@ class NoiseUnits:
         rows = y.reshape(-1, y.shape[-1])
         self.mask = None
         if mask is not None:
+            if not isinstance(mask, Tensor):
+                raise TypeError(
+                    f"mask must be a torch.Tensor, got {type(mask).__name__}; use torch.as_tensor"
+                )
             if mask.shape != y.shape or mask.dtype != torch.bool:
                 raise ValueError(
                     f"mask must be boolean and shaped like y, {tuple(y.shape)}; "

@@ -34,11 +34,17 @@ class Soap(torch.optim.Optimizer):
             for group in self.param_groups:
                 parameters = group["params"]
                 gradients = [torch.zeros_like(p) if p.grad is None else p.grad for p in parameters]
-                stack = torch.stack(gradients)
+                stack = _as_real(torch.stack(gradients))
                 rows = stack.shape[1] if stack.ndim > 1 else 1
-                change = _direction(self.state[parameters[0]], stack.view(len(stack), rows, -1))
-                torch._foreach_add_(parameters, list(change.view_as(stack)), alpha=-group["lr"])
+                change = _direction(self.state[parameters[0]], stack.reshape(len(stack), rows, -1))
+                values = [_as_real(parameter) for parameter in parameters]
+                torch._foreach_add_(values, list(change.view(stack.shape)), alpha=-group["lr"])
         return loss
+
+
+def _as_real(values: Tensor) -> Tensor:
+    """A view in which a complex number is two real ones."""
+    return torch.view_as_real(values) if values.is_complex() else values
 
 
 def _direction(state: dict[str, Any], gradient: Tensor) -> Tensor:

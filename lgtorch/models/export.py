@@ -1,7 +1,7 @@
 """Networks as programs that run without lgtorch."""
 
-import copy
 import importlib.util
+from collections.abc import Iterable
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -12,8 +12,10 @@ from torch.overrides import TorchFunctionMode
 
 from ..core.geometry import Boundary
 from ..layers import ADMMLayer, UnrolledADMM
+from ..layers.replicas import cast_weights, without_parametrizations
 from ..support.atomic import PathLike, check_writable, replacing
 from ..support.checks import check_choice
+from .placement import Model, network_on
 
 
 def shortest_input(net: UnrolledADMM) -> int:
@@ -56,8 +58,29 @@ def about_program(net: UnrolledADMM, boundary: Boundary) -> list[str]:
     return lines
 
 
-def export(net: UnrolledADMM, path: PathLike, boundary: Boundary) -> None:
-    """Write the program that ``about_program`` describes."""
+def export(net: Model, path: PathLike, boundary: Boundary = "open") -> None:
+    """Write ``net`` as a program that runs without lgtorch, and without the code of your own parts.
+
+    The program takes float32 ``y``, ``(batch, length)`` or ``(batch, channels, *sides)``, and
+    ``sigma``, ``(batch,)``, unless the model scales itself. It is the network in evaluation mode.
+
+    Args:
+        net: a network, a shipped name or a model file. It is not changed.
+        path: ends in ``.pt2``, for ``torch.export.load``, or in ``.onnx``.
+        boundary: ``"periodic"`` makes a program that joins the ends.
+
+    Examples:
+        >>> import lgtorch as lg
+        >>> import tempfile
+        >>> step = lg.layers.ProximalStep(torch.nn.Softshrink(2.0))
+        >>> net = lg.UnrolledADMM(lg.dictionaries.dct(4), 1, step=step)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     lg.export(net, f"{folder}/mine.pt2")
+        ...     program = torch.export.load(f"{folder}/mine.pt2").module()
+        >>> program(torch.randn(2, 50), torch.ones(2)).shape
+        torch.Size([2, 50])
+    """
+    net = network_on(net, "cpu", images=None)
     suffix = Path(path).suffix.lower()
     check_choice(suffix, "the output's extension", (".pt2", ".onnx"))
     check_writable(path)
@@ -103,24 +126,26 @@ class _Program(nn.Module):
 
     def __init__(self, net: UnrolledADMM, boundary: Boundary, example: tuple[Tensor, ...]) -> None:
         super().__init__()
-        self.net = copy.deepcopy(net).float().cpu().requires_grad_(False)
+        self.net = without_parametrizations(net).requires_grad_(False)
+        cast_weights(self.net, torch.float32)
         self.boundary = boundary
         with _Inverses([]) as recorded:
             self.net.trace(*example, boundary=boundary)
-        self.inverses = nn.Buffer(torch.stack(recorded.inverses))
+        for index, inverse in enumerate(recorded.inverses):
+            self.register_buffer(f"inverse{index}", inverse.contiguous())
         self.eval()
 
     def forward(self, y: Tensor, sigma: Tensor | None = None) -> Tensor:
-        with _Inverses(list(self.inverses)):
+        with _Inverses(self.buffers(recurse=False)):
             return self.net(y, sigma, boundary=self.boundary)
 
 
 class _Inverses(TorchFunctionMode):
     """Plays the given inverses back in order, and records any beyond them."""
 
-    def __init__(self, inverses: list[Tensor]) -> None:
+    def __init__(self, inverses: Iterable[Tensor]) -> None:
         super().__init__()
-        self.inverses, self.used = inverses, 0
+        self.inverses, self.used = list(inverses), 0
 
     def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         if func is not torch.linalg.inv_ex:

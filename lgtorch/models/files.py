@@ -9,7 +9,7 @@ prefixed ``network.``.
 import json
 import threading
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -54,9 +54,9 @@ def _names() -> list[str]:
 def describe(net: Network) -> str:
     """The entry that a file needs beside the tensors, once it is sure to give ``net`` back."""
     net = uncompiled(net)
-    if "step" in net.config:
+    if not isinstance(net, Network) or "step" in net.config:
         raise ValueError(
-            "a model file cannot hold a step of your own, as loading runs no code; "
+            "a model file cannot hold a module or a step of your own, as loading runs no code; "
             "keep the network with torch.save, or save its state_dict"
         )
     usage = {"usage": asdict(net.usage)} if isinstance(net, UnrolledADMM) else {}
@@ -218,6 +218,10 @@ def _build(entry: str, tensors: dict[str, Tensor], source: str) -> Any:
     except (KeyError, TypeError, ValueError, RuntimeError) as error:
         cause = " ".join(str(error).split())[:200]
         raise ValueError(f"{source} does not match its own configuration: {cause}") from None
-    if not all(tensor.isfinite().all() for tensor in tensors.values()):
-        raise ValueError(f"{source} holds NaN or infinite weights; its training diverged")
+    check_weights(tensors.values(), source)
     return net.eval()
+
+
+def check_weights(weights: Iterable[Tensor], source: str) -> None:
+    if not all(tensor.isfinite().all() for tensor in weights):
+        raise ValueError(f"{source} holds NaN or infinite weights; its training diverged")

@@ -1,12 +1,12 @@
 """A model, however it is named, as a network on a device."""
 
-import copy
 from functools import cache, cached_property
 from typing import Any
 
 import torch
 
 from ..layers import UnrolledADMM
+from ..layers.replicas import for_inference, replica
 from ..layers.steps import FIXED
 from ..support.atomic import PathLike
 from ..support.execution import uncompiled
@@ -31,7 +31,7 @@ class Portable:
     def __init__(self, model: Model, device: Device, images: bool = False) -> None:
         self.device, self.images = device, images
         named = isinstance(model, str) and model in shipped()
-        self.model = model if named else copy.deepcopy(network_on(model, "cpu", images))
+        self.model = model if named else replica(network_on(model, "cpu", images))
 
     @property
     def here(self) -> UnrolledADMM:
@@ -47,7 +47,10 @@ class Portable:
 
 
 def network_on(model: Model, device: Device, images: bool | None = False) -> UnrolledADMM:
-    """The model as a network on ``device``. It may be shared, so copy it before changing it."""
+    """The model as a network on ``device``, in evaluation mode. Calling it changes no original.
+
+    It may be shared, so copy it before changing it.
+    """
     net = _placed(model, device)
     return net if images is None else check_model_kind(net, images)
 
@@ -67,7 +70,9 @@ def _placed(model: Model, device: Device) -> UnrolledADMM:
     if isinstance(model, str) and model in shipped():
         return shipped_on(model, place or torch.device("cpu"))
     net = as_denoiser(model if isinstance(model, torch.nn.Module) else load(model))
-    return net if place in (None, net.atoms.device) else copy.deepcopy(net).to(place)
+    if place in (None, net.atoms.device):
+        return for_inference(net)
+    return replica(net).to(place).eval()
 
 
 @cache
