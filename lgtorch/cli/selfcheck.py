@@ -92,6 +92,10 @@ def _training(y: Tensor) -> Tensor:
     return net(y, 0.15).detach()
 
 
+def _swell(y: Tensor) -> Tensor:
+    return torch.linspace(0.5, 4, y.shape[1], dtype=y.dtype, device=y.device)
+
+
 def _gradient(y: Tensor) -> Tensor:
     net = load("general").to(y.device)
     return torch.autograd.grad(net(y[:, :600], 0.15).square().sum(), net.atoms)[0]
@@ -105,6 +109,8 @@ def paths() -> dict[str, Path]:
         "denoise, joint": partial(denoise, sigma=0.15, joint=True),
         "denoise, noise found": denoise,
         "denoise, hum, spikes and gaps": _disturbed,
+        "denoise, a varying level": lambda y: denoise(y.diff() * _swell(y)[1:]),
+        "denoise, stated errors": lambda y: denoise(y, 0.15 * _swell(y)[None]),
         "denoise, short": lambda y: denoise(y[:, :100]),
         "denoise, a film": _film,
         "Stream": _streamed,

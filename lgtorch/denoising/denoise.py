@@ -163,7 +163,7 @@ def _run(
         settings,
         sigma=sigma_turned_like(settings.sigma, y, axis),
         noise=turned_like(settings.noise, axis),
-        times=as_times(times, given, axis),
+        times=as_times(times, given, axis, needed=settings.derivative > 0),
     )
     settings = prepared_settings(settings, shape)
     if device is None and isinstance(y, Tensor) and not isinstance(model, UnrolledADMM):

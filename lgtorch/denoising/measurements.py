@@ -17,7 +17,9 @@ from .grid import Grid, blind_errors, positive, scatter_at
 from .pieces import denoise_in_pieces
 from .report import SignalReport
 from .settings import Settings
-from .times import Axis, choose_axis, is_dense
+from .times import Axis, choose_axis, evened, is_dense
+
+ROOTS = 0.99  # a correlation
 
 Advance = Callable[[float], object]
 
@@ -33,6 +35,8 @@ def denoise_into(
     """Write the denoised ``samples``, or their derivative, to ``out``; and fill in ``report``."""
     if not samples.shape[0]:
         return
+    if settings.errors is not None and settings.sigma is None and not is_complex(samples):
+        settings = replace(settings, errors=_informative(settings.errors, samples))
     if is_complex(samples):
         parts, settings = Parts(samples), settings.for_complex_parts(samples.shape[0])
         inner = SignalReport(parts.shape, settings, net)
@@ -43,6 +47,22 @@ def denoise_into(
         denoise_in_pieces(out, samples, net, settings, report, advance)
     else:
         _in_time(out, samples, net, settings, report, advance)
+
+
+def _informative(bars: np.ndarray, samples: Samples) -> np.ndarray:
+    """Without those that are the root of their own samples, and so say only that these are counts.
+
+    As weights they would favour the samples that came out low.
+    """
+    bars = bars.copy()
+    for row, own in enumerate(bars):
+        y = read(samples, slice(row, row + 1), 0, len(own))[0].cpu().numpy()
+        known = np.isfinite(y) & np.isfinite(own)
+        varied = known.sum() > 16 and np.ptp(y[known]) > 0 and np.ptp(own[known]) > 0
+        # Changes from sample to sample, as any bars that grow with the signal follow its course.
+        if varied and np.corrcoef(np.diff(y[known]), np.diff(own[known] ** 2))[0, 1] > ROOTS:
+            own[:] = np.nan
+    return bars
 
 
 def _in_time(
@@ -62,7 +82,8 @@ def _in_time(
     y, errors = block.numpy(), np.full(block.shape, np.nan) if stated is None else stated.numpy()
     times, axis = settings.times, None
     if times is not None:
-        axis = choose_axis(y, positive(errors), times, _takes_sparse_grid(net, settings))
+        times, sparse = evened(times), _takes_sparse_grid(net, settings)
+        axis = choose_axis(y, positive(errors), times, sparse, settings.derivative > 0)
     if axis is None and not settings.derivative:
         denoise_in_pieces(out, samples, net, settings, report, advance)
         return

@@ -16,7 +16,7 @@ from ..noise.channels import MOST_CHANNELS
 from ..support.samples import Samples, excerpt, groups, observed_from, read, read_around, write
 from . import blend
 from .joint import own_noise
-from .plan import Plan, apply, first_plan, restored, with_weights
+from .plan import Plan, apply, first_plan, restored, with_shares, with_weights
 from .prior import Prior
 from .report import SignalReport, Tally
 from .report.concerns import about_kept_shared
@@ -115,18 +115,20 @@ def _fit(
         report.note_concerns(about_kept_shared(alone.sigma, noise.sigma, settings), rows.start)
     plan = first_plan(part, length, noise, prior, settings)
     report.begin(rows, part, plan)
-    if plan.blend is None:
+    if plan.blend is None and not plan.has_dense_gaps:
         return plan, None
     size = max(int(STRETCH / _shortening(plan)), 2048)
-    if length > STRETCHES * size:
-        sample = Block.joined(
-            _stretches(samples, rows, plan, settings, size), prior.net.passthrough > 0
-        )
-        return with_weights(plan, prior, sample, "open")[0], None
-    errors = settings.errors_in(rows, range(length), part)
-    block = plan.transform.forward(part, 0, settings.boundary, errors)
-    plan, residual = with_weights(plan, prior, block, settings.boundary)
-    return plan, restored(plan, prior, part, 0, block, residual)
+    is_whole, ends = length <= STRETCHES * size, settings.boundary
+    if is_whole:
+        block = plan.transform.forward(part, 0, ends, settings.errors_in(rows, range(length), part))
+    else:
+        stretches, ends = _stretches(samples, rows, plan, settings, size), "open"
+        block = Block.joined(stretches, prior.net.passthrough > 0)
+    plan = with_shares(plan, prior, block, ends)
+    if plan.blend is None:
+        return plan, None
+    plan, residual = with_weights(plan, prior, block, ends)
+    return plan, restored(plan, prior, part, 0, block, residual) if is_whole else None
 
 
 def piece_length(plan: Plan, prior: Prior) -> int:

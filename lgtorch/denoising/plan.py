@@ -9,14 +9,16 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from ..core.gaps import interpolate_gaps
 from ..core.geometry import Boundary
 from ..noise import NoiseEstimate
 from .candidates import Blend, Candidates, blended, fit_blend
-from .prediction import Predictor, correction, fit_predictor
+from .prediction import Predictor, correction, fit_predictor, validated
 from .prior import Prior
 from .settings import Settings
 from .stabilise import Block, Transform
 
+HELD_OUT = 6  # one sample in so many
 NEARBY = 64  # samples; one that is beyond the excerpt's range widens it for so many to either side
 
 
@@ -44,6 +46,10 @@ class Plan:
     @property
     def noise(self) -> NoiseEstimate:
         return self.transform.noise
+
+    @property
+    def has_dense_gaps(self) -> bool:
+        return any(one and one.share is not None for one in self.predictors)
 
     def reach(self, prior: Prior) -> int:
         """No result depends on samples further away."""
@@ -83,6 +89,21 @@ def _predictors(
     ]
 
 
+def with_shares(plan: Plan, prior: Prior, block: Block, ends: Boundary) -> Plan:
+    """The plan with its predictors for dense gaps validated on ``block``."""
+    if not plan.has_dense_gaps:
+        return plan
+    held_out = block.observed & (block.observed.cumsum(1) % HELD_OUT == HELD_OUT // 2)
+    mask, hidden = block.observed & ~held_out, block.values.where(held_out, torch.nan)
+    values = interpolate_gaps(block.values, mask)
+    estimate = values - prior.residual(values, mask, block.sigma, plan.noise.spectrum, ends)
+    predictors = (
+        validated(one, estimate[row], ~mask[row], hidden[row]) if one and one.share == 0 else one
+        for row, one in enumerate(plan.predictors)
+    )
+    return replace(plan, predictors=tuple(predictors))
+
+
 def with_weights(plan: Plan, prior: Prior, block: Block, ends: Boundary) -> tuple[Plan, Tensor]:
     """The plan with its blend fitted on ``block``; and the residual that it leaves there."""
     assert plan.blend is not None
@@ -107,6 +128,8 @@ def restored(
 ) -> Tensor:
     """In the units of ``y``, and within its range; but for gaps and a baseline that was removed."""
     result = plan.transform.inverse(y, start, block, residual)
+    if prior.takes_sigma:  # resampling would move even those that have no noise
+        result = result.where((block.sigma > 0) | ~block.observed, y)
     if not plan.bounded or prior.net.is_exact or prior.net.usage.drift:
         return result
     lowest, highest = plan.lowest, plan.highest

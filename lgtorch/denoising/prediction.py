@@ -2,7 +2,8 @@
 
 A residual network starts a gap from a straight line, and moves no sample by more than a few σ. That
 cannot restore a loud peak or oscillation. The signal's own autoregression can (Janssen, Veldhuis
-and Vries, 1986), and it takes over where the two differ by much more than σ.
+and Vries, 1986), and it takes over where the two differ by much more than σ. Where gaps
+are dense, little is left to fit it on, so samples that are held out decide how much it counts.
 Only the small systems of equations, a number for each missing sample, go to the host.
 """
 
@@ -17,23 +18,35 @@ from ..support.execution import full_precision, widest_dtype
 
 ORDERS = (32, 8, 2)
 LONGEST_GAP = 64
+DENSE = 0.85  # gaps are dense if a lower share of the samples has its next one too
+SPLINE = np.array([1.0, -2.0, 1.0])  # the taps that fill gaps by a cubic spline
 MOST_WINDOWS = 1 << 15
 
 
 class Predictor(NamedTuple):
-    """It counts as much as the network where the two differ by ``even_at`` σ in a gap."""
+    """``share`` is how far it replaces the network; ``None`` where their difference decides."""
 
     taps: np.ndarray
-    even_at: float
+    share: float | None
 
 
 def fit_predictor(signal: Tensor, floor: float) -> Predictor | None:
-    """``None`` if too little is whole. The denser the gaps, the better the network does."""
-    if (taps := _error_filter(signal, floor)) is None:
-        return None
-    observed = signal.isfinite()
-    followed = float((observed[1:] & observed[:-1]).sum() / observed.sum())
-    return Predictor(taps, followed**-4)
+    """Where gaps are dense it comes with a share of 0, which ``validated`` then measures."""
+    taps, observed = _error_filter(signal, floor), signal.isfinite()
+    if (observed[1:] & observed[:-1]).sum() < DENSE * (observed.sum() - 1):
+        return Predictor(SPLINE if taps is None else taps, 0.0)
+    return None if taps is None else Predictor(taps, None)
+
+
+def validated(predictor: Predictor, estimate: Tensor, gaps: Tensor, hidden: Tensor) -> Predictor:
+    """With the share that best foretells the samples in ``hidden``, which is NaN elsewhere.
+
+    They are among the ``gaps`` that the network's ``estimate`` fills.
+    """
+    change = correction(estimate, gaps, predictor._replace(share=1.0), estimate)
+    missed = hidden - estimate
+    share = (change * missed).nansum() / (change * missed.isfinite()).square().sum()
+    return predictor._replace(share=float(share.nan_to_num().clamp(0, 1)))
 
 
 def _error_filter(signal: Tensor, floor: float) -> np.ndarray | None:
@@ -70,6 +83,8 @@ def correction(estimate: Tensor, gaps: Tensor, predictor: Predictor, sigma: Tens
 
     taps = predictor.taps
     change, reach = torch.zeros_like(estimate), len(taps) - 1
+    if predictor.share == 0:
+        return change
     edges = F.pad(gaps.int(), (1, 1)).diff().nonzero().int().cpu().numpy().reshape(-1, 2)
     runs = [
         np.arange(max(start, reach), min(stop, len(estimate) - reach))
@@ -93,7 +108,9 @@ def correction(estimate: Tensor, gaps: Tensor, predictor: Predictor, sigma: Tens
     errors = sum(tap * around[:, k : k + reach + 1] for k, tap in enumerate(filtering))
     pull = (errors * filtering.flip(0)).sum(-1).to(estimate.dtype).cpu().double().numpy()
     step = -solveh_banded(bands, pull, lower=True) if len(places) > 1 else -pull / bands[0]
-    power = np.repeat(np.add.reduceat(step**2, np.cumsum(sizes) - sizes) / sizes, sizes)
-    even_at = predictor.even_at * sigma[index].cpu().numpy()
-    step *= power / np.maximum(power + even_at**2, 1e-300)
+    if predictor.share is None:  # the two count alike where they differ by σ, over a gap
+        power = np.repeat(np.add.reduceat(step**2, np.cumsum(sizes) - sizes) / sizes, sizes)
+        step *= power / np.maximum(power + sigma[index].cpu().numpy() ** 2, 1e-300)
+    else:
+        step *= predictor.share
     return change.index_copy(0, index, torch.from_numpy(step).to(change.dtype).to(change.device))

@@ -68,7 +68,7 @@ class Settings:
             if not isinstance(value := getattr(self, name), bool | np.bool_):
                 raise TypeError(f"{self.spell(name)} must be True or False, got {value!r:.60}")
         if self.times is not None and not np.isfinite(self.times).all():
-            raise ValueError(f"{self.spell('times')} must all be known and finite")
+            raise ValueError("the times must all be known and finite")
         self._check_number("strength", may_be_zero=True)
         if self.rate is not None:
             self._check_number("rate")

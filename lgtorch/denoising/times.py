@@ -4,7 +4,6 @@ Times may not matter, as in a scan that lingers where much happens. So the order
 an axis too, and cross-validation chooses the one along which the signal is smoothest.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +18,8 @@ CHANCE = 0.35  # by which the log spacing of random times differs over so many
 # Local polynomials: their samples to either side, and their degree.
 FITS = (1, 1), (3, 3), (6, 2), (16, 2)
 JUDGED, MOST_ROWS = 4096, 4  # samples and signals
-CLEARLY = 0.995  # an axis must leave less than this share of a plainer one's error
+BETTER, FAR_BETTER = 0.995, 0.9  # an axis must leave less than this share of a plainer one's error
+ROUGHLY, TRUE_TO_TIME = 0.1, 0.02  # by how much steps may differ and count as equal
 
 
 class Axis(NamedTuple):
@@ -33,18 +33,22 @@ class Axis(NamedTuple):
     is_exact: bool
 
 
-def choose_axis(y: np.ndarray, errors: np.ndarray, times: np.ndarray, sparse: bool) -> Axis | None:
+def choose_axis(
+    y: np.ndarray, errors: np.ndarray, times: np.ndarray, sparse: bool, proportional: bool = False
+) -> Axis | None:
     """For ``(signals, N)`` samples with NaN gaps; ``None`` if they are best taken as they come.
 
-    Unless it may be ``sparse``, the grid has a sample in most of its cells.
+    Unless it may be ``sparse``, the grid has a sample in most of its cells. A derivative needs an
+    axis that is ``proportional`` to time, as far as the signal allows.
     """
-    measured = np.isfinite(y).any(0)
-    steps = np.diff(times)
+    measured, steps = np.isfinite(y).any(0), np.diff(times)
     one_way = bool(np.all(steps > 0) or np.all(steps < 0))
-    if len(knots := np.unique(times[measured])) < 3 or (one_way and _change_slowly(steps)):
+    tolerance = TRUE_TO_TIME if proportional else ROUGHLY
+    changes_slowly = one_way and np.all(np.abs(np.diff(steps)) < tolerance * np.abs(steps[1:]))
+    if len(knots := np.unique(times[measured])) < 3 or changes_slowly:
         return None
-    axes: list[Axis | None] = [None] if one_way or measured.all() else []
-    for increments, is_exact in _ways_to_count(np.diff(knots)):
+    axes: list[Axis | None] = [None] if (one_way or measured.all()) and not proportional else []
+    for increments, is_exact in _ways_to_count(np.diff(knots), proportional):
         axis = _axis(times, knots, increments, is_exact)
         if sparse or is_dense(axis, measured) or not axes:
             axes.append(axis)
@@ -54,9 +58,15 @@ def choose_axis(y: np.ndarray, errors: np.ndarray, times: np.ndarray, sparse: bo
         places = np.arange(len(times), dtype=float) if way is None else way.places
         pairs = zip(y[:MOST_ROWS], errors, strict=False)
         error = np.mean([np.log(best_fit(row, own, places)[1]) for row, own in pairs])
-        if error < least + np.log(CLEARLY):
+        if error < least + np.log(FAR_BETTER if proportional else BETTER):
             best, least = way, error
     return best
+
+
+def evened(times: np.ndarray) -> np.ndarray:
+    """Times that keep to a line, but for their rounding or a clock's jitter, as that line."""
+    line = np.linspace(times[0], times[-1], len(times))
+    return line if np.abs(times - line).max() < np.ptp(line) / len(line) / 3 else times
 
 
 def is_dense(axis: Axis, measured: np.ndarray) -> bool:
@@ -66,27 +76,32 @@ def is_dense(axis: Axis, measured: np.ndarray) -> bool:
     return axis.is_exact and alone and len(cells) > 0.75 * (np.ptp(cells) + 1)
 
 
-def _change_slowly(steps: np.ndarray) -> bool:
-    return bool(np.all(np.abs(np.diff(steps)) < 0.1 * np.abs(steps[1:])))
-
-
-def _ways_to_count(steps: np.ndarray) -> Iterator[tuple[np.ndarray, bool]]:
+def _ways_to_count(steps: np.ndarray, proportional: bool) -> list[tuple[np.ndarray, bool]]:
     """The cells from each time to the next, the plainest first; and whether those are whole."""
     from scipy import ndimage
 
-    yield np.ones_like(steps), True
-    unit = np.median(steps[steps < 1.5 * np.quantile(steps, 0.05)])
-    multiples = steps / unit
+    ways = [] if proportional else [(np.ones_like(steps), True)]
+    multiples = steps / np.median(steps[steps < 1.5 * np.quantile(steps, 0.05)])
     near = multiples[multiples < 2 * CELLS]
-    on_lattice = np.mean(np.abs(near - near.round()) < 0.2) > 0.95
-    if on_lattice and np.median(multiples) < 2 * CELLS:
-        yield multiples.round().clip(1, CELLS * LONGEST_HOLE), True
-    # The spacing, less its holes; and of its slow changes, only what chance does not explain.
-    short = steps.clip(max=4 * ndimage.median_filter(steps, min(SLOW, len(steps)), mode="reflect"))
-    spacing = np.log(ndimage.gaussian_filter1d(short, SLOW / 4))
-    usual = np.median(spacing)
-    spacing = spacing - (spacing - usual).clip(-CHANCE, CHANCE)
-    yield CELLS * (steps / np.exp(spacing)).clip(max=LONGEST_HOLE), False
+    on_lattice = np.abs(near - near.round()) < (TRUE_TO_TIME if proportional else 2 * ROUGHLY)
+    if on_lattice.mean() > 0.95 and np.median(multiples) < 2 * CELLS:
+        ways.append((multiples.round().clip(1, CELLS * LONGEST_HOLE), True))
+    usual = ndimage.median_filter(steps, min(SLOW, len(steps)), mode="reflect")
+    ways.append((_in_cells(steps, steps.clip(max=4 * usual)), False))
+    if (
+        np.mean(steps > LONGEST_HOLE * usual) > 2 / SLOW
+    ):  # clusters, each of which may be one sample
+        ways.insert(0 if proportional else len(ways), (_in_cells(steps, steps), False))
+    return ways
+
+
+def _in_cells(steps: np.ndarray, spacings: np.ndarray) -> np.ndarray:
+    """Of the slow changes in the ``spacings``, only what chance does not explain is taken out."""
+    from scipy import ndimage
+
+    spacing = np.log(ndimage.gaussian_filter1d(spacings, SLOW / 4))
+    spacing = spacing - (spacing - np.median(spacing)).clip(-CHANCE, CHANCE)
+    return CELLS * (steps / np.exp(spacing)).clip(max=LONGEST_HOLE)
 
 
 def _axis(times: np.ndarray, knots: np.ndarray, increments: np.ndarray, is_exact: bool) -> Axis:

@@ -22,6 +22,7 @@ MOST_TRUST = 4.0
 # A lone exact sample says nothing of its neighbours: its ``w`` counts as at most this times theirs.
 MOST_ABOVE_NEIGHBOURS = 25.0
 WIDEST = 1e6  # σ is kept within this factor of its typical value, so that float32 holds ``w``
+SIGNIFICANT = 4.0  # standard errors
 FROM_NOISE = 2.5  # σ²; noise alone may take a sample this far from the mean of its neighbours
 
 
@@ -57,7 +58,7 @@ def weighting(sigma: Tensor, observed: Tensor, boundary: Boundary) -> Weighting:
 
     deserved = weights / precision
     exact = observed & ~noisy
-    trust = deserved.clamp(max=MOST_TRUST).masked_fill(exact, MOST_TRUST)
+    trust = deserved.clamp(max=MOST_TRUST).masked_fill(exact, 1)
     freedom = (MOST_TRUST / deserved.clamp(min=MOST_TRUST)).masked_fill(exact, 0)
     return Weighting(mean.exp() * (count > 0), precision, trust, freedom)
 
@@ -77,7 +78,12 @@ def first_guess(y: Tensor, weights: Weighting, boundary: Boundary) -> Tensor:
     total, weight = _convolved(own * change.square(), own, taper(2 * HALF + 1, y), boundary)
     roughness = total / weight.clamp(min=WIDEST**-3) - FROM_NOISE / weights.precision
     weakness = 1 - weights.trust.clamp(WIDEST**-4, 1).sqrt()
-    guess = y + weakness * change / (1 + roughness.clamp(min=0) * own)
+    # Weak samples that all lie to one side are a peak, as where the errors grow with the signal.
+    together = F.avg_pool1d(
+        _padded(change * own.clamp(min=WIDEST**-4).sqrt(), boundary)[:, None], 3, 1
+    )
+    surprise = (3 * together[:, 0, HALF - 1 : 1 - HALF].square() - SIGNIFICANT**2).clamp(0, WIDEST)
+    guess = y + weakness * change / (1 + roughness.clamp(min=0) * own + surprise)
     return interpolate_gaps(guess, weights.trust > 0)
 
 

@@ -10,7 +10,7 @@ from ..layers.weighting import weighting
 from .colour import BINS, Spectrum, in_bins, measured_spectrum, split
 from .counts import Counts, few_counts, fit_counts, to_anscombe, without_sparse_stretches
 from .level import Drift, find_level, levelled, reference_spectrum, usual_level
-from .rounding import coarse_step
+from .rounding import coarse_step, is_held
 from .rows import Rows
 from .scatter import Bars, believed, scatter
 from .spectra import by_degrees, known, quantiles, quiet_power, standardised
@@ -110,6 +110,8 @@ def estimate_blind(y: Tensor, kind: str | None) -> NoiseEstimate:
     usual = usual_level(even, reference_spectrum(sure)) if drift.found.any() else none
     step = coarse_step(y) * ~counts.found
     found = NoiseEstimate(sure, most, risky_band, counts, drift, Bars.none(y), step, usual, none)
+    if (exact := is_held(y) & (step == 0)).any() and kind is None:
+        found = NoiseEstimate.white(none).where(exact, found)
     few = few_counts(y)
     if not few.found.any():
         return found

@@ -25,9 +25,9 @@ INDEPENDENT = 120, 300
 # The judge's own spectrum is the white floor, if their logarithms are no further apart than this.
 # What more the proposal has is then a faint part of the signal, such as muscles in an ECG.
 TINT = 0.1, 0.25
-# From this chance that a colour is signal the user is told; between these, it comes to stay.
-WORTH_A_WORD, LIKELY_SIGNAL = 0.1, (0.35, 0.55)
-HUMP = 5  # that chance grows by this many times the share of the spectrum that lies in humps
+WORTH_A_WORD = 0.1  # from this chance that a colour is signal, the user is told
+TOO_RISKY = 0.008, 0.016  # between these values of ``_risk``, the colour comes to stay
+LAG = 64  # samples; drift hardly adds to the changes over this many
 FAINTEST = 1e-9  # of the deviation: the features show nothing fainter
 
 
@@ -53,11 +53,10 @@ def find_spectrum(y: Tensor) -> BlindSpectra:
     power = torch.lerp(proposal.power, own, wrong).maximum(white)
     is_white = by_degrees(chance.white, *EVEN)
     tint = (own / white.clamp(min=1e-30))[:, BINS // 100 :].log().abs().mean(1, keepdim=True)
-    risk = chance.lookalike * (1 + HUMP * _in_humps(power))
     evidence = (
         (1 - is_white).minimum(by_degrees(tint, *TINT))
         * by_degrees(_independent_samples(power, y), *INDEPENDENT)
-        * (1 - by_degrees(risk, *LIKELY_SIGNAL))
+        * (1 - by_degrees(_risk(chance.lookalike, power, white, y), *TOO_RISKY))
     )
     sure = torch.lerp(white, power, evidence.nan_to_num())
     nothing_else = is_white * by_degrees(1 - 2 * chance.lookalike, *EVEN)
@@ -76,13 +75,15 @@ def _independent_samples(power: Tensor, y: Tensor) -> Tensor:
     return known(y) / (power / power.mean(1, keepdim=True)).square().mean(1, keepdim=True)
 
 
-def _in_humps(power: Tensor) -> Tensor:
-    """The share of a spectrum that rises again after a fall. Behind a low-pass filter, little does.
+def _risk(lookalike: Tensor, power: Tensor, white: Tensor, y: Tensor) -> Tensor:
+    """Of removing a colour: the chance that it is signal, times what is at stake.
 
-    That of a rhythm does, and that of a recording which went through a notch.
+    That is much if it is a large share of the recording, and if the floor is much of the noise
+    anyway, as in an EEG. An instrument's filter leaves a far lower floor.
     """
-    power = power[:, BINS // 100 :]
-    return 1 - power.cummin(1).values.sum(1, keepdim=True) / power.sum(1, keepdim=True)
+    lag, total = min(LAG, y.shape[1] // 2), power.mean(1, keepdim=True)
+    changes = (y[:, lag:] - y[:, :-lag]).square().nanmean(1, keepdim=True).nan_to_num(2) / 2
+    return lookalike * (total / changes.float()).clamp(max=0.25) * (white / total).clamp(0.08, 0.3)
 
 
 def _band_above(power: Tensor, least: Tensor) -> Tensor:

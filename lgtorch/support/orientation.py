@@ -66,14 +66,18 @@ def sigma_turned_like(sigma: Any, y: Any, axis: int) -> Any:
     return turned if turned.shape[-1] == y.shape[-1] > 1 else sigma
 
 
-def as_times(times: Any, y: Any, axis: int) -> np.ndarray | None:
-    """Floats, and seconds for datetimes. By default the index of ``y``, if that holds times."""
+def as_times(times: Any, y: Any, axis: int, needed: bool) -> np.ndarray | None:
+    """Floats, and seconds for datetimes. By default the index of ``y``, if that holds times.
+
+    An index with a missing time is passed over, unless the times are ``needed``.
+    """
     if times is None:
         pandas = sys.modules.get("pandas")
         if not (pandas and isinstance(y, pandas.DataFrame | pandas.Series)):
             return None
         times = y.axes[axis]
-        if times.dtype.kind not in "mM" or times.hasnans:
+        times = times.to_timestamp() if isinstance(times, pandas.PeriodIndex) else times
+        if times.dtype.kind not in "mM" or (times.hasnans and not needed):
             return None
     if isinstance(times, Tensor):
         times = times.detach().cpu().double()

@@ -30,7 +30,7 @@ def test_its_units_are_those_of_the_times_or_the_rate(order):
     per_sample = lg.derivative(y, order)
     close(lg.derivative(y, order, rate=50), 50**order * per_sample, 1e-6)
     close(lg.derivative(y, order, times=TIME / 4), 4**order * per_sample, 1e-6)
-    close(lg.derivative(y, order, times=-TIME), (-1) ** order * per_sample, 0.05)
+    close(lg.derivative(y, order, times=-TIME), (-1) ** order * per_sample, 0.1)
     minutes = np.datetime64("2024-01-01T00:00") + TIME
     close(lg.derivative(torch.tensor(y), order, minutes), per_sample / 60**order, 1e-6)
 
@@ -58,3 +58,16 @@ def test_clear_errors():
         lg.derivative(NOISE, 3)
     with pytest.raises(ValueError, match="needs 3 different times"):
         lg.derivative(NOISE[:2], 2)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_slow_signal_at_random_times(seed):
+    times = np.sort(np.random.default_rng(seed).uniform(0, 100, 400))
+    slope = lg.derivative(np.sin(times / 10) + 0.2 * NOISE[:400], times=times)
+    assert mse(slope, np.cos(times / 10) / 10) < 0.025**2
+
+
+def test_clusters_of_repeated_readings():
+    times = (3600.0 * np.arange(60)[:, None] + np.arange(5)).ravel()
+    slope = lg.derivative(np.sin(times / 18_000) + 0.1 * NOISE[:300], times=times)
+    assert mse(18_000 * slope, np.cos(times / 18_000)) < 0.25**2

@@ -63,3 +63,12 @@ def test_a_switch_and_the_jumps_of_coarse_readings_stay():
     close(denoised(states)[0], states, 0.01)
     y = (3 * np.sin(TIME / 230)).round() + 10 * (TIME > 1000)
     assert abs(denoised(y)[0] - y).max() < 0.75
+
+
+def test_counters_settings_and_programmes_are_no_rounded_readings():
+    rng = np.random.default_rng(0)
+    counter = np.cumsum(rng.random(2000) < 0.01)
+    settings = np.repeat(rng.integers(9, size=20), rng.integers(100, 200, 20))[:2000]
+    programme = np.repeat([0, 1, 2, 3, 4, 5, 4, 3, 2, 1], 200)
+    for y in counter, settings, programme:
+        close(denoised(y)[0], y)

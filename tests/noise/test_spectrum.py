@@ -25,7 +25,9 @@ def test_plain_signals_in_white_noise_gain_about_as_much_as_with_the_true_sigma(
     clean = np.array([SHAPES[name](np.arange(length), rng) for _ in range(24)])
     y = clean + 0.3 * rng.normal(size=clean.shape)
     told = min(gain(clean, y, sigma=0.3, axis=-1), 12)
-    assert gain(clean, y, axis=-1) > told - 1.5
+    assert gain(clean, y, axis=-1) > told - (
+        1.5 if length > 24 else 2.5
+    )  # 24 samples give σ to a fifth
 
 
 def test_white_noise_on_a_steady_level_goes_every_time():

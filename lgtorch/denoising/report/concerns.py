@@ -61,7 +61,7 @@ def about_estimate(noise: NoiseEstimate, part: Tensor, settings: Settings) -> It
 def about_disturbances(flat: Tensor, sigma: Tensor, settings: Settings) -> Iterator[Concern]:
     """Spikes and hum that were kept, in signals whose noise has the even deviation ``sigma``."""
     unit, size = standardised(flat)
-    if not settings.spikes:
+    if not settings.spikes and settings.errors is None:
         for row, height in _flagged(size * plain_spikes(unit, sigma / size) * (sigma > 0)):
             advice = f"if they are not signal, {settings.spell('spikes', True)} removes them"
             yield Concern(
