@@ -99,11 +99,12 @@ def on_left_out_samples(star: np.ndarray) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True)
+    parser.add_argument("--draws", type=int, default=4, help="of the noise, for each signal")
     parser.add_argument("--seed", type=int, default=2026)
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     rng = np.random.default_rng(options.seed)
-    signals = [clean for _, clean in noises.signals(options.data, LENGTH, rng)]
+    signals = options.draws * [clean for _, clean in noises.signals(options.data, LENGTH, rng)]
 
     stars = np.load(options.data / "variable_stars.npz").values()
     cases = {

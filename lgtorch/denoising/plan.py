@@ -13,12 +13,13 @@ from ..core.gaps import interpolate_gaps
 from ..core.geometry import Boundary
 from ..noise import NoiseEstimate
 from .candidates import Blend, Candidates, blended, fit_blend
-from .prediction import Predictor, correction, fit_predictor, validated
+from .prediction import Predictor, correction, fit_predictors, validated
 from .prior import Prior
 from .settings import Settings
 from .stabilise import Block, Transform
 
 HELD_OUT = 6  # one sample in so many
+LEFT = 0.2  # σ; about so much noise is left in the network's estimate
 NEARBY = 64  # samples; one that is beyond the excerpt's range widens it for so many to either side
 
 
@@ -30,7 +31,7 @@ class Plan:
         transform: the noise, and the way to samples in which it is even.
         lowest, highest: ``(B, 1)``, the range of the signals.
         centre: ``(B, 1)``, their mean after the transform.
-        predictors: for each signal, what fills its gaps beside the network; or ``None``.
+        predictors: for each signal, what fills its gaps beside the network.
         blend: how other denoisers join the network; or ``None``.
         bounded: whether results stay within that range, which would put kinks in a derivative.
     """
@@ -39,7 +40,7 @@ class Plan:
     lowest: Tensor
     highest: Tensor
     centre: Tensor | None = None
-    predictors: tuple[Predictor | None, ...] = ()
+    predictors: tuple[tuple[Predictor, ...], ...] = ()
     blend: Blend | None = None
     bounded: bool = True
 
@@ -49,7 +50,7 @@ class Plan:
 
     @property
     def has_dense_gaps(self) -> bool:
-        return any(one and one.share is not None for one in self.predictors)
+        return any(map(_are_for_dense_gaps, self.predictors))
 
     def reach(self, prior: Prior) -> int:
         """No result depends on samples further away."""
@@ -65,7 +66,7 @@ def first_plan(
     if net.passthrough and settings.boundary == "open" and not prior.scales_itself:
         transform = Transform.with_trend(noise, settings.strength, part, length)
     flat = transform.flattened(part, 0)
-    predictors: list[Predictor | None] = []
+    predictors: list[tuple[Predictor, ...]] = []
     if net.config.get("residual") and prior.takes_sigma:
         predictors = _predictors(flat, length, noise, settings.strength)
     told = settings.sigma is not None and settings.errors is None
@@ -79,14 +80,18 @@ def first_plan(
 
 def _predictors(
     flat: Tensor, length: int, noise: NoiseEstimate, strength: float
-) -> list[Predictor | None]:
+) -> list[tuple[Predictor, ...]]:
     """A signal that is longer than its excerpt may have gaps that were not seen."""
     needed = flat.isnan().any(1) | (flat.shape[1] != length)
     floors = strength * noise.sigma * noise.spectrum.plateau.sqrt() * noise.spectrum.coloured
     return [
-        fit_predictor(flat[row], float(floors[row])) if wanted else None
+        fit_predictors(flat[row], float(floors[row])) if wanted else ()
         for row, wanted in enumerate(needed.tolist())
     ]
+
+
+def _are_for_dense_gaps(predictors: tuple[Predictor, ...]) -> bool:
+    return any(one.share is not None for one in predictors)
 
 
 def with_shares(plan: Plan, prior: Prior, block: Block, ends: Boundary) -> Plan:
@@ -97,9 +102,12 @@ def with_shares(plan: Plan, prior: Prior, block: Block, ends: Boundary) -> Plan:
     mask, hidden = block.observed & ~held_out, block.values.where(held_out, torch.nan)
     values = interpolate_gaps(block.values, mask)
     estimate = values - prior.residual(values, mask, block.sigma, plan.noise.spectrum, ends)
+    floors = (LEFT * plan.noise.sigma[:, 0]).tolist()
     predictors = (
-        validated(one, estimate[row], ~mask[row], hidden[row]) if one and one.share == 0 else one
-        for row, one in enumerate(plan.predictors)
+        validated(estimate[row], ~mask[row], hidden[row], floors[row])
+        if _are_for_dense_gaps(own)
+        else own
+        for row, own in enumerate(plan.predictors)
     )
     return replace(plan, predictors=tuple(predictors))
 
@@ -147,12 +155,11 @@ def _candidates(plan: Plan, prior: Prior, ends: Boundary) -> Candidates:
         """The network's residual, and in gaps the predictors'."""
         mask, spectrum = block.mask, plan.noise.spectrum
         residual = prior.residual(block.values, mask, block.sigma, spectrum, ends)
-        for row, predictor in enumerate(plan.predictors if mask is not None else ()):
-            if predictor is not None and (gaps := ~block.observed[row]).any():
-                level = (block.sigma[row] * spectrum.plateau[row].sqrt()).expand_as(gaps)
-                residual[row] -= correction(
-                    block.values[row] - residual[row], gaps, predictor, level
-                )
+        for row, own in enumerate(plan.predictors if mask is not None else ()):
+            if own and (gaps := ~block.observed[row]).any():
+                sigma = (block.sigma[row] * spectrum.plateau[row].sqrt()).expand_as(gaps)
+                estimate = block.values[row] - residual[row]
+                residual[row] -= sum(correction(estimate, gaps, one, sigma) for one in own)
         return residual
 
     return Candidates(

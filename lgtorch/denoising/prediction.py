@@ -3,7 +3,8 @@
 A residual network starts a gap from a straight line, and moves no sample by more than a few σ. That
 cannot restore a loud peak or oscillation. The signal's own autoregression can (Janssen, Veldhuis
 and Vries, 1986), and it takes over where the two differ by much more than σ. Where gaps
-are dense, little is left to fit it on, so samples that are held out decide how much it counts.
+are dense, little is left to fit it on, so it is fitted to the network's estimate. Splines join it,
+and samples that are held out decide how much each counts.
 Only the small systems of equations, a number for each missing sample, go to the host.
 """
 
@@ -19,7 +20,7 @@ from ..support.execution import full_precision, widest_dtype
 ORDERS = (32, 8, 2)
 LONGEST_GAP = 64
 DENSE = 0.85  # gaps are dense if a lower share of the samples has its next one too
-SPLINE = np.array([1.0, -2.0, 1.0])  # the taps that fill gaps by a cubic spline
+SPLINES = np.array([1.0, -2, 1]), np.array([1.0, -3, 3, -1])  # the taps of a cubic and a quintic
 MOST_WINDOWS = 1 << 15
 
 
@@ -30,23 +31,34 @@ class Predictor(NamedTuple):
     share: float | None
 
 
-def fit_predictor(signal: Tensor, floor: float) -> Predictor | None:
-    """Where gaps are dense it comes with a share of 0, which ``validated`` then measures."""
-    taps, observed = _error_filter(signal, floor), signal.isfinite()
+def fit_predictors(signal: Tensor, floor: float) -> tuple[Predictor, ...]:
+    """Where gaps are dense they come with no share, which ``validated`` then measures."""
+    observed = signal.isfinite()
     if (observed[1:] & observed[:-1]).sum() < DENSE * (observed.sum() - 1):
-        return Predictor(SPLINE if taps is None else taps, 0.0)
-    return None if taps is None else Predictor(taps, None)
+        return tuple(Predictor(taps, 0.0) for taps in SPLINES)
+    taps = _error_filter(signal, floor)
+    return () if taps is None else (Predictor(taps, None),)
 
 
-def validated(predictor: Predictor, estimate: Tensor, gaps: Tensor, hidden: Tensor) -> Predictor:
-    """With the share that best foretells the samples in ``hidden``, which is NaN elsewhere.
+def validated(
+    estimate: Tensor, gaps: Tensor, hidden: Tensor, floor: float
+) -> tuple[Predictor, ...]:
+    """Splines, and the autoregression of the network's ``estimate``, each with its best share.
 
-    They are among the ``gaps`` that the network's ``estimate`` fills.
+    That is judged on the samples in ``hidden``, which are among the ``gaps``; it is NaN elsewhere.
     """
-    change = correction(estimate, gaps, predictor._replace(share=1.0), estimate)
-    missed = hidden - estimate
-    share = (change * missed).nansum() / (change * missed.isfinite()).square().sum()
-    return predictor._replace(share=float(share.nan_to_num().clamp(0, 1)))
+    from scipy.optimize import nnls
+
+    own, known = _error_filter(estimate, floor), hidden.isfinite()
+    filters = SPLINES if own is None else (*SPLINES, own)
+    if known.sum() <= len(filters):
+        return ()
+    changes = [correction(estimate, gaps, Predictor(taps, 1.0), estimate) for taps in filters]
+    table = torch.stack([*changes, hidden - estimate], 1)[known].cpu().double().numpy()
+    table /= np.abs(table).max() or 1
+    shares = nnls(table[:, :-1], table[:, -1])[0]
+    shares /= max(shares.sum(), 1)
+    return tuple(Predictor(*pair) for pair in zip(filters, shares, strict=True) if pair[1] > 0)
 
 
 def _error_filter(signal: Tensor, floor: float) -> np.ndarray | None:
@@ -83,8 +95,6 @@ def correction(estimate: Tensor, gaps: Tensor, predictor: Predictor, sigma: Tens
 
     taps = predictor.taps
     change, reach = torch.zeros_like(estimate), len(taps) - 1
-    if predictor.share == 0:
-        return change
     edges = F.pad(gaps.int(), (1, 1)).diff().nonzero().int().cpu().numpy().reshape(-1, 2)
     runs = [
         np.arange(max(start, reach), min(stop, len(estimate) - reach))

@@ -8,9 +8,9 @@ from torch import Tensor
 
 from .anscombe import SHIFT, anscombe, inverse_anscombe
 from .level import Level
-from .level_features import HOP
+from .level_features import COARSEST, HOP, difference
 from .rows import Rows
-from .spectra import known, moving_mean, ordered, standardised
+from .spectra import known, median, moving_mean, ordered, standardised
 from .white import quantisation
 
 # The signal's height explains the level if it leaves at most this share of the log level's
@@ -103,27 +103,39 @@ def without_sparse_stretches(y: Tensor) -> Tensor:
     return dense.where(known(dense) >= 2 * HALF, y)
 
 
+def _unbiased(log_variance: Tensor, y: Tensor) -> Tensor:
+    """The model shrinks the levels of the frames towards each other. The samples correct that."""
+    ratios = difference(y, 4).square().unflatten(1, (-1, HOP)).nanmean(2) / log_variance.exp()
+    usual = median(ratios.where(ratios > 0, torch.nan))
+    return log_variance + moving_mean((ratios / usual).clamp(0.02, 6), 4).log().nan_to_num()
+
+
 def fit_counts(y: Tensor, level: Level, certain: bool) -> Counts:
     """The line in the signal's height that the variance follows, if it does or is ``certain``."""
     drift, log_variance = level.drift, 2 * level.frames
     if not (certain or drift.found.any()):
         return Counts.none(y)
-    padded = F.pad(
-        without_sparse_stretches(y), (0, HOP * log_variance.shape[1] - y.shape[1]), value=torch.nan
-    )
-    heights = ((padded - drift.scale.low) / drift.scale.size).unflatten(1, (-1, HOP)).nanmean(2)
+    padded = F.pad(without_sparse_stretches(y), (0, -y.shape[1] % COARSEST), value=torch.nan)
+    unit = (padded - drift.scale.low) / drift.scale.size
+    heights = unit.unflatten(1, (-1, HOP)).nanmean(2)
     heights = moving_mean(heights, 1) + 0 * heights
     lowest = heights.nan_to_num(torch.inf).amin(1, keepdim=True)
     # Each candidate is how far below the lowest height the variance would reach 0.
-    depths = torch.logspace(-6, 2, 65, dtype=torch.float32, device=y.device)
+    depths = torch.logspace(-6, 2, 129, dtype=torch.float32, device=y.device)
     lines = ((heights - lowest).float()[:, None] + depths[:, None]).log()
-    excess = log_variance.float()[:, None] - lines
-    gains = excess.nanmean(2, keepdim=True)
-    misfits = (excess - gains).square().nanmean(2)
-    misfit, best = misfits.min(1, keepdim=True)
+
+    def fit(log_variance: Tensor) -> tuple[Tensor, Tensor]:
+        """For each candidate, the log of its gain and its misfit."""
+        excess = log_variance.float()[:, None] - lines
+        gains = excess.nanmean(2, keepdim=True)
+        return gains[..., 0], (excess - gains).square().nanmean(2)
+
+    gains, misfits = fit(log_variance)
+    misfit = misfits.amin(1, keepdim=True)
+    best = fit(_unbiased(log_variance, unit))[1].nan_to_num(torch.inf).argmin(1, keepdim=True)
 
     size = drift.scale.size
-    gain = gains[..., 0].gather(1, best).exp() * drift.scale.roughness.square() * size
+    gain = gains.gather(1, best).exp() * drift.scale.roughness.square() * size
     zero = drift.scale.low + (lowest - depths[best]) * size + SHIFT * gain
     mean = y.nanmean(1, keepdim=True)
     explained = (misfit < UNEXPLAINED * misfits[:, -1:]) & (misfit < (2 * MISFIT) ** 2)

@@ -101,7 +101,7 @@ def estimate_blind(y: Tensor, kind: str | None) -> NoiseEstimate:
     even = _evened(y, drift, level.frames)
     if counts.found.any():
         even = to_anscombe(without_sparse_stretches(y), counts).where(counts.found, even)
-    sure, most, risky_band = find_spectrum(even)
+    sure, most, risky_band = find_spectrum(even, counts.found)
     if kind is not None:
         sure, risky_band = most, torch.zeros_like(risky_band)
     notable = _fast_sigma(most) > (NOTABLE + CAUTION / known(y).sqrt()) * _fast_sigma(sure)
@@ -140,7 +140,7 @@ def estimate_from_bars(y: Tensor, errors: Tensor, kind: str | None) -> NoiseEsti
     spectrum = Spectrum.white(bars.typical * scatter(y, errors))
     if kind != "white" and y.shape[1] >= SHORTEST:
         level = weighting(errors, y.isfinite(), "open").precision.rsqrt()
-        sure, most, _ = find_spectrum(levelled(y, level))
+        sure, most, _ = find_spectrum(levelled(y, level), Counts.none(y).found)
         found = most if kind == "coloured" else sure
         spectrum = found.where(found.coloured, spectrum)
     ratio = (spectrum.sigma / bars.typical).nan_to_num()

@@ -14,12 +14,13 @@ from ..support.execution import full_precision
 from .colour import Spectrum, in_bins
 from .level_features import COARSEST, HOP, Scale, level_features, scale_of
 from .rows import Rows
-from .spectra import by_degrees, closed, powers, quantiles
+from .spectra import by_degrees, closed, known, powers, quantiles
 from .white import steep_slope, without_stuck_stretches
 
 REACH = 9 * COARSEST  # no level depends on samples further away
 # Between these chances that a varying level serves better, it goes from ignored to followed.
 BELIEVED = 0.5, 0.9
+DOUBT = 200  # over the number of samples, this comes off the log odds: few can mislead
 WINDOW, QUIET = 32, 0.3  # samples in a frame; the share of frames that a signal leaves alone
 # A bin with less of the noise than this share of the plateau may hold anything else instead.
 WEAKEST = 0.03
@@ -78,7 +79,7 @@ def find_level(y: Tensor) -> Level:
     scale = scale_of(y)
     frames, odds, summary, present = _run_model(y, scale, None)
     mean = (frames * present).sum(1, keepdim=True) / present.sum(1, keepdim=True)
-    weight = by_degrees(odds.sigmoid(), *BELIEVED)
+    weight = by_degrees((odds - DOUBT / known(y)).sigmoid(), *BELIEVED)
     return Level(Drift(weight.to(y.dtype), mean.to(y.dtype), scale, summary), frames.to(y.dtype))
 
 

@@ -41,7 +41,7 @@ class Scale(Rows):
 def scale_of(y: Tensor) -> Scale:
     low, high = y.nan_to_num(math.inf).amin(1, True), y.nan_to_num(-math.inf).amax(1, True)
     size = (high - low).where(high > low, 1)
-    changes = _difference((y - low) / size, 2).abs()
+    changes = difference((y - low) / size, 2).abs()
     roughness = median(changes.where(changes > FAINTEST**0.5, torch.nan)).nan_to_num(1)
     return Scale(low, size, roughness)
 
@@ -54,7 +54,7 @@ def level_features(y: Tensor, scale: Scale) -> Features:
     def by_frame(values: Tensor) -> Tensor:
         return values.float().unflatten(-1, (-1, HOP)).nanmean(-1)
 
-    differences = torch.stack([_difference(y, order) for order in ORDERS], 1)
+    differences = torch.stack([difference(y, order) for order in ORDERS], 1)
     power = by_frame((differences / roughness[..., None]).square())
     height, present = by_frame(y).clamp(0, 1)[:, None], by_frame(y.isfinite())[:, None]
     heights = 2 * height - 1, (height + 1e-4).log() / 3 + 1, (1.0001 - height).log() / 3 + 1
@@ -67,7 +67,7 @@ def level_features(y: Tensor, scale: Scale) -> Features:
     return Features(torch.cat(fine, 1).nan_to_num(), torch.cat(coarse, 1).nan_to_num(), present)
 
 
-def _difference(y: Tensor, order: int) -> Tensor:
+def difference(y: Tensor, order: int) -> Tensor:
     """Centred, and of norm 1. It is NaN where it would reach past an end."""
     padded = F.pad(y, (order // 2, order - order // 2), value=torch.nan)
     return padded.diff(order) / math.comb(2 * order, order) ** 0.5

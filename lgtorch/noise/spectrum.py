@@ -27,7 +27,7 @@ INDEPENDENT = 120, 300
 TINT = 0.1, 0.25
 WORTH_A_WORD = 0.1  # from this chance that a colour is signal, the user is told
 TOO_RISKY = 0.008, 0.016  # between these values of ``_risk``, the colour comes to stay
-LAG = 64  # samples; drift hardly adds to the changes over this many
+LAGS = 47, 64, 83  # samples; drift hardly adds to the changes over so many, and no tone hides
 FAINTEST = 1e-9  # of the deviation: the features show nothing fainter
 
 
@@ -39,8 +39,11 @@ class BlindSpectra(NamedTuple):
     risky_band: Tensor
 
 
-def find_spectrum(y: Tensor) -> BlindSpectra:
-    """Of ``(B, N)`` signals with NaN gaps, whose noise has one level."""
+def find_spectrum(y: Tensor, counts: Tensor) -> BlindSpectra:
+    """Of ``(B, N)`` signals with NaN gaps, whose noise has one level.
+
+    What grew with the signal as ``counts`` do is no rhythm, whatever its colour.
+    """
     floor, (y, size) = Spectrum.white(white_level(y)), standardised(y)
     unit_floor = (floor.sigma / size).nan_to_num(0, 0)
     proposal, white = propose(y, unit_floor), unit_floor.float().square()
@@ -53,10 +56,11 @@ def find_spectrum(y: Tensor) -> BlindSpectra:
     power = torch.lerp(proposal.power, own, wrong).maximum(white)
     is_white = by_degrees(chance.white, *EVEN)
     tint = (own / white.clamp(min=1e-30))[:, BINS // 100 :].log().abs().mean(1, keepdim=True)
+    lookalike = chance.lookalike * ~counts
     evidence = (
         (1 - is_white).minimum(by_degrees(tint, *TINT))
         * by_degrees(_independent_samples(power, y), *INDEPENDENT)
-        * (1 - by_degrees(_risk(chance.lookalike, power, white, y), *TOO_RISKY))
+        * (1 - by_degrees(_risk(lookalike, power, white, y), *TOO_RISKY))
     )
     sure = torch.lerp(white, power, evidence.nan_to_num())
     nothing_else = is_white * by_degrees(1 - 2 * chance.lookalike, *EVEN)
@@ -67,7 +71,7 @@ def find_spectrum(y: Tensor) -> BlindSpectra:
         return floor.where((power == white).all(1, True) | (found.sigma <= FAINTEST * size), found)
 
     band = _band_above(sure, torch.maximum(2 * white, proposal.power / 20))
-    return BlindSpectra(in_units(sure), in_units(most), band * (chance.lookalike > WORTH_A_WORD))
+    return BlindSpectra(in_units(sure), in_units(most), band * (lookalike > WORTH_A_WORD))
 
 
 def _independent_samples(power: Tensor, y: Tensor) -> Tensor:
@@ -81,8 +85,9 @@ def _risk(lookalike: Tensor, power: Tensor, white: Tensor, y: Tensor) -> Tensor:
     That is much if it is a large share of the recording, and if the floor is much of the noise
     anyway, as in an EEG. An instrument's filter leaves a far lower floor.
     """
-    lag, total = min(LAG, y.shape[1] // 2), power.mean(1, keepdim=True)
-    changes = (y[:, lag:] - y[:, :-lag]).square().nanmean(1, keepdim=True).nan_to_num(2) / 2
+    lags, total = (min(lag, y.shape[1] // 2) for lag in LAGS), power.mean(1, keepdim=True)
+    squares = torch.cat([(y[:, lag:] - y[:, :-lag]).square() for lag in lags], 1)
+    changes = squares.nanmean(1, keepdim=True).nan_to_num(2) / 2
     return lookalike * (total / changes.float()).clamp(max=0.25) * (white / total).clamp(0.08, 0.3)
 
 

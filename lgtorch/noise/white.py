@@ -157,5 +157,12 @@ def steep_slope(y: Tensor) -> Tensor:
         return y.new_zeros(len(y), 1)
     rises = y[:, lag:] - y[:, :-lag]
     rise = median(rises)
-    steep = (rise.abs() > 2 * median((rises - rise).abs())) & (known(rises) >= 3)
-    return torch.where(steep, rise / lag, 0)
+    spread = median((rises - rise).abs())
+    steep = (rise.abs() > 2 * spread) & (known(rises) >= 3)
+    # Least squares is more exact than the median, as long as no step leads it far from that.
+    time = torch.arange(y.shape[1], dtype=y.dtype, device=y.device) + 0 * y
+    time = time - time.nanmean(1, keepdim=True)
+    rest = y - y.nanmean(1, keepdim=True) - rise / lag * time
+    change = (rest * time).nansum(1, keepdim=True) / time.square().nansum(1, keepdim=True)
+    far = change * lag * known(rises).sqrt() / (4 * spread)
+    return torch.where(steep, rise / lag + (change / (1 + far**4)).nan_to_num(), 0)

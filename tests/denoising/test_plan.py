@@ -29,7 +29,7 @@ def test_a_plan_can_be_pickled_and_applying_it_changes_nothing_in_it():
 
 def test_the_noise_is_estimated_once(monkeypatch):
     calls, find = [], estimate.find_spectrum
-    monkeypatch.setattr(estimate, "find_spectrum", lambda y: calls.append(1) or find(y))
+    monkeypatch.setattr(estimate, "find_spectrum", lambda *given: calls.append(1) or find(*given))
     assert "varies" in str(lg.estimate_noise(DRIFTING))
     assert len(calls) == 1
 

@@ -177,6 +177,7 @@ class MixtureData(CleanData):
     Args:
         length: samples in a signal. Each signal has deviation 1.
         plain_batches: how many batches at the start of training are simpler, with no background.
+        plain_share: the share of signals that are so later on, which keeps clean steps in practice.
         curve_share: the share of signals that are an instrument's curves instead: steep decays,
             power laws, edges and spectra. As large a share of the batches is cut short.
 
@@ -186,9 +187,16 @@ class MixtureData(CleanData):
     """
 
     def __init__(
-        self, *, length: int = 1024, plain_batches: int = 0, curve_share: float = 0.0, **kwargs: Any
+        self,
+        *,
+        length: int = 1024,
+        plain_batches: int = 0,
+        plain_share: float = 0.0,
+        curve_share: float = 0.0,
+        **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
+        self.plain_share = check_share(plain_share, "plain_share")
         self.curve_share = check_share(curve_share, "curve_share")
         self.length = check_count(length, "length", 64)
         self.plain_batches = check_count(plain_batches, "plain_batches", 0)
@@ -207,6 +215,7 @@ class MixtureData(CleanData):
     def _draw(self, length: int, curve: bool, plain: bool, rng: Generator) -> np.ndarray:
         if curve:
             return draw_curve(length, rng)
+        plain = plain or rng.random() < self.plain_share
         return draw_mixture(max(length, self.length // 4), rng, plain)[:length]
 
 
