@@ -1,4 +1,4 @@
-# The shipped `general` model: any signal. It sees only synthetic signals.
+# The shipped `general` model: any signal. It sees only synthetic mixtures.
 dictionary:
   patch_size: 24
 network:
@@ -18,14 +18,11 @@ data:
   class_path: lgtorch_training.MixtureData
   init_args:
     length: 896
-    plain_batches: 14000
+    plain_batches: 11000
     sigma: [0.02, 1.2]
-    curve_share: 0.14
-    varying_share: 0.3
-    coloured_share: 0.15
-    gap_share: 0.12
+    gap_share: 0.2
     batch_size: 6
     batches: 1000
     val_batches: 24
 trainer:
-  max_epochs: 50
+  max_epochs: 24

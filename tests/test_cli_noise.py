@@ -50,7 +50,7 @@ def test_the_picture_shows_the_noise_in_the_spectrum():
 
 def test_it_names_the_option_for_whatever_it_leaves(capsys):
     hum, spikes = 0.3 * np.sin(TIME * 2 * np.pi * 0.12), 9.0 * (TIME == 700)
-    signals = [filtered(3000), wave(3000, 0.1) + hum, wave(3000, 0.1) + spikes]
+    signals = [filtered(3000), wave(3000, 0.1) + hum, wave(3000, 0.1, 1) + spikes]
     np.savetxt(
         "in.csv", np.c_[TIME * 2, *signals], delimiter=",", header="t (ms),a,b,c", comments=""
     )

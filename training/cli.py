@@ -23,6 +23,7 @@ from lgtorch.cli.errors import one_line_errors, tolerate_any_console
 from lgtorch.core.layout import geometry_for
 from lgtorch.layers.network import STEP_OPTIONS
 from lgtorch.models import as_denoiser
+from lgtorch.models.files import HELPERS
 
 from .callbacks import Pictures, SaveModel
 from .data.images import ImageData
@@ -172,6 +173,12 @@ def presets() -> dict[str, str]:
     return {file.name[:-5]: str(file) for file in files if file.name.endswith(".yaml")}
 
 
+def _listed_presets() -> str:
+    """Without those of the helping models, so that they fit a line or two."""
+    names = sorted(name for name in presets() if name.partition("-")[0] not in HELPERS)
+    return f"{', '.join(names)}; --help has more"
+
+
 def _has_images(arguments: list[str]) -> bool:
     """Whether the folder that the arguments name holds mostly images."""
     given = re.findall(r"\0--data\.(?:init_args\.)?folder[=\0]([^\0]+)", "\0".join(arguments))
@@ -192,7 +199,7 @@ def find_presets(arguments: list[str]) -> list[str]:
             found[index] = known.get(value, value)
             if not Path(found[index]).is_file():
                 raise FileNotFoundError(
-                    f"no config '{value}': a file, or one of {', '.join(sorted(known))}"
+                    f"no config '{value}': a file, or one of {_listed_presets()}"
                 )
     return found
 
@@ -241,7 +248,7 @@ def root_cause(error: BaseException) -> str:
     if "before subcommand" in message:
         return "put --config after fit, validate, test or predict"
     if message.endswith("required: fit.data"):
-        return f"give --config a YAML file or one of {', '.join(sorted(presets()))}"
+        return f"give --config a YAML file or one of {_listed_presets()}"
     return message
 
 

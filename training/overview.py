@@ -15,6 +15,7 @@ presets, by what you have:
   image             clean images, for white noise of a known level; image-colour for RGB
   volume            clean stacks, or still images
   coloured          nothing: it tunes `general` to filtered noise
+  varying           nothing: it tunes `general` to a σ for each sample, and to dense gaps
   predict           a folder to denoise (--data.output FOLDER), for the predict command
 
 presets that rebuild a shipped model:

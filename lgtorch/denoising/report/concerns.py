@@ -119,11 +119,11 @@ def about_residual(
         yield Concern(row, True, sigma, text)
 
 
-def about_shared_noise(signs: np.ndarray) -> Iterator[Concern]:
+def about_shared_noise(signs: Tensor) -> Iterator[Concern]:
     """``signs`` are those of each signal's residual. A ratio magnifies what a picture hides."""
-    counts = abs(signs) @ abs(signs).T
+    products, counts = ((one @ one.T).cpu().double().numpy() for one in (signs, signs.abs()))
     # For Gaussian noise, the mean product of the signs gives the correlation (Sheppard).
-    correlations = np.sin(np.pi / 2 * (signs @ signs.T) / counts.clip(min=1))
+    correlations = np.sin(np.pi / 2 * products / counts.clip(min=1))
     # Copies come out alike, and so keep their ratio.
     shared = (correlations > SHARED + 1 / counts.clip(min=1) ** 0.5) & (correlations < 1)
     text = (

@@ -47,7 +47,7 @@ class Tally:
             self.products[:, lag] += (residual[:, : length - lag] * residual[:, lag:]).sum(1)
         if self.signs is None:
             start = max(length - COMPARED, 0) // 2
-            self.signs = residual[:, start : start + COMPARED].sign().to(torch.int8)
+            self.signs = residual[:, start : start + COMPARED].sign().float()
 
 
 class SignalReport(Report):
@@ -67,7 +67,7 @@ class SignalReport(Report):
         self._ranges = np.zeros(count)
         self._estimates: list[NoiseEstimate] = []
         self._concerns: list[Concern] = []
-        self._signs: list[np.ndarray] = []
+        self._signs: list[Tensor] = []
 
     @property
     def filled(self) -> np.ndarray:
@@ -121,10 +121,9 @@ class SignalReport(Report):
         blind = self.settings.sigma is None and not (self.settings.joint or self.settings.paired)
         blind = blind and not self.usage.scale
         if blind and 1 < len(self.sigmas) <= MOST_LISTED and tally.signs is not None:
-            self._signs.append(tally.signs.cpu().numpy())
+            self._signs.append(tally.signs)
             if rows.stop == len(self.sigmas):
-                signs = np.concatenate(self._signs).astype(float)
-                self.note_concerns(concerns.about_shared_noise(signs))
+                self.note_concerns(concerns.about_shared_noise(torch.cat(self._signs)))
 
     def adopt(self, inner: "SignalReport") -> None:
         """What was found in the same signals on a grid, or in their real and imaginary parts."""
