@@ -35,7 +35,8 @@ docs: .venv/installed-test
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 pictures: .venv/installed
-	cd docs/pictures && for name in before_after instrument light_curve velocity ecg photo live own_noise deblur_trained paper; \
+	cd docs/pictures && for name in before_after instrument light_curve velocity ecg photo live own_noise paper \
+		slow_sensor shaken_photo microscope_stack mri; \
 		do ../../$(BIN)/python ../../examples/$$name.py || exit 1; done
 
 benchmark-tools: .venv/installed-benchmarks

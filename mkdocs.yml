@@ -33,7 +33,7 @@ plugins:
 nav:
   - Start: index.md
   - gallery.md
-  - Using it: [denoising.md, files.md, noise.md, measurements.md, images.md, live.md, lazy.md, models.md]
+  - Using it: [denoising.md, files.md, noise.md, measurements.md, images.md, deconvolution.md, live.md, lazy.md, models.md]
   - Building with it: [training.md, layers.md, devices.md, paper.md]
   - Benchmarks:
       - benchmarks.md
@@ -41,6 +41,7 @@ nav:
       - benchmarks/measurements.md
       - benchmarks/ecg.md
       - benchmarks/images.md
+      - benchmarks/deconvolution.md
       - benchmarks/live.md
       - benchmarks/theory.md
       - benchmarks/speed.md

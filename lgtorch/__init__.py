@@ -23,6 +23,7 @@ from .pursuits.oracle import oracle
 from .pursuits.problem import Result
 from .pursuits.qomp import qomp
 from .pursuits.search import graph_search
+from .restoration import deconvolve, restore
 from .version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ __all__ = [
     "adapt",
     "admm",
     "analysis",
+    "deconvolve",
     "denoise",
     "denoise_image",
     "derivative",
@@ -55,6 +57,7 @@ __all__ = [
     "oracle",
     "plots",
     "qomp",
+    "restore",
     "save",
     "signals",
 ]

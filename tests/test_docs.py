@@ -39,8 +39,9 @@ def test_the_api_page_has_every_public_name():
     assert [name for name in names if not re.search(rf"[`.]{name}\b", text)] == []
 
 
-GALLERY = {"instrument": 4, "ecg": 8, "live": 3, "own_noise": 5, "deblur_trained": 8, "paper": 1.8}
+GALLERY = {"instrument": 4, "ecg": 8, "live": 3, "own_noise": 5, "paper": 1.8}
 GALLERY |= {"light_curve": 8, "velocity": 1.5}
+GALLERY |= {"slow_sensor": 8, "shaken_photo": 4, "microscope_stack": 4, "mri": 2}
 
 
 def run_example(name, monkeypatch, folder, *arguments):
@@ -58,12 +59,10 @@ def test_the_photograph_loses_its_grain_and_keeps_its_edges(tmp_path, monkeypatc
     assert np.quantile(after, 0.99) > 0.9 * np.quantile(before, 0.99)
 
 
-@pytest.mark.parametrize(("name", "factor"), [*GALLERY.items(), ("deblur", 20)])
+@pytest.mark.parametrize(("name", "factor"), GALLERY.items())
 def test_an_example_lowers_the_error(name, factor, tmp_path, monkeypatch):
     names = run_example(name, monkeypatch, tmp_path)
     assert names["after"] < names["before"] / factor
-    if name == "deblur_trained":
-        assert names["net"].layers[0].data_term.log_weight != -3
     if name == "own_noise":
         assert names["after"] < names["shipped"] / 2
 

@@ -73,6 +73,12 @@ def test_a_guided_model_for_volumes_of_format_3():
     close(net(y, 0.3, guide=y / 2), recorded["volume"], 1e-5)
 
 
+def test_a_restoration_of_format_4():
+    folder = FORMAT_1.with_name("format4")
+    net, recorded = lg.load(folder / "restoration.safetensors"), np.load(folder / "restoration.npz")
+    close(net(torch.tensor(recorded["y"]), lambda x: x, 0.3), recorded["result"], 1e-5)
+
+
 def test_a_level_estimator_of_format_4():
     folder = FORMAT_1.with_name("format4")
     net, recorded = lg.load(folder / "level.safetensors"), np.load(folder / "outputs.npz")

@@ -100,6 +100,7 @@ def test_every_preset_trains_and_the_shipped_models_come_from_theirs(name):
         **dict.fromkeys(["ecg-ambulatory", "recorded-noise"], f"{folder} --data.noise=noise"),
         **dict.fromkeys(["image", "image-colour", "camera", "camera-colour", "volume"], pictures),
         **dict.fromkeys(["judge", "judge-colour"], "--data.folder=."),
+        "schedule-image": "--data.clean.folder=. --data.clean.size=16",
         "image-pairs": "--data.folder=takes --data.size=8 --data.targets=partners",
         "pairs": f"{folder} --data.targets=partners",
     }.get(name, "")

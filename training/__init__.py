@@ -16,6 +16,7 @@ from .judges.level import LevelData
 from .judges.spectrum import NoiseData
 from .module import Denoising
 from .predict import PredictionData
+from .restoration import RestorationData
 
 __all__ = [
     "CameraData",
@@ -34,6 +35,7 @@ __all__ = [
     "PredictionData",
     "RecordedNoiseData",
     "RecordingData",
+    "RestorationData",
     "SaveModel",
     "ShortData",
     "SignalData",

@@ -21,7 +21,7 @@ presets, by what you have:
 presets that rebuild a shipped model:
   general, ecg, ecg-ambulatory, pwc, pwc-small, signature, noise, noise-judge,
   noise-level, noise-short, gate, camera, camera-colour, judge, judge-colour, image,
-  image-colour, volume
+  image-colour, volume, schedule, schedule-image, schedule-volume
 
 the keys that matter most:
   --data.folder FOLDER        your files

@@ -13,6 +13,7 @@ import numpy as np
 
 from .. import formats
 from ..denoising import Settings
+from ..files.deconvolution import Deconvolution
 from ..files.images import ImageOutcome
 from ..files.job import denoised_file
 from ..files.signals import Outcome, noise_file
@@ -91,6 +92,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--adapt", action="store_true", help="first tune the model to the file, for up to a minute")
     add("--save-model", type=Path, metavar="FILE", help="keep the model that --adapt made")
+    add(
+        "--psf",
+        metavar="BLUR",
+        help="undo a known blur: a file of its point spread function, or a shape with its width in "
+        "samples, such as gaussian:2.5, gaussian:5,2,2 for a stack, or decay:8",
+    )
     add("--device", help="where to compute, such as cuda (default: cpu)")
 
     add = parser.add_argument_group("the noise, which is otherwise found out").add_argument
@@ -182,7 +189,8 @@ def run(options: argparse.Namespace) -> int:
     found = {path: folder for folder in folders for path in folder.files}
     sources = [path for path in options.inputs if not _is_folder(path)] + list(found)
     jobs = _plan(options, sources, many, into_folder)
-    net = network_on(options.model or "general", options.device, images=None)
+    model = options.model if options.psf is None else None  # which may be a Restoration
+    net = network_on(model or "general", options.device, images=None)
     settings.check_model(net.usage)
     if into_folder:
         options.output.mkdir(parents=True, exist_ok=True)
@@ -227,6 +235,9 @@ def _plan(
         raise ValueError("--save-model keeps an adapted model, so it needs --adapt")
     if options.derivative and options.overwrite:
         raise ValueError("a derivative must not replace its measurement, so leave out --overwrite")
+    for name in ("adapt", "errors", "times") if options.psf is not None else ():
+        if getattr(options, name) not in (None, False, "none"):
+            raise ValueError(f"--{name} cannot go with --psf")
     if many and (options.plot or options.save_model):
         raise ValueError("--plot and --save-model take a single input file")
     named_as_file = options.output.suffix.lower() in BASIC and not options.output.is_dir()
@@ -247,6 +258,8 @@ def _plan(
             raise ValueError(f"two outputs would both be {target}")
         if noise and _identity(target) == _identity(noise):
             raise ValueError(f"{target} is the sample of the noise; choose another name")
+        if options.psf and _identity(target) == _identity(Path(options.psf)):
+            raise ValueError(f"{target} is the psf; choose another name")
         if _identity(target) in inputs and (target in extras or not options.overwrite):
             advice = "" if target in extras else ", or add --overwrite"
             raise ValueError(f"{target} is an input; choose another name{advice}")
@@ -274,6 +287,9 @@ def _denoise_file(
         errors=options.errors,
         times=options.times,
     )
+    deconvolution = None
+    if options.psf is not None:
+        deconvolution = Deconvolution(options.psf, settings, options.model, options.device, True)
     work = denoised_file(
         source,
         target,
@@ -284,6 +300,7 @@ def _denoise_file(
         device=options.device,
         adapt_steps=STEPS if options.adapt else 0,
         progress=True,
+        deconvolution=deconvolution,
     )
     # No file takes its place until all of them are complete.
     with without_library_logs(), ExitStack() as stack:
@@ -319,7 +336,7 @@ def _picture(done: Outcome | ImageOutcome) -> Any:
         cast(Any, part.signals),
         cast(Any, result),
         names=[printable(name) for name in part.names],
-        noise=None if done.net.usage.scale else found.noise,
+        noise=found.noise if done.has_noise and not done.net.usage.scale else None,
         x=x,
         x_label=printable(label),
         errors=settings.errors,

@@ -16,7 +16,7 @@ LONGEST_LINE = 1 << 20  # bytes
 # These options need the whole recording, or a file.
 REFUSED: tuple[str, ...]
 REFUSED = "image", "plot", "joint", "adapt", "save_model", "hum", "spikes", "group", "wrapped"
-REFUSED += "encoding", "axis", "errors", "times", "derivative"
+REFUSED += "encoding", "axis", "errors", "times", "derivative", "psf"
 
 
 def run(options: argparse.Namespace) -> int:

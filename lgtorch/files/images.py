@@ -75,7 +75,7 @@ def denoise_picture(
             if grid not in jobs:
                 denoiser = StackDenoiser(grid, model, device, settings, frame.colour)
                 jobs[grid] = _Job(grid, denoiser, output.path.parent, advance)
-            new = frame.with_tiles(_keeping_totals(jobs[grid].tiles(at), frame, notes))
+            new = frame.with_tiles(keeping_totals(jobs[grid].tiles(at), frame, notes))
             if not done.first:
                 done.first.extend(picture.upright(one) for one in (frame, new))
             if index == grid.indices.max():
@@ -141,7 +141,7 @@ class _Job:
             lines.append(f"neighbouring frames are alike, so {option} would remove more")
 
 
-def _keeping_totals(tiles: Tiles, frame: images.Frame, notes: list[str]) -> Tiles:
+def keeping_totals(tiles: Tiles, frame: images.Frame, notes: list[str]) -> Tiles:
     """Few counts on a dark ground would all round to 0. Then the running total is rounded."""
     for place, values in tiles:
         if frame.pixels.dtype.kind != "f":

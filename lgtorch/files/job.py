@@ -10,6 +10,7 @@ from ..denoising import Settings
 from ..formats import images
 from ..layers import UnrolledADMM
 from ..models import Device, check_model_kind
+from .deconvolution import Deconvolution
 from .guard import Guard
 from .images import ImageOutcome, denoise_picture
 from .signals import Outcome, denoise_recording
@@ -27,11 +28,13 @@ def denoised_file(
     device: Device = None,
     adapt_steps: int = 0,
     progress: bool = False,
+    deconvolution: Deconvolution | None = None,
 ) -> Iterator[Outcome | ImageOutcome]:
     """Read, denoise and check. ``target`` takes its place when the block ends without an error.
 
     ``settings.noise`` may also name a file of the noise alone, or a stretch of the input. If
-    ``net`` is only the ``default_model``, images get their own, on ``device``.
+    ``net`` is only the ``default_model``, images get their own, on ``device``. A ``deconvolution``
+    takes the place of the denoising.
     """
     source: formats.Recording | images.Picture
     done: Outcome | ImageOutcome
@@ -48,7 +51,9 @@ def denoised_file(
             source = formats.for_target(formats.read(path, reading), target)
         guard = Guard(source, target)
         output = stack.enter_context(guard.writing())
-        if isinstance(source, images.Picture):
+        if deconvolution is not None:
+            done = deconvolution.write(source, output)
+        elif isinstance(source, images.Picture):
             model = None if default_model else net
             done = denoise_picture(source, output, model, device, settings, progress)
             source.close()  # Windows replaces no open file

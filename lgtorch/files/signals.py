@@ -47,6 +47,7 @@ class Outcome:
     net: UnrolledADMM
     lines: list[str]
     warnings: list[str]
+    has_noise: bool = True  # whether the report of ``first`` knows it
 
 
 def denoise_recording(

@@ -17,6 +17,7 @@ from .context import ContextStep
 from .layer import ADMMLayer, start
 from .network import UnrolledADMM as UnrolledADMM
 from .proximal import ProximalStep
+from .restoration import Restoration
 from .steps import OMPStep, ThresholdStep
 from .trace import Trace
 from .usage import Usage
@@ -29,6 +30,7 @@ __all__ = [
     "Geometry",
     "OMPStep",
     "ProximalStep",
+    "Restoration",
     "State",
     "ThresholdStep",
     "Trace",

@@ -17,18 +17,18 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from ..layers import UnrolledADMM, Usage
+from ..layers import Restoration, UnrolledADMM, Usage
 from ..layers.estimator import NoiseEstimator, NoiseJudge, ShortJudge
 from ..layers.gate import SpectralGate
 from ..layers.judge import ImageJudge
 from ..layers.level import LevelEstimator
+from ..layers.schedule import WEIGHTS, Schedule
 from ..support.atomic import PathLike, replacing
 from ..support.execution import uncompiled
 
 _BUILDING = threading.Lock()
 FORMAT = 4
 ENTRY = "lgtorch"
-WEIGHTS = Path(__file__).parent / "weights"
 # Models that serve ``denoise`` and cannot stand alone, by their config's ``kind``. The
 # names of the shipped ones begin with it.
 HELPERS = {
@@ -38,8 +38,10 @@ HELPERS = {
     "noise-short": ShortJudge,
     "gate": SpectralGate,
     "judge": ImageJudge,
+    "schedule": Schedule,
 }
-Network = UnrolledADMM | NoiseEstimator | LevelEstimator | ShortJudge | SpectralGate | ImageJudge
+Helper = NoiseEstimator | LevelEstimator | ShortJudge | SpectralGate | ImageJudge | Schedule
+Network = UnrolledADMM | Restoration | Helper
 
 
 def shipped() -> list[str]:
@@ -54,7 +56,8 @@ def _names() -> list[str]:
 def describe(net: Network) -> str:
     """The entry that a file needs beside the tensors, once it is sure to give ``net`` back."""
     net = uncompiled(net)
-    if not isinstance(net, Network) or "step" in net.config:
+    inner = net.net if isinstance(net, Restoration) else net
+    if not isinstance(inner, Network) or "step" in inner.config:
         raise ValueError(
             "a model file cannot hold a module or a step of your own, as loading runs no code; "
             "keep the network with torch.save, or save its state_dict"
@@ -203,23 +206,31 @@ def _build(entry: str, tensors: dict[str, Tensor], source: str) -> Any:
             f"{source} has format {version}, and this lgtorch reads up to {FORMAT}; upgrade lgtorch"
         )
     try:
-        config = description["config"]
-        if config.get("layers", 0) > len(tensors):
-            raise ValueError("it has more layers than tensors")
-        build = UnrolledADMM.exact if "sparsity" in config else UnrolledADMM
         # Starting weights are about to be overwritten, so must not use up the caller's randomness.
         with _BUILDING, torch.random.fork_rng(devices=[]), torch.device("cpu"):
-            if "kind" in config:
-                net = HELPERS[config.pop("kind")](**config)
-            else:
-                net = build(tensors["atoms"], **config)
-                net.usage = Usage(**description.get("usage", {}))
+            net = _new_network(description, tensors)
         net.load_state_dict(tensors, assign=True)
     except (KeyError, TypeError, ValueError, RuntimeError) as error:
         cause = " ".join(str(error).split())[:200]
         raise ValueError(f"{source} does not match its own configuration: {cause}") from None
     check_weights(tensors.values(), source)
     return net.eval()
+
+
+def _new_network(description: dict[str, Any], tensors: dict[str, Tensor]) -> nn.Module:
+    """The architecture that a ``config`` and a ``usage`` describe."""
+    config = description["config"]
+    if config.get("layers", 0) > len(tensors):
+        raise ValueError("it has more layers than tensors")
+    if (kind := config.pop("kind", None)) == "restoration":
+        prior = {name.removeprefix("net."): tensor for name, tensor in tensors.items()}
+        return Restoration(_new_network(config["net"], prior), len(tensors["schedule.progress"]))
+    if kind is not None:
+        return HELPERS[kind](**config)
+    build = UnrolledADMM.exact if "sparsity" in config else UnrolledADMM
+    net = build(tensors["atoms"], **config)
+    net.usage = Usage(**description.get("usage", {}))
+    return net
 
 
 def check_weights(weights: Iterable[Tensor], source: str) -> None:

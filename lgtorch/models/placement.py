@@ -5,7 +5,7 @@ from typing import Any
 
 import torch
 
-from ..layers import UnrolledADMM
+from ..layers import Restoration, UnrolledADMM
 from ..layers.replicas import for_inference, replica
 from ..layers.steps import FIXED
 from ..support.atomic import PathLike
@@ -20,6 +20,8 @@ def as_denoiser(net: torch.nn.Module) -> UnrolledADMM:
     net = uncompiled(net)
     if type(net) in HELPERS.values():
         raise ValueError(f"that model only helps a denoiser; choose one of {', '.join(shipped())}")
+    if isinstance(net, Restoration):
+        raise ValueError("that model is a Restoration; give it to lg.restore or lg.deconvolve")
     if not isinstance(net, UnrolledADMM):
         raise TypeError(f"model must be an UnrolledADMM, got {type(net).__name__}")
     return net
