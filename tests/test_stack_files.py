@@ -124,7 +124,7 @@ def test_a_stack_is_never_in_memory_as_a_whole(monkeypatch, name):
     stack = np.zeros((24, 128, 128))
     {"y": np.save, "5": lambda n, y: hdf5(n, y=y), "f": tifffile.imwrite}[name[-1]](name, stack)
     monkeypatch.setattr("lgtorch.formats.output.BLOCK", 1 << 16)
-    monkeypatch.setattr("lgtorch.noise.images.stacks.SAMPLE", 1 << 15)
+    monkeypatch.setattr("lgtorch.noise.images.sampling.SAMPLE", 1 << 15)
     np.save("first.npy", stack[0])  # for what is loaded once
     assert status("denoise first.npy -o out/ --image --sigma 0") == 0
     tracemalloc.start()

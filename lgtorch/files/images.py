@@ -110,8 +110,8 @@ class _Job:
             self.advance(tile.numel())
 
     def tiles(self, at: tuple[int, ...]) -> Tiles:
-        if self.denoiser.volume_model is None:
-            yield from self._arrays(self.denoiser.frame(at))
+        if not self.denoiser.joins:
+            yield from self._arrays(self.denoiser.frames(at))
             return
         if at[:-1] not in self.joined:
             self.joined[at[:-1]] = self._join(at[:-1])
@@ -126,7 +126,7 @@ class _Job:
             for depth in range(shape[0]):
                 frame = slice(depth, depth + 1)
                 volume[frame, :, :, :] = self.grid[*outer, depth][None]
-                for place, values in self._arrays(self.denoiser.frame((*outer, depth))):
+                for place, values in self._arrays(self.denoiser.frames((*outer, depth))):
                     guide[frame, *place] = values[None]
             for place, values in self._arrays(self.denoiser.along_depth(outer, volume, guide)):
                 result[place] = values

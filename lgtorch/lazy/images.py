@@ -1,18 +1,20 @@
 """``lazy.denoise_image``."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import dask.array as da
 import numpy as np
 import torch
+from torch import Tensor
 
 from ..core.tiles import Tile, pieces
 from ..denoising import StackDenoiser
 from ..denoising.images.arrays import channels_first, image_settings
+from ..denoising.images.plan import FrameNoise, ImagePlan
 from ..models import Device, Model
-from ..noise.images import stacks
-from ..noise.images.judge import crops
+from ..noise.images.sampling import frame_crops, samples_from
 from ..support.samples import float_dtype, read_pixels
 from .tasks import as_array, by_axis, tiled, whole
 
@@ -65,17 +67,17 @@ def denoise_image(
     )
     denoiser = StackDenoiser(planes, model, "cpu", settings)
     denoiser.report.warn()
-    denoiser = denoiser.portable(device)
-    frames = _frames_of_tasks(planes.shape)
-    noises, parts = _frame_noises(planes, denoiser, frames), []
-    for group, (found, *_) in enumerate(denoiser.noises):
-        own, channels = planes[..., found.channels, :, :], whole(slice(0, len(found.noises)))
-        axes = [*frames, channels, *by_axis(denoiser.frame_tiles(found))]
-        result = tiled(_frames, (denoiser, group), axes, [own, noises], float_dtype(own.dtype))
-        if denoiser.volume_model is not None:
-            depth, *plane = by_axis(denoiser.volume_tiles(found))
+    frames, parts = _frames_of_tasks(planes.shape), []
+    for plan in denoiser.plans:
+        own = planes[..., plan.found.channels, :, :]
+        sent = replace(plan, networks=plan.networks.portable(device))
+        channels, noises = whole(slice(0, own.shape[-3])), _frame_noises(own, sent, frames)
+        axes = [*frames, channels, *by_axis(denoiser.frame_tiles(plan))]
+        result = tiled(_frames, sent, axes, [own, noises], float_dtype(own.dtype))
+        if denoiser.joins:
+            depth, *plane = by_axis(denoiser.volume_tiles(plan))
             axes = [*frames[:-1], depth, channels, *plane]
-            result = tiled(_volume, (denoiser, group), axes, [own, result, noises], result.dtype)
+            result = tiled(_volume, sent, axes, [own, result, noises], result.dtype)
         parts.append(result)
     out = da.concatenate(parts, -3)
     out = out[..., 0, :, :] if channel_axis is None else np.moveaxis(out, -3, channel_axis)
@@ -89,38 +91,35 @@ def _frames_of_tasks(shape: tuple[int, ...]) -> list[list[Tile]]:
     return [whole(*(slice(*piece) for piece in pieces(*one))) for one in along]
 
 
-def _frame_noises(planes: Any, denoiser: StackDenoiser, frames: list[list[Tile]]) -> Any:
-    """Each frame's ``noises``, as objects of shape ``(..., 1, 1, 1)``. Only its crops are read."""
-    if denoiser.lone:  # it has its stack's
-        return da.zeros((1,) * planes.ndim)
-    parts = [planes[..., *place] for place in crops(planes.shape, stacks.FRAME_SAMPLE)]
+def _frame_noises(planes: Any, plan: ImagePlan, frames: list[list[Tile]]) -> Any:
+    """Each frame's noise, as objects of shape ``(..., 1, 1, 1)``. Only its crops are read."""
+    if math.prod(planes.shape[:-3]) == 1:
+        return da.from_array(_as_objects([plan.noise], planes.shape[:-3]), chunks=-1)
+    parts = frame_crops(planes)
     axes = [Tile((slice(0, 1),), (slice(0, size),), (slice(0, 1),)) for size in parts[0].shape[-3:]]
-    return tiled(_noises, denoiser, [*frames, *([one] for one in axes)], parts, object)
+    return tiled(_noises, plan, [*frames, *([one] for one in axes)], parts, object)
 
 
-def _noises(denoiser: StackDenoiser, tile: Tile, *parts: np.ndarray) -> np.ndarray:
-    out = np.empty((*parts[0].shape[:-3], 1, 1, 1), object)
-    for frame in np.ndindex(out.shape[:-3]):
-        sample = stacks.without_outliers([read_pixels(part, frame) for part in parts])
-        out[*frame, 0, 0, 0] = denoiser.for_frame(sample)
-    return out
+def _as_objects(noises: list[FrameNoise], frames: tuple[int, ...]) -> np.ndarray:
+    return np.fromiter(noises, object).reshape(*frames, 1, 1, 1)
 
 
-def _frames(
-    job: tuple[StackDenoiser, int], tile: Tile, block: np.ndarray, noises: np.ndarray
-) -> np.ndarray:
-    (denoiser, group), out = job, np.empty(block[tile.inner].shape, float_dtype(block.dtype))
-    for frame in np.ndindex(block.shape[:-3]):
-        noise = (denoiser.noises if denoiser.lone else noises[frame].item())[group]
-        out[frame] = denoiser.frame_tile(noise, read_pixels(block, frame))[0][tile.inner[-3:]]
-    return out
+def _noises(plan: ImagePlan, tile: Tile, *parts: np.ndarray) -> np.ndarray:
+    return _as_objects(plan.frame_noises(samples_from(list(parts))), parts[0].shape[:-3])
+
+
+def _as_frames(block: np.ndarray) -> Tensor:
+    return read_pixels(block.reshape(-1, *block.shape[-3:]), (...,))
+
+
+def _frames(plan: ImagePlan, tile: Tile, block: np.ndarray, noises: np.ndarray) -> np.ndarray:
+    result, _ = plan.apply(_as_frames(block), list(noises.flat))
+    return result.numpy().reshape(block.shape)[tile.inner].astype(float_dtype(block.dtype))
 
 
 def _volume(
-    job: tuple[StackDenoiser, int], tile: Tile, block: np.ndarray, guide: np.ndarray, noises: Any
+    plan: ImagePlan, tile: Tile, block: np.ndarray, guide: np.ndarray, noises: np.ndarray
 ) -> np.ndarray:
-    (denoiser, group), outer = job, (0,) * (block.ndim - 4)
-    factors = [1.0 if denoiser.lone else one[group].factor for one in noises.flat]
-    read, alone = (read_pixels(one, outer) for one in (block, guide))
-    result = denoiser.volume_tile(denoiser.noises[group], read, alone, torch.tensor(factors))
+    factors = torch.tensor([noise.factor for noise in noises.flat])
+    result = plan.join(_as_frames(block), _as_frames(guide), factors)
     return result.numpy().reshape(block.shape)[tile.inner].astype(guide.dtype)

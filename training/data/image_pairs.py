@@ -10,7 +10,7 @@ from torch import Tensor
 
 from lgtorch.noise.images.judge import judge_image
 from lgtorch.noise.images.pixels import low_passed, span_of
-from lgtorch.noise.images.stacks import SAMPLE, sample_of
+from lgtorch.noise.images.sampling import SAMPLE, sample_of
 
 from .batches import Batch
 from .cameras import evened_target

@@ -1,4 +1,5 @@
-"""Images and stacks: ``arrays`` takes the caller's, ``stacks`` judges it and cuts it into tiles.
+"""Images and stacks: ``plan`` is fitted to a sample of one, and then applied to its blocks.
 
-``tile`` calls the network, and with ``joint`` it follows the frames' ``motion`` first.
+``arrays`` takes the caller's image, ``stacks`` cuts it into blocks, and ``tile`` calls one of the
+``networks``; with ``joint`` it follows the frames' ``motion`` first.
 """

@@ -74,18 +74,18 @@ def denoise_image(  # type: ignore[misc]
     if device is None and isinstance(planes, Tensor) and not isinstance(model, torch.nn.Module):
         device = planes.device
     denoiser = StackDenoiser(planes, model, device, settings)
-    out, passes = _room_like(planes), 1 if denoiser.volume_model is None else 2
+    out, passes = _room_like(planes), 2 if denoiser.joins else 1
     with progress_bar(progress, passes * math.prod(planes.shape), "denoising", "values") as advance:
 
         def fill(target: Any, results: Results) -> None:
             for place, values in results:
-                target[place] = (
+                target[..., *place] = (
                     values.to(out.device) if isinstance(out, Tensor) else values.cpu().numpy()
                 )
                 advance(values.numel())
 
-        for frame in np.ndindex(tuple(planes.shape[:-3])):
-            fill(out[frame], denoiser.frame(frame))
+        for batch in denoiser.batches():
+            fill(out[batch], denoiser.frames(batch))
         for outer in np.ndindex(tuple(planes.shape[:-4])) if passes > 1 else []:
             guide = out[outer].clone() if isinstance(out, Tensor) else out[outer].copy()
             fill(out[outer], denoiser.along_depth(outer, planes[outer], guide))

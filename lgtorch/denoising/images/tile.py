@@ -1,7 +1,6 @@
-"""One tile of an image or a volume through a network, with its noise evened out."""
+"""Tiles of images or of a volume through a network, with their noise evened out."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
 
 import torch
 import torch.nn.functional as F
@@ -9,9 +8,8 @@ from torch import Tensor
 
 from ...layers import UnrolledADMM
 from ...noise.anscombe import anscombe, inverse_anscombe
-from ...noise.images.pixels import WINDOW, PixelNoise, local_mean, span_of
-from ...noise.images.stacks import ChannelNoise
-from ...noise.spectra import moving_sum
+from ...noise.images.pixels import WINDOW, PixelNoise, local_mean
+from ...noise.spectra import constant, moving_sum
 from .motion import following_motion, supported
 
 SMALLEST_HALF = 16
@@ -27,90 +25,82 @@ TOTAL_HALF = 10  # pixels to either side, within which one channel keeps its tot
 REACH = WINDOW + 2  # of the steps here, apart from the network and the keeping of that total
 
 
-class FrameNoise(NamedTuple):
-    """Of channels that are denoised together, in one frame or in a whole stack.
-
-    ``span`` is from black to white in units of the level: a network knows images from 0 to 1.
-    ``factor`` is a frame's level over its stack's.
-    """
-
-    found: ChannelNoise
-    span: float
-    factor: float = 1.0
-
-    @classmethod
-    def of(cls, found: ChannelNoise, sample: Tensor, factor: float = 1.0) -> "FrameNoise":
-        pairs = zip(sample[:, found.channels].unbind(1), found.noises, strict=True)
-        span = max(span_of(noise.evened(one)) if noise.sigma else 1 for one, noise in pairs)
-        return cls(found, span, factor)
+def keeps_total(white: bool, channels: int) -> bool:
+    """Cameras clip their colours at black, and there the network must be free to mend the mean."""
+    return not white and channels == 1
 
 
 class TileDenoiser:
-    """For tiles ``(C, ...)`` that have that ``noise``."""
+    """For tiles ``(B, C, ...)`` whose channels have those ``noises``; each has one of ``spans``."""
 
-    def __init__(self, net: UnrolledADMM, noise: FrameNoise, strength: float, white: bool) -> None:
-        noises, self.span = noise.found.noises, noise.span
-        self.net, self.noises = net, [one if one.sigma else PixelNoise(1.0) for one in noises]
-        self.level, self.coarseness = strength / self.span, noises[0].coarseness
-        self.noisy = [bool(one.sigma and self.level > FAINTEST) for one in noises]
-        # Cameras clip their colours at black, and there the network must be free to mend the mean.
-        self.keeps_total = not white and len(noises) == 1
-        self.highest = self.level * (HIGHEST_WHITE if white else HIGHEST / min(self.coarseness, 1))
+    def __init__(
+        self,
+        net: UnrolledADMM,
+        noises: Sequence[PixelNoise],
+        spans: list[float],
+        strength: float,
+        white: bool,
+    ) -> None:
+        self.net, self.noises, self.spans, self.strength = net, noises, spans, strength
+        self.levels = constant([strength / span for span in spans], net.atoms).float()
+        self.coarseness, self.keeps_total = noises[0].coarseness, keeps_total(white, len(noises))
+        self.highest = strength * (HIGHEST_WHITE if white else HIGHEST / min(self.coarseness, 1))
 
-    def image(self, tile: Tensor, second_look: bool) -> Tensor:
-        """A ``second_look``, at half the size, sees twice as far."""
+    def images(self, tiles: Tensor, coarser_scale: bool) -> Tensor:
+        """A ``coarser_scale``, of half the size, sees twice as far."""
 
         def estimate(given: Tensor) -> Tensor:
-            first = self.net(given, self.level, boundary="open")
-            if not second_look or min(given.shape[1:]) < 2 * SMALLEST_HALF:
+            first = self.net(given, self.levels, boundary="open")
+            if not coarser_scale or min(given.shape[2:]) < 2 * SMALLEST_HALF:
                 return first
             small, before = _halved(given), _halved(first)
-            level = self.level / 2 * self.coarseness**COARSER
-            change = self.net(small, level, boundary="open") - before
-            change = F.interpolate(change[None], scale_factor=2, mode="bilinear")[0]
-            return first.add_(change[:, : given.shape[1], : given.shape[2]], alpha=0.5)
+            levels = self.levels / 2 * self.coarseness**COARSER
+            change = self.net(small, levels, boundary="open") - before
+            change = F.interpolate(change, scale_factor=2, mode="bilinear")
+            return first.add_(change[..., : given.shape[2], : given.shape[3]], alpha=0.5)
 
-        return self._through(estimate, tile)
+        return self._stabilised(estimate, tiles)
 
     def volume(self, tile: Tensor, guide: Tensor) -> Tensor:
-        """``guide`` is the result of single frames. Of colours, only the brightness is refined."""
+        """One ``(C, D, H, W)``, whose frames gave ``guide``. Only the brightness is refined."""
+        level = self.strength / self.spans[0]
         if not self.net.usage.guided:
-            return self._through(lambda given: self.net(given, self.level, boundary="open"), tile)
+            return self._stabilised(lambda y: self.net(y, level, boundary="open"), tile[None])[0]
 
         def change_for(light: Tensor, before: Tensor) -> Tensor:
-            change = self.net(light, self.level, boundary="open", guide=before) - before
-            return supported(change, before, self.level)
+            change = self.net(light, level, boundary="open", guide=before) - before
+            return supported(change, before, level)
 
         def estimate(given: Tensor, alone: Tensor) -> Tensor:
-            light, before = (one.sum(0) / len(one) ** 0.5 for one in (given, alone))
-            change = following_motion(change_for, light, before, self.level)
-            return alone + change / len(alone) ** 0.5
+            light, before = (one[0].sum(0) / len(tile) ** 0.5 for one in (given, alone))
+            return alone + following_motion(change_for, light, before, level) / len(tile) ** 0.5
 
-        return self._through(estimate, tile, guide)
+        return self._stabilised(estimate, tile[None], guide[None])[0]
 
-    def _through(self, estimate: Callable[..., Tensor], tile: Tensor, *guides: Tensor) -> Tensor:
-        """Even the noise out, scale the tile for the network, ``estimate``, and go back."""
-        if not any(self.noisy):
-            return tile
-
-        noisy = [_in_levels(*pair) for pair in zip(tile, self.noises, strict=True)]
-        evened = [anscombe(one, own.growth) for one, own in zip(noisy, self.noises, strict=True)]
-        inputs = tile.new_empty(1 + len(guides), *tile.shape, dtype=torch.float32)
-        for k, noise in enumerate(self.noises):
-            middle = evened[k].flatten()[::31].median()
-            for out, values in zip(
-                inputs, [evened[k], *(noise.evened(one[k]) for one in guides)], strict=True
-            ):
-                out[k] = (values - middle).div_(self.span).clamp_(-BRIGHTEST, BRIGHTEST)
-            inputs[:, k] -= inputs[0, k].mean()
+    def _stabilised(
+        self, estimate: Callable[..., Tensor], tiles: Tensor, *guides: Tensor
+    ) -> Tensor:
+        """Even the noise out, scale the tiles for the network, ``estimate``, and go back."""
+        noises = [one if one.sigma else PixelNoise(1.0) for one in self.noises]
+        noisy = [_in_levels(*pair) for pair in zip(tiles.unbind(1), noises, strict=True)]
+        evened = [anscombe(one, own.growth) for one, own in zip(noisy, noises, strict=True)]
+        inputs = tiles.new_empty(1 + len(guides), *tiles.shape, dtype=torch.float32)
+        each = (-1, *[1] * (tiles.ndim - 2))
+        spans = constant(self.spans, inputs).view(each)
+        for k, noise in enumerate(noises):
+            middle = evened[k].flatten(1)[:, ::31].median(1).values.view(each)
+            planes = [evened[k], *(noise.evened(one[:, k]) for one in guides)]
+            for out, values in zip(inputs, planes, strict=True):
+                out[:, k] = (values - middle).div_(spans).clamp_(-BRIGHTEST, BRIGHTEST)
+            inputs[:, :, k] -= inputs[0, :, k].flatten(1).mean(1).view(each)
         inputs = inputs.to(self.net.atoms.device)
         with torch.no_grad():
-            removed = _within_reason(inputs[0] - estimate(*inputs), self.highest).to(tile.device)
-        results = tile.clone()
+            removed = (inputs[0] - estimate(*inputs)).to(tiles.device).mul_(spans[:, None])
+        removed, results = _within_reason(removed, self.highest), tiles.clone()
         for k, noise in enumerate(self.noises):
-            if self.noisy[k]:
-                change = self._change(noisy[k], evened[k], self.span * removed[k], noise.growth)
-                results[k].add_(change, alpha=noise.sigma)
+            if noise.sigma:
+                change = self._change(noisy[k], evened[k], removed[:, k], noise.growth)
+                results[:, k].add_(change, alpha=noise.sigma)
         return results
 
     def _change(self, noisy: Tensor, evened: Tensor, removed: Tensor, growth: float) -> Tensor:
@@ -131,10 +121,10 @@ def _in_levels(plane: Tensor, noise: PixelNoise) -> Tensor:
     return values.float() if max(-lowest, highest) < WIDEST_IN_FLOAT32 else values
 
 
-def _halved(image: Tensor) -> Tensor:
-    if image.shape[1] % 2 or image.shape[2] % 2:
-        image = F.pad(image, (0, image.shape[2] % 2, 0, image.shape[1] % 2), "replicate")
-    rows = image[:, ::2] + image[:, 1::2]
+def _halved(images: Tensor) -> Tensor:
+    if images.shape[2] % 2 or images.shape[3] % 2:
+        images = F.pad(images, (0, images.shape[3] % 2, 0, images.shape[2] % 2), "replicate")
+    rows = images[:, :, ::2] + images[:, :, 1::2]
     return (rows[..., ::2] + rows[..., 1::2]).div_(4)
 
 
@@ -155,7 +145,7 @@ def _within_reason(removed: Tensor, highest: float) -> Tensor:
     """
     if removed.is_cpu and max(map(abs, removed.aminmax())) <= highest:
         return removed
-    heights = removed.abs().amax(0).reshape(-1, *removed.shape[-2:])
+    heights = removed.abs().amax(1).reshape(-1, *removed.shape[-2:])
     for window in (WINDOW, 1), (1, WINDOW):
         heights = F.max_pool2d(heights, window, 1, (window[0] // 2, window[1] // 2))
-    return removed * (3 - 2 * heights / highest).clamp(0, 1).view_as(removed[0])
+    return removed * (3 - 2 * heights / highest).clamp(0, 1).view_as(removed[:, :1])

@@ -14,9 +14,6 @@ from .cells import CELL, describe_cells
 from .flat_blocks import white_deviation
 from .pixels import COARSE, PixelNoise
 
-CROP = 128  # pixels a side
-# Steps that spread points most evenly over a square: the inverse powers of the plastic number.
-SPREAD = np.array([0.7548776662, 0.5698402910])
 # This much growth of the variance across an image's range is not worth a transform.
 NEGLIGIBLE_GROWTH = 0.05
 # Nor is noise of under this share of the power of an image's usual detail worth a network.
@@ -38,20 +35,6 @@ class Judgement(NamedTuple):
     bounds: tuple[float, float] = (0.0, 0.0)
     span: float = 0.0
     colours: bool = False
-
-
-def crops(shape: tuple[int, ...], pixels: int, skipped: int = 0) -> list[tuple[slice, slice]]:
-    """A whole image, or about that many ``pixels`` of it in crops that are spread over it.
-
-    Another number of ``skipped`` crops gives other places.
-    """
-    if math.prod(shape[-2:]) <= pixels:
-        return [(slice(None), slice(None))]
-    sides = np.minimum(shape[-2:], CROP)
-    numbers = skipped + np.arange(max(pixels // sides.prod(), 1))
-    corners = ((0.5 + numbers[:, None] * SPREAD) % 1 * (shape[-2:] - sides + 1)).astype(int)
-    rows, columns = sides.tolist()
-    return [(slice(a, a + rows), slice(b, b + columns)) for a, b in corners.tolist()]
 
 
 def _all_grain(sample: Tensor, level: float, coarseness: float) -> float:

@@ -7,13 +7,14 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from ..anscombe import SHIFT, anscombe, inverse_anscombe
+from ..spectra import ordered
 
 WINDOW = 9  # pixels, over which the variance of a residual is taken
 # The share of the range from black to white that a photograph's blocks usually span.
 USUAL_SPAN = 0.85
 # Factors on the deviation, from which on noise is called so.
 COARSE, GROWING = 1.3, 1.1
-PLAIN = 0.04  # in the logarithm, how far the judge errs on white noise
+PLAIN = 0.06  # in the logarithm, how far the judge errs on white noise
 
 
 class PixelNoise(NamedTuple):
@@ -52,12 +53,11 @@ class PixelNoise(NamedTuple):
     def level(self, value: float) -> float:
         return math.hypot(self.sigma, self.gain**0.5 * max(value - self.dark, 0) ** 0.5)
 
-    def whiteness(self, value: float) -> float:
-        """From 0 to 1: the noise is white, and has the same level at ``value`` as in the dark."""
+    def is_white(self, value: float) -> bool:
+        """Whether it is white, and has the same level at ``value`` as in the dark."""
         if not self.sigma:
-            return 0.0
-        unlike = abs(math.log(self.coarseness)) + math.log(self.level(value) / self.sigma)
-        return min(max(2 - unlike / PLAIN, 0), 1)
+            return False
+        return abs(math.log(self.coarseness)) + math.log(self.level(value) / self.sigma) < PLAIN
 
     def scaled(self, factor: float) -> "PixelNoise":
         return self._replace(sigma=factor * self.sigma, gain=factor**2 * self.gain)
@@ -103,8 +103,14 @@ def low_passed(images: Tensor) -> Tensor:
     return values.view_as(images) / 70
 
 
-def span_of(evened: Tensor) -> float:
-    """From black to white in units of the level, had ``(..., H, W)`` a photograph's contrast."""
+def spans_of(evened: Tensor) -> Tensor:
+    """From black to white in levels, had each of ``(B, ..., H, W)`` a photograph's contrast."""
     sides = tuple(min(4, side) for side in evened.shape[-2:])
-    means = F.avg_pool2d(evened.reshape(-1, 1, *evened.shape[-2:]), sides).flatten().sort().values
-    return max(float(means[-1 - len(means) // 500] - means[len(means) // 500]) / USUAL_SPAN, 1.0)
+    means = F.avg_pool2d(evened.reshape(len(evened), -1, *evened.shape[-2:]), sides).flatten(1)
+    means, skipped = ordered(means), means.shape[1] // 500
+    return ((means[:, -1 - skipped] - means[:, skipped]) / USUAL_SPAN).clamp(min=1)
+
+
+def span_of(evened: Tensor) -> float:
+    """That of one image, ``(..., H, W)``."""
+    return float(spans_of(evened[None]))

@@ -1,0 +1,152 @@
+"""Estimate, fit and apply: all that is global about a stack, and what it does to a block."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ...layers import UnrolledADMM
+from ...noise.images import hot_pixels
+from ...noise.images.frames import fine_detail, for_frame, unlikeness, usual_detail
+from ...noise.images.pixels import PixelNoise, spans_of
+from ...noise.images.stacks import ChannelNoise, find_noise
+from ...noise.model import KINDS
+from ...support.samples import sigma_per_row
+from ..settings import Settings
+from .networks import Networks
+from .tile import FAINTEST, REACH, TOTAL_HALF, TileDenoiser, keeps_total
+
+# A frame whose level is this far from its stack's, in the logarithm, is not joined with the rest.
+UNLIKE = 0.4
+
+
+class FrameNoise(NamedTuple):
+    """Of channels that are denoised together, in one frame or in a whole stack.
+
+    ``span`` is from black to white in units of the level: a network knows images from 0 to 1.
+    ``factor`` is a frame's level over its stack's.
+    """
+
+    noises: tuple[PixelNoise, ...]
+    span: float
+    factor: float = 1.0
+
+
+@dataclass(frozen=True)
+class ImagePlan:
+    """How to denoise the channels of a stack that go together. It holds none of its pixels.
+
+    ``white`` chooses the models for white noise, which are better at that. ``detail`` is the
+    ``fine_detail`` of frames that have the stack's noise.
+    """
+
+    settings: Settings
+    networks: Networks
+    found: ChannelNoise
+    noise: FrameNoise
+    white: bool
+    detail: float
+
+    @property
+    def frame_network(self) -> UnrolledADMM:
+        return self.networks.for_frames(self.white, colour=len(self.found.noises) == 3)
+
+    @property
+    def margin(self) -> int:
+        """How far all but the networks look, within a frame."""
+        total = 2 * TOTAL_HALF if keeps_total(self.white, len(self.found.noises)) else 0
+        return REACH + total + (hot_pixels.REACH if self.settings.spikes else 0)
+
+    def frame_noises(self, samples: Tensor) -> list[FrameNoise]:
+        """For each frame of ``samples``, ``(B, crops, C, H, W)``."""
+        spans = _spans(self.noise.noises, samples)
+        noises = [self.noise._replace(span=span) for span in spans]
+        if self.settings.sigma is not None:
+            return noises
+        for frame, detail in enumerate(fine_detail(samples).tolist()):
+            if weight := unlikeness(detail, self.detail):
+                own, factor = for_frame(self.found, samples[frame], _kind(self.settings), weight)
+                noises[frame] = FrameNoise(own, _spans(own, samples[frame, None])[0], factor)
+        return noises
+
+    def apply(self, block: Tensor, noises: list[FrameNoise]) -> tuple[Tensor, Tensor]:
+        """The result of frames ``(B, C, H, W)`` with those ``noises``, and where spikes were."""
+        result, spikes = block.clone(), torch.zeros_like(block, dtype=torch.bool)
+        alike = defaultdict(list)
+        for frame, noise in enumerate(noises):
+            alike[noise.noises, self._is_noisy(noise)].append(frame)
+        for (own, is_noisy), frames in alike.items():
+            which = slice(None) if len(alike) == 1 else frames
+            given = self._without_spikes(block[which], own)
+            spikes[which] = given != block[which]
+            if is_noisy:
+                spans = [noises[frame].span for frame in frames]
+                denoiser = self._denoiser(self.frame_network, own, spans)
+                # With σ given, the result is the network's own, with no coarser scale.
+                given = denoiser.images(given, coarser_scale=self.settings.sigma is None)
+            result[which] = given
+        return result, spikes
+
+    def join(self, block: Tensor, alone: Tensor, factors: Tensor) -> Tensor:
+        """The result of ``(D, C, H, W)``, whose frames gave ``alone`` and have ``factors``."""
+        if not self._is_noisy(self.noise):
+            return alone
+        noises, alone = self.noise.noises, alone.to(block)
+        denoiser = self._denoiser(self.networks.for_volumes(), noises, [self.noise.span])
+        given = self._without_spikes(block, noises)
+        result = denoiser.volume(given.movedim(1, 0), alone.movedim(1, 0)).movedim(0, 1)
+        trust = (1 - factors.float().log().abs() / UNLIKE).clamp(min=0)
+        return alone.lerp(result, trust.to(result)[:, None, None, None])
+
+    def _is_noisy(self, noise: FrameNoise) -> bool:
+        level = self.settings.strength / noise.span
+        return level > FAINTEST and any(one.sigma for one in noise.noises)
+
+    def _denoiser(
+        self, net: UnrolledADMM, noises: tuple[PixelNoise, ...], spans: list[float]
+    ) -> TileDenoiser:
+        return TileDenoiser(net, noises, spans, self.settings.strength, self.white)
+
+    def _without_spikes(self, block: Tensor, noises: tuple[PixelNoise, ...]) -> Tensor:
+        if not self.settings.spikes:
+            return block
+        pairs = zip(block.unbind(1), noises, strict=True)
+        return torch.stack([hot_pixels.without_hot_pixels(*pair) for pair in pairs], 1)
+
+
+def fit_plans(
+    sample: Tensor, settings: Settings, networks: Networks, may_be_colour: bool
+) -> list[ImagePlan]:
+    """From a stack's ``sample``, ``(crops, C, H, W)``: a plan for each channel, or one for all."""
+    kind, channels = _kind(settings), sample.shape[1]
+    together = None if may_be_colour and channels == 3 else False
+    told = sigma_per_row(settings.sigma, (channels, 1))
+    sigmas = None if told is None else told.flatten().tolist()
+    plans = []
+    for found in find_noise(sample, kind, sigmas, networks.span_channels or together):
+        own, noises = sample[:, found.channels], tuple(found.noises)
+        white = kind == "white"
+        if kind is None and networks.frames is None:
+            white = noises[0].is_white(found.judgement.height)
+        noise = FrameNoise(noises, _spans(noises, own[None])[0])
+        detail = usual_detail(found, own, kind) if told is None and len(own) > 1 else 0.0
+        plans.append(ImagePlan(settings, networks, found, noise, white, detail))
+    return plans
+
+
+def _kind(settings: Settings) -> str | None:
+    """The kind of noise that the caller vouches for."""
+    if settings.noise is not None and settings.noise not in KINDS:
+        raise ValueError(
+            f"the noise must be white, coloured, counts or an image; got {settings.noise!r}"
+        )
+    return "white" if settings.sigma is not None else KINDS.get(settings.noise)
+
+
+def _spans(noises: tuple[PixelNoise, ...], samples: Tensor) -> list[float]:
+    """Of each frame of ``(B, crops, C, H, W)``: that of its widest channel."""
+    pairs = zip(samples.unbind(2), noises, strict=True)
+    spans = [spans_of(noise.evened(planes)) for planes, noise in pairs if noise.sigma]
+    return torch.stack(spans).amax(0).tolist() if spans else [1.0] * len(samples)
