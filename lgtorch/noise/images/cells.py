@@ -70,10 +70,10 @@ def describe_cells(crops: Tensor) -> Cells:
 
 
 def _whole_cells(pixels: Tensor) -> Tensor:
-    """Cut to whole cells. A side that is shorter than one is repeated."""
+    """Cut to whole cells. A side that is shorter than two, the least in training, is mirrored."""
     for axis in (2, 3):
         side = pixels.shape[axis]
-        index = torch.arange(max(side // CELL, 1) * CELL, device=pixels.device) % (2 * side)
+        index = torch.arange(max(side // CELL, 2) * CELL, device=pixels.device) % (2 * side)
         pixels = pixels.index_select(axis, index.minimum(2 * side - 1 - index))
     return pixels
 
