@@ -10,6 +10,7 @@ from ...layers import UnrolledADMM
 from ...noise.anscombe import anscombe, inverse_anscombe
 from ...noise.images.pixels import WINDOW, PixelNoise, local_mean
 from ...noise.spectra import constant, moving_sum
+from .flashes import lost_flashes
 from .motion import following_motion, supported
 
 SMALLEST_HALF = 16
@@ -69,7 +70,8 @@ class TileDenoiser:
 
         def change_for(light: Tensor, before: Tensor) -> Tensor:
             change = self.net(light, level, boundary="open", guide=before) - before
-            return supported(change, before, level)
+            flashes = level * lost_flashes(light / level, (before + change) / level)
+            return supported(change + flashes, before, level)
 
         def estimate(given: Tensor, alone: Tensor) -> Tensor:
             light, before = (one[0].sum(0) / len(tile) ** 0.5 for one in (given, alone))
