@@ -10,6 +10,7 @@ from torch import Tensor
 from ...layers import UnrolledADMM
 from ...noise.images import hot_pixels
 from ...noise.images.frames import fine_detail, for_frame, unlikeness, usual_detail
+from ...noise.images.masks import mask_values, masked
 from ...noise.images.pixels import PixelNoise, spans_of
 from ...noise.images.stacks import ChannelNoise, find_noise
 from ...noise.model import KINDS
@@ -39,7 +40,7 @@ class ImagePlan:
     """How to denoise the channels of a stack that go together. It holds none of its pixels.
 
     ``white`` chooses the models for white noise, which are better at that. ``detail`` is the
-    ``fine_detail`` of frames that have the stack's noise.
+    ``fine_detail`` of frames that have the stack's noise. Regions that have one of ``masks`` stay.
     """
 
     settings: Settings
@@ -48,6 +49,7 @@ class ImagePlan:
     noise: FrameNoise
     white: bool
     detail: float
+    masks: tuple[float, ...]
 
     @property
     def frame_network(self) -> UnrolledADMM:
@@ -87,7 +89,7 @@ class ImagePlan:
                 # With σ given, the result is the network's own, with no coarser scale.
                 given = denoiser.images(given, coarser_scale=self.settings.sigma is None)
             result[which] = given
-        return result, spikes
+        return block.where(masked(block, self.masks), result), spikes
 
     def join(self, block: Tensor, alone: Tensor, factors: Tensor) -> Tensor:
         """The result of ``(D, C, H, W)``, whose frames gave ``alone`` and have ``factors``."""
@@ -98,7 +100,8 @@ class ImagePlan:
         given = self._without_spikes(block, noises)
         result = denoiser.volume(given.movedim(1, 0), alone.movedim(1, 0)).movedim(0, 1)
         trust = (1 - factors.float().log().abs() / UNLIKE).clamp(min=0)
-        return alone.lerp(result, trust.to(result)[:, None, None, None])
+        result = alone.lerp(result, trust.to(result)[:, None, None, None])
+        return block.where(masked(block, self.masks), result)
 
     def _is_noisy(self, noise: FrameNoise) -> bool:
         level = self.settings.strength / noise.span
@@ -132,7 +135,7 @@ def fit_plans(
             white = noises[0].is_white(found.judgement.height)
         noise = FrameNoise(noises, _spans(noises, own[None])[0])
         detail = usual_detail(found, own, kind) if told is None and len(own) > 1 else 0.0
-        plans.append(ImagePlan(settings, networks, found, noise, white, detail))
+        plans.append(ImagePlan(settings, networks, found, noise, white, detail, mask_values(own)))
     return plans
 
 
