@@ -12,6 +12,7 @@ from torch import Tensor
 from ..core.tiles import Tile, pieces
 from ..denoising import StackDenoiser
 from ..denoising.images.arrays import channels_first, image_settings
+from ..denoising.images.options import ImageOptions
 from ..denoising.images.plan import FrameNoise, ImagePlan
 from ..models import Device, Model
 from ..noise.images.sampling import frame_crops, samples_from
@@ -31,6 +32,7 @@ def denoise_image(
     strength: float = 1.0,
     spikes: bool = False,
     joint: bool = False,
+    mosaic: bool = False,
     device: Device = None,
     progress: bool = False,
 ) -> Any:
@@ -47,6 +49,7 @@ def denoise_image(
         strength: as for ``lg.denoise_image``.
         spikes: as for ``lg.denoise_image``.
         joint: as for ``lg.denoise_image``.
+        mosaic: as for ``lg.denoise_image``.
         device: where each worker runs the networks; by default on its CPU.
         progress: has no effect, as Dask shows its own.
 
@@ -65,7 +68,7 @@ def denoise_image(
     settings = image_settings(
         planes.shape[-3], sigma, noise, channel_axis, strength=strength, spikes=spikes, joint=joint
     )
-    denoiser = StackDenoiser(planes, model, "cpu", settings)
+    denoiser = StackDenoiser(planes, model, "cpu", settings, options=ImageOptions(mosaic=mosaic))
     denoiser.report.warn()
     frames, parts = _frames_of_tasks(planes.shape), []
     for plan in denoiser.plans:

@@ -14,6 +14,7 @@ from ...support.orientation import moved
 from ...support.progress import progress_bar
 from ...support.samples import float_dtype, read_pixels
 from ..settings import Settings
+from .options import ImageOptions
 from .stacks import Results, StackDenoiser
 
 
@@ -35,6 +36,7 @@ def denoise_image(  # type: ignore[misc]
     strength: float = 1.0,
     spikes: bool = False,
     joint: bool = False,
+    mosaic: bool = False,
     device: Device = None,
     progress: bool = False,
 ) -> Tensor | np.ndarray:
@@ -55,6 +57,8 @@ def denoise_image(  # type: ignore[misc]
         strength: a factor on the noise's deviation: above 1 removes more.
         spikes: replace hot and dead pixels, which otherwise stay.
         joint: let neighbouring frames help each other, along ``D`` in ``(..., D, H, W)``.
+        mosaic: it holds a colour camera's raw pixels, in a 2 × 2 pattern such as Bayer's. Where the
+            pixels plainly show that, it need not be said.
         device: where the network runs; by default where the image is.
         progress: show a progress bar.
 
@@ -73,7 +77,7 @@ def denoise_image(  # type: ignore[misc]
     )
     if device is None and isinstance(planes, Tensor) and not isinstance(model, torch.nn.Module):
         device = planes.device
-    denoiser = StackDenoiser(planes, model, device, settings)
+    denoiser = StackDenoiser(planes, model, device, settings, options=ImageOptions(mosaic=mosaic))
     out, passes = _room_like(planes), 2 if denoiser.joins else 1
     with progress_bar(progress, passes * math.prod(planes.shape), "denoising", "values") as advance:
 

@@ -16,7 +16,9 @@ from ...noise.images.stacks import ChannelNoise, find_noise
 from ...noise.model import KINDS
 from ...support.samples import sigma_per_row
 from ..settings import Settings
+from .layouts import Layout, find_layout
 from .networks import Networks
+from .options import ImageOptions
 from .tile import FAINTEST, REACH, TOTAL_HALF, TileDenoiser, keeps_total
 
 # A frame whose level is this far from its stack's, in the logarithm, is not joined with the rest.
@@ -45,6 +47,7 @@ class ImagePlan:
 
     settings: Settings
     networks: Networks
+    layout: Layout
     found: ChannelNoise
     noise: FrameNoise
     white: bool
@@ -63,6 +66,7 @@ class ImagePlan:
 
     def frame_noises(self, samples: Tensor) -> list[FrameNoise]:
         """For each frame of ``samples``, ``(B, crops, C, H, W)``."""
+        samples = self.layout.planes(samples.flatten(0, 1)).unflatten(0, samples.shape[:2])
         spans = _spans(self.noise.noises, samples)
         noises = [self.noise._replace(span=span) for span in spans]
         if self.settings.sigma is not None:
@@ -75,33 +79,34 @@ class ImagePlan:
 
     def apply(self, block: Tensor, noises: list[FrameNoise]) -> tuple[Tensor, Tensor]:
         """The result of frames ``(B, C, H, W)`` with those ``noises``, and where spikes were."""
-        result, spikes = block.clone(), torch.zeros_like(block, dtype=torch.bool)
+        planes = self.layout.planes(block)
+        given, result = torch.empty_like(planes), torch.empty_like(planes)
         alike = defaultdict(list)
         for frame, noise in enumerate(noises):
             alike[noise.noises, self._is_noisy(noise)].append(frame)
         for (own, is_noisy), frames in alike.items():
             which = slice(None) if len(alike) == 1 else frames
-            given = self._without_spikes(block[which], own)
-            spikes[which] = given != block[which]
+            given[which] = result[which] = self._without_spikes(planes[which], own)
             if is_noisy:
                 spans = [noises[frame].span for frame in frames]
                 denoiser = self._denoiser(self.frame_network, own, spans)
                 # With σ given, the result is the network's own, with no coarser scale.
-                given = denoiser.images(given, coarser_scale=self.settings.sigma is None)
-            result[which] = given
-        return block.where(masked(block, self.masks), result), spikes
+                result[which] = denoiser.images(given[which], self.settings.sigma is None)
+        return self._merged(result, block), self.layout.merged(given, block) != block
 
     def join(self, block: Tensor, alone: Tensor, factors: Tensor) -> Tensor:
         """The result of ``(D, C, H, W)``, whose frames gave ``alone`` and have ``factors``."""
         if not self._is_noisy(self.noise):
             return alone
-        noises, alone = self.noise.noises, alone.to(block)
+        noises, guide = self.noise.noises, self.layout.planes(alone.to(block))
         denoiser = self._denoiser(self.networks.for_volumes(), noises, [self.noise.span])
-        given = self._without_spikes(block, noises)
-        result = denoiser.volume(given.movedim(1, 0), alone.movedim(1, 0)).movedim(0, 1)
+        given = self._without_spikes(self.layout.planes(block), noises)
+        result = denoiser.volume(given.movedim(1, 0), guide.movedim(1, 0)).movedim(0, 1)
         trust = (1 - factors.float().log().abs() / UNLIKE).clamp(min=0)
-        result = alone.lerp(result, trust.to(result)[:, None, None, None])
-        return block.where(masked(block, self.masks), result)
+        return self._merged(guide.lerp(result, trust.to(result)[:, None, None, None]), block)
+
+    def _merged(self, planes: Tensor, block: Tensor) -> Tensor:
+        return block.where(masked(block, self.masks), self.layout.merged(planes, block))
 
     def _is_noisy(self, noise: FrameNoise) -> bool:
         level = self.settings.strength / noise.span
@@ -120,22 +125,36 @@ class ImagePlan:
 
 
 def fit_plans(
-    sample: Tensor, settings: Settings, networks: Networks, may_be_colour: bool
+    sample: Tensor,
+    settings: Settings,
+    options: ImageOptions,
+    networks: Networks,
+    may_be_colour: bool,
 ) -> list[ImagePlan]:
     """From a stack's ``sample``, ``(crops, C, H, W)``: a plan for each channel, or one for all."""
     kind, channels = _kind(settings), sample.shape[1]
-    together = None if may_be_colour and channels == 3 else False
     told = sigma_per_row(settings.sigma, (channels, 1))
-    sigmas = None if told is None else told.flatten().tolist()
+    # A σ or a model for three colours says that they are three.
+    may_be_map = may_be_colour and told is None and not networks.span_channels
+    layout = find_layout(sample, options.mosaic, may_be_map)
+    planes = layout.planes(sample)
+    sigmas = None if told is None else told.flatten().expand(planes.shape[1]).tolist()
+    together = None if may_be_colour and planes.shape[1] == 3 else False
+    estimates = find_noise(planes, kind, sigmas, networks.span_channels or together)
+    if planes.shape[1] != channels:  # they come from the same pixels, and go through together
+        each = [one.noises[0] for one in estimates]
+        estimates = [ChannelNoise(slice(0, channels), each, estimates[0].judgement)]
     plans = []
-    for found in find_noise(sample, kind, sigmas, networks.span_channels or together):
-        own, noises = sample[:, found.channels], tuple(found.noises)
-        white = kind == "white"
+    for found in estimates:
+        stored, noises = sample[:, found.channels], tuple(found.noises)
+        own, white = layout.planes(stored), kind == "white"
         if kind is None and networks.frames is None:
-            white = noises[0].is_white(found.judgement.height)
+            white = all(one.is_white(found.judgement.height) for one in noises)
         noise = FrameNoise(noises, _spans(noises, own[None])[0])
         detail = usual_detail(found, own, kind) if told is None and len(own) > 1 else 0.0
-        plans.append(ImagePlan(settings, networks, found, noise, white, detail, mask_values(own)))
+        plans.append(
+            ImagePlan(settings, networks, layout, found, noise, white, detail, mask_values(stored))
+        )
     return plans
 
 

@@ -22,6 +22,7 @@ from ..report import ImageReport
 from ..settings import Settings
 from .motion import CELL
 from .networks import Networks
+from .options import ImageOptions
 from .plan import ImagePlan, fit_plans
 
 TILE = 1024  # pixels a side
@@ -45,15 +46,17 @@ class StackDenoiser:
         device: Device,
         settings: Settings,
         may_be_colour: bool = True,
+        options: ImageOptions | None = None,
     ) -> None:
         self.stack, self.settings, self.shape = stack, settings, tuple(stack.shape)
         self.depth, self.lone = (1, *self.shape)[-4], math.prod(self.shape[:-3]) == 1
         networks = Networks.for_stack(self.shape, model, device, settings.joint)
         self.joins = networks.volume is not None
         sample = sampling.sample_of(stack, sampling.spread_frames(self.shape), sampling.SAMPLE)
-        self.plans = fit_plans(sample, settings, networks, may_be_colour)
+        self.plans = fit_plans(sample, settings, options or ImageOptions(), networks, may_be_colour)
         found = [plan.found for plan in self.plans]
         self.report = ImageReport(self.shape, settings, found, self.joins)
+        self.report.layout = self.plans[0].layout.name
         expect_calls(self.plans[0].frame_network, math.prod(self.shape))
 
     def batches(self) -> list[tuple[slice, ...]]:
@@ -69,8 +72,9 @@ class StackDenoiser:
         scale = 2 if self.settings.sigma is None else 1  # for the coarser scale
         # What a shipped model sees beyond half its reach changes a pixel by under 0.001 σ.
         reach = net.reach // 2 + 1 if plan.networks.frames is None else net.reach
-        alignment = scale * net.geometry.stride
-        return tiles(self.shape[-2:], TILE, scale * reach + plan.margin, alignment=alignment)
+        step = plan.layout.step
+        reach, alignment = step * (scale * reach + plan.margin), step * scale * net.geometry.stride
+        return tiles(self.shape[-2:], TILE, reach, alignment=alignment)
 
     def frames(self, index: tuple[int | slice, ...]) -> Results:
         """The result of ``stack[index]``, one frame or a batch, in tiles of its last three axes."""
@@ -101,8 +105,10 @@ class StackDenoiser:
         if plan.networks.volume == "volume":
             # In a still scene, the rest changes a pixel by about 0.001 σ.
             deep, wide = deep // 3 + 1, deep // 3 + 1 + plan.margin // 2
-        most = _tile_sides(shape, MOST_VOXELS // len(plan.found.noises), [deep, wide, wide])
-        return tiles(shape, most, [deep, wide, wide], alignment=math.lcm(CELL, net.geometry.stride))
+        step, channels = plan.layout.step, plan.found.channels
+        reach = [deep, step * wide, step * wide]
+        most = _tile_sides(shape, MOST_VOXELS // (channels.stop - channels.start), reach)
+        return tiles(shape, most, reach, alignment=step * math.lcm(CELL, net.geometry.stride))
 
     def along_depth(self, outer: tuple[int, ...], volume: Any, guide: Any) -> Results:
         """The result in tiles of ``(D, C, H, W)``.

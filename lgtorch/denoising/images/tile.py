@@ -28,7 +28,7 @@ REACH = WINDOW + 2  # of the steps here, apart from the network and the keeping 
 
 def keeps_total(white: bool, channels: int) -> bool:
     """Cameras clip their colours at black, and there the network must be free to mend the mean."""
-    return not white and channels == 1
+    return not white and channels != 3
 
 
 class TileDenoiser:

@@ -28,6 +28,7 @@ class ImageReport(Report):
         self.shape, self.found, self.joined = tuple(shape), found, joined
         self.doubts[0] += self._doubts()
         self.squares, self.spikes = 0.0, 0
+        self.layout = ""  # its name, unless the channels are plain
         self.factors: dict[tuple[tuple[int, ...], int], float] = {}
 
     def add(self, removed: Tensor) -> None:
@@ -43,6 +44,8 @@ class ImageReport(Report):
         removed, parts = (self.squares / math.prod(self.shape)) ** 0.5, []
         if self.settings.spikes:
             parts.append(f"replaced {self.spikes} hot or dead pixel{'s' * (self.spikes != 1)}")
+        if self.layout:
+            what += f" as {self.layout}"
         if self.joined:
             what += ", jointly" + f" along {depth_axis}" * (depth_axis in ("Z", "T"))
         lines = [self._sentence(f"{what}:", self._as_found(found), removed, "", parts)]
@@ -74,5 +77,5 @@ def _described(found: ChannelNoise) -> str:
     words = [noise.described(found.judgement.height) for noise in found.noises]
     if len(set(words)) == 1:
         return words[0]
-    names = COLOURS if len(words) == len(COLOURS) else range(len(words))
+    names = COLOURS if len(words) == len(COLOURS) else [f"plane {k}" for k in range(len(words))]
     return "; ".join(f"in {name}, {own}" for name, own in zip(names, words, strict=True))

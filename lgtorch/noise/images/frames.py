@@ -52,9 +52,11 @@ def for_frame(
     It is 1 unless the frame rules that out. So like frames are treated alike, and a batch of
     unlike images still gets what each one needs. The frame's word counts by that ``weight``.
     """
-    (own,) = find_noise(sample, kind, None, together=len(found.noises) > 1)
+    colours = len(found.noises) == 3
+    (own,) = find_noise(sample if colours else sample[:, :1], kind, None, together=colours)
     if not all(noise.sigma for noise in found.noises):  # the stack's sample was blank
-        return tuple(own.noises), math.inf if own.noises[0].sigma else 1
+        noises = own.noises if colours else own.noises * len(found.noises)
+        return tuple(noises), math.inf if own.noises[0].sigma else 1
     height, level = own.judgement.height, found.noises[0].level(own.judgement.height)
     least, most = own.judgement.bounds if own.judgement.span else [own.noises[0].level(height)] * 2
     wanted = most / level if kind == "coloured" else min(max(1, least / level), most / level)

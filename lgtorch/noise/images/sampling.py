@@ -28,6 +28,7 @@ def crops(shape: tuple[int, ...], pixels: int, skipped: int = 0) -> list[tuple[s
     sides = np.minimum(shape[-2:], CROP)
     numbers = skipped + np.arange(max(pixels // sides.prod(), 1))
     corners = ((0.5 + numbers[:, None] * SPREAD) % 1 * (shape[-2:] - sides + 1)).astype(int)
+    corners -= corners % 2  # so that all crops of a mosaic have the same pattern
     rows, columns = sides.tolist()
     return [(slice(a, a + rows), slice(b, b + columns)) for a, b in corners.tolist()]
 
