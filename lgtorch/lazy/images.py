@@ -32,6 +32,7 @@ def denoise_image(
     strength: float = 1.0,
     spikes: bool = False,
     joint: bool = False,
+    fill: bool = False,
     mosaic: bool = False,
     device: Device = None,
     progress: bool = False,
@@ -49,6 +50,7 @@ def denoise_image(
         strength: as for ``lg.denoise_image``.
         spikes: as for ``lg.denoise_image``.
         joint: as for ``lg.denoise_image``.
+        fill: as for ``lg.denoise_image``.
         mosaic: as for ``lg.denoise_image``.
         device: where each worker runs the networks; by default on its CPU.
         progress: has no effect, as Dask shows its own.
@@ -68,7 +70,9 @@ def denoise_image(
     settings = image_settings(
         planes.shape[-3], sigma, noise, channel_axis, strength=strength, spikes=spikes, joint=joint
     )
-    denoiser = StackDenoiser(planes, model, "cpu", settings, options=ImageOptions(mosaic=mosaic))
+    denoiser = StackDenoiser(
+        planes, model, "cpu", settings, options=ImageOptions(fill=fill, mosaic=mosaic)
+    )
     denoiser.report.warn()
     frames, parts = _frames_of_tasks(planes.shape), []
     for plan in denoiser.plans:

@@ -193,6 +193,6 @@ def read_pixels(images: Any, place: tuple[Any, ...]) -> Tensor:
     if not isinstance(values, Tensor):
         values = torch.from_numpy(np.array(values, np.float64, order="C"))
     values = values.to(torch.float64 if values.device.type == "cpu" else working_dtype(values))
-    if not (whole or all(end.isfinite() for end in values.aminmax())):
-        raise ValueError("the image holds NaN or infinity; fill those pixels first")
+    if not whole and values.isinf().any():
+        raise ValueError("the image holds infinity; set those pixels to NaN")
     return values

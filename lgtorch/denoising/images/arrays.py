@@ -36,6 +36,7 @@ def denoise_image(  # type: ignore[misc]
     strength: float = 1.0,
     spikes: bool = False,
     joint: bool = False,
+    fill: bool = False,
     mosaic: bool = False,
     device: Device = None,
     progress: bool = False,
@@ -44,7 +45,7 @@ def denoise_image(  # type: ignore[misc]
 
     Args:
         image: ``(H, W)``, with an axis more for channels. Further axes in front hold frames. NaN
-            is refused.
+            and masked pixels have no value, and are NaN in the result.
         sigma: the deviation of white noise, in the image's units: one number, or one a channel.
             By default a small network judges the noise, once for all frames.
         channel_axis: the axis of the channels, if any. Three that are the colours of one picture
@@ -57,6 +58,7 @@ def denoise_image(  # type: ignore[misc]
         strength: a factor on the noise's deviation: above 1 removes more.
         spikes: replace hot and dead pixels, which otherwise stay.
         joint: let neighbouring frames help each other, along ``D`` in ``(..., D, H, W)``.
+        fill: fill the pixels that have no value from those around them in their frame.
         mosaic: it holds a colour camera's raw pixels, in a 2 × 2 pattern such as Bayer's. Where the
             pixels plainly show that, it need not be said.
         device: where the network runs; by default where the image is.
@@ -72,16 +74,20 @@ def denoise_image(  # type: ignore[misc]
         True
     """
     planes = channels_first(_as_pixels(image, "image"), channel_axis, "image")
+    if math.isnan(planes[(0,) * planes.ndim]) and not (planes == planes).any():
+        raise ValueError("the image is all NaN, so there is nothing to denoise")
     settings = image_settings(
         planes.shape[-3], sigma, noise, channel_axis, strength=strength, spikes=spikes, joint=joint
     )
     if device is None and isinstance(planes, Tensor) and not isinstance(model, torch.nn.Module):
         device = planes.device
-    denoiser = StackDenoiser(planes, model, device, settings, options=ImageOptions(mosaic=mosaic))
+    denoiser = StackDenoiser(
+        planes, model, device, settings, options=ImageOptions(fill=fill, mosaic=mosaic)
+    )
     out, passes = _room_like(planes), 2 if denoiser.joins else 1
     with progress_bar(progress, passes * math.prod(planes.shape), "denoising", "values") as advance:
 
-        def fill(target: Any, results: Results) -> None:
+        def store(target: Any, results: Results) -> None:
             for place, values in results:
                 target[..., *place] = (
                     values.to(out.device) if isinstance(out, Tensor) else values.cpu().numpy()
@@ -89,10 +95,11 @@ def denoise_image(  # type: ignore[misc]
                 advance(values.numel())
 
         for batch in denoiser.batches():
-            fill(out[batch], denoiser.frames(batch))
+            store(out[batch], denoiser.frames(batch))
         for outer in np.ndindex(tuple(planes.shape[:-4])) if passes > 1 else []:
             guide = out[outer].clone() if isinstance(out, Tensor) else out[outer].copy()
-            fill(out[outer], denoiser.along_depth(outer, planes[outer], guide))
+            store(out[outer], denoiser.along_depth(outer, planes[outer], guide))
+    denoiser.report.finish()
     denoiser.report.warn()
     return out[..., 0, :, :] if channel_axis is None else moved(out, -3, channel_axis)
 
@@ -120,8 +127,8 @@ def _room_like(planes: Any) -> Any:
 
 
 def _as_pixels(image: Any, name: str) -> Any:
-    if np.ma.is_masked(image):
-        raise ValueError(f"{name} has masked pixels; fill them first")
+    if np.ma.is_masked(image) and image.dtype.kind in "fiub":
+        image = image.astype(float_dtype(image.dtype)).filled(np.nan)
     refuse_path(image, name)
     image = image.detach() if isinstance(image, Tensor) else np.asarray(image)
     if image.is_complex() if isinstance(image, Tensor) else image.dtype.kind not in "fiub":
@@ -157,5 +164,5 @@ def deviations(noise: Any, channels: int) -> list[float] | float:
     limit = torch.where(usual > 0, 2 * usual, torch.inf)  # for hot pixels
     found = values.clamp(-limit, limit).std(1).tolist()
     if not all(map(math.isfinite, found)):
-        raise ValueError("the image of the noise needs at least two pixels")
+        raise ValueError("the image of the noise needs at least two pixels, and no NaN")
     return found if len(found) > 1 else found[0]

@@ -9,6 +9,7 @@ import numpy as np
 class ImageOptions:
     """``denoise_image``'s arguments of the same names."""
 
+    fill: bool = False
     mosaic: bool = False
 
     def __post_init__(self) -> None:

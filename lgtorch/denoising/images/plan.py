@@ -10,12 +10,14 @@ from torch import Tensor
 from ...layers import UnrolledADMM
 from ...noise.images import hot_pixels
 from ...noise.images.frames import fine_detail, for_frame, unlikeness, usual_detail
+from ...noise.images.gaps import without_gaps
 from ...noise.images.masks import mask_values, masked
 from ...noise.images.pixels import PixelNoise, spans_of
 from ...noise.images.stacks import ChannelNoise, find_noise
 from ...noise.model import KINDS
 from ...support.samples import sigma_per_row
 from ..settings import Settings
+from .inpainting import inpainted
 from .layouts import Layout, find_layout
 from .networks import Networks
 from .options import ImageOptions
@@ -46,6 +48,7 @@ class ImagePlan:
     """
 
     settings: Settings
+    options: ImageOptions
     networks: Networks
     layout: Layout
     found: ChannelNoise
@@ -79,7 +82,7 @@ class ImagePlan:
 
     def apply(self, block: Tensor, noises: list[FrameNoise]) -> tuple[Tensor, Tensor]:
         """The result of frames ``(B, C, H, W)`` with those ``noises``, and where spikes were."""
-        planes = self.layout.planes(block)
+        planes = without_gaps(self.layout.planes(block))
         given, result = torch.empty_like(planes), torch.empty_like(planes)
         alike = defaultdict(list)
         for frame, noise in enumerate(noises):
@@ -92,21 +95,31 @@ class ImagePlan:
                 denoiser = self._denoiser(self.frame_network, own, spans)
                 # With σ given, the result is the network's own, with no coarser scale.
                 result[which] = denoiser.images(given[which], self.settings.sigma is None)
-        return self._merged(result, block), self.layout.merged(given, block) != block
+        spikes = (self.layout.merged(given, block) != block) & ~block.isnan()
+        return self._merged(result, block), spikes
 
     def join(self, block: Tensor, alone: Tensor, factors: Tensor) -> Tensor:
         """The result of ``(D, C, H, W)``, whose frames gave ``alone`` and have ``factors``."""
         if not self._is_noisy(self.noise):
             return alone
-        noises, guide = self.noise.noises, self.layout.planes(alone.to(block))
+        noises, guide = self.noise.noises, without_gaps(self.layout.planes(alone.to(block)))
         denoiser = self._denoiser(self.networks.for_volumes(), noises, [self.noise.span])
-        given = self._without_spikes(self.layout.planes(block), noises)
+        given = self._without_spikes(without_gaps(self.layout.planes(block)), noises)
         result = denoiser.volume(given.movedim(1, 0), guide.movedim(1, 0)).movedim(0, 1)
         trust = (1 - factors.float().log().abs() / UNLIKE).clamp(min=0)
         return self._merged(guide.lerp(result, trust.to(result)[:, None, None, None]), block)
 
     def _merged(self, planes: Tensor, block: Tensor) -> Tensor:
-        return block.where(masked(block, self.masks), self.layout.merged(planes, block))
+        """The result, with the masks of ``block``, and its gaps unless they are to be filled."""
+        kept = masked(block, self.masks) | block.isnan()
+        result = block.where(kept, self.layout.merged(planes, block))
+        if not (self.options.fill and result.isnan().any()):
+            return result
+        # The colours of a map are filled as they are, but those of a mosaic not as one picture.
+        layout = self.layout if self.layout.step > 1 else Layout()
+        planes = layout.planes(result)
+        net = self.networks.for_frames(white=True, colour=planes.shape[1] == 3)
+        return layout.merged(inpainted(net, planes), result)
 
     def _is_noisy(self, noise: FrameNoise) -> bool:
         level = self.settings.strength / noise.span
@@ -152,8 +165,9 @@ def fit_plans(
             white = all(one.is_white(found.judgement.height) for one in noises)
         noise = FrameNoise(noises, _spans(noises, own[None])[0])
         detail = usual_detail(found, own, kind) if told is None and len(own) > 1 else 0.0
+        masks = mask_values(stored)
         plans.append(
-            ImagePlan(settings, networks, layout, found, noise, white, detail, mask_values(stored))
+            ImagePlan(settings, options, networks, layout, found, noise, white, detail, masks)
         )
     return plans
 

@@ -53,10 +53,12 @@ class StackDenoiser:
         networks = Networks.for_stack(self.shape, model, device, settings.joint)
         self.joins = networks.volume is not None
         sample = sampling.sample_of(stack, sampling.spread_frames(self.shape), sampling.SAMPLE)
-        self.plans = fit_plans(sample, settings, options or ImageOptions(), networks, may_be_colour)
+        options = options or ImageOptions()
+        self.plans = fit_plans(sample, settings, options, networks, may_be_colour)
         found = [plan.found for plan in self.plans]
         self.report = ImageReport(self.shape, settings, found, self.joins)
         self.report.layout = self.plans[0].layout.name
+        self.report.fills = options.fill
         expect_calls(self.plans[0].frame_network, math.prod(self.shape))
 
     def batches(self) -> list[tuple[slice, ...]]:
@@ -96,7 +98,7 @@ class StackDenoiser:
                 if self.settings.spikes:
                     self.report.spikes += int(spikes.sum())
                 if not self.joins:
-                    self.report.add(read[..., *inner] - result)
+                    self.report.add(read[..., *inner], result)
                 yield (channels, *own), result
 
     def volume_tiles(self, plan: ImagePlan) -> list[Tile]:
@@ -125,7 +127,7 @@ class StackDenoiser:
                 read, alone = read_pixels(volume, seen), read_pixels(guide, seen)
                 result = plan.join(read, alone, factors[seen[0]])
                 inner = inner[0], slice(None), *inner[2:]
-                self.report.add(read[inner] - result[inner])
+                self.report.add(read[inner], result[inner])
                 yield own, result[inner]
 
     def neighbours_are_alike(self) -> bool:

@@ -28,11 +28,22 @@ class ImageReport(Report):
         self.shape, self.found, self.joined = tuple(shape), found, joined
         self.doubts[0] += self._doubts()
         self.squares, self.spikes = 0.0, 0
+        self.fills, self.filled, self.unfilled = False, 0, 0
         self.layout = ""  # its name, unless the channels are plain
         self.factors: dict[tuple[tuple[int, ...], int], float] = {}
 
-    def add(self, removed: Tensor) -> None:
-        self.squares += float(removed.square().sum())
+    def add(self, given: Tensor, result: Tensor) -> None:
+        self.squares += float((given - result).square().nansum())
+        if self.fills:
+            self.unfilled += int(result.isnan().sum())
+            self.filled += int((given.isnan() & ~result.isnan()).sum())
+
+    def finish(self) -> None:
+        """Once all tiles were added."""
+        if self.unfilled:
+            self.doubts[0].append(
+                f"{self.unfilled} pixels were not filled, as their frame or tile has no others"
+            )
 
     def summary(self, depth_axis: str) -> list[str]:
         words = list(dict.fromkeys(_described(one) for one in self.found))
@@ -44,6 +55,8 @@ class ImageReport(Report):
         removed, parts = (self.squares / math.prod(self.shape)) ** 0.5, []
         if self.settings.spikes:
             parts.append(f"replaced {self.spikes} hot or dead pixel{'s' * (self.spikes != 1)}")
+        if self.filled:
+            parts.append(f"filled {self.filled} that had no value")
         if self.layout:
             what += f" as {self.layout}"
         if self.joined:

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from ...support.samples import read_pixels
 from ..spectra import ordered
+from .gaps import without_gaps
 
 SAMPLE, FRAME_SAMPLE = 640_000, 66_000  # pixels: of a stack, and to check each of its frames
 MOST_FRAMES = 10
@@ -60,7 +61,7 @@ def frame_crops(planes: Any) -> list[Any]:
 def samples_from(parts: list[Any]) -> Tensor:
     """Crops ``(..., C, H, W)`` as a sample of each frame: ``(frames, crops, C, H, W)``."""
     joined = torch.stack(parts, -3) if isinstance(parts[0], Tensor) else np.stack(parts, -3)
-    values = read_pixels(joined, (...,))
+    values = without_gaps(read_pixels(joined, (...,)))
     return _clipped(values.flatten(-3)).view(-1, *values.shape[-4:]).transpose(1, 2)
 
 
