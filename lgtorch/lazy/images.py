@@ -11,12 +11,12 @@ from torch import Tensor
 
 from ..core.tiles import Tile, pieces
 from ..denoising import StackDenoiser
-from ..denoising.images.arrays import channels_first, image_settings
+from ..denoising.images.arrays import channels_first, image_settings, split_sigma
 from ..denoising.images.options import ImageOptions
 from ..denoising.images.plan import FrameNoise, ImagePlan
 from ..models import Device, Model
 from ..noise.images.sampling import frame_crops, samples_from
-from ..support.samples import float_dtype, read_pixels
+from ..support.samples import float_dtype, read_floats, read_pixels
 from .tasks import as_array, by_axis, tiled, whole
 
 IN_A_TASK = 1 << 21  # values, if they are those of several small frames
@@ -67,6 +67,9 @@ def denoise_image(
     """
     image = as_array(image, "image", "denoise_image")
     planes = channels_first(image, channel_axis, "image")
+    sigma, sigmas = split_sigma(sigma, planes, channel_axis)
+    if sigmas is not None:
+        sigmas = da.asarray(sigmas.cpu().numpy() if isinstance(sigmas, Tensor) else sigmas)
     settings = image_settings(
         planes.shape[-3], sigma, noise, channel_axis, strength=strength, spikes=spikes, joint=joint
     )
@@ -77,14 +80,15 @@ def denoise_image(
     frames, parts = _frames_of_tasks(planes.shape), []
     for plan in denoiser.plans:
         own = planes[..., plan.found.channels, :, :]
+        maps = [] if sigmas is None else [sigmas[..., plan.found.channels, :, :]]
         sent = replace(plan, networks=plan.networks.portable(device))
         channels, noises = whole(slice(0, own.shape[-3])), _frame_noises(own, sent, frames)
         axes = [*frames, channels, *by_axis(denoiser.frame_tiles(plan))]
-        result = tiled(_frames, sent, axes, [own, noises], float_dtype(own.dtype))
+        result = tiled(_frames, sent, axes, [own, noises, *maps], float_dtype(own.dtype))
         if denoiser.joins:
             depth, *plane = by_axis(denoiser.volume_tiles(plan))
             axes = [*frames[:-1], depth, channels, *plane]
-            result = tiled(_volume, sent, axes, [own, result, noises], result.dtype)
+            result = tiled(_volume, sent, axes, [own, result, noises, *maps], result.dtype)
         parts.append(result)
     out = da.concatenate(parts, -3)
     out = out[..., 0, :, :] if channel_axis is None else np.moveaxis(out, -3, channel_axis)
@@ -119,14 +123,24 @@ def _as_frames(block: np.ndarray) -> Tensor:
     return read_pixels(block.reshape(-1, *block.shape[-3:]), (...,))
 
 
-def _frames(plan: ImagePlan, tile: Tile, block: np.ndarray, noises: np.ndarray) -> np.ndarray:
-    result, _ = plan.apply(_as_frames(block), list(noises.flat))
+def _frames(
+    plan: ImagePlan, tile: Tile, block: np.ndarray, noises: np.ndarray, *maps: np.ndarray
+) -> np.ndarray:
+    frames = _as_frames(block)
+    sigmas = (read_floats(one).view_as(frames) for one in maps)
+    result, _ = plan.apply(frames, list(noises.flat), *sigmas)
     return result.numpy().reshape(block.shape)[tile.inner].astype(float_dtype(block.dtype))
 
 
 def _volume(
-    plan: ImagePlan, tile: Tile, block: np.ndarray, guide: np.ndarray, noises: np.ndarray
+    plan: ImagePlan,
+    tile: Tile,
+    block: np.ndarray,
+    guide: np.ndarray,
+    noises: np.ndarray,
+    *maps: np.ndarray,
 ) -> np.ndarray:
-    factors = torch.tensor([noise.factor for noise in noises.flat])
-    result = plan.join(_as_frames(block), _as_frames(guide), factors)
+    frames, factors = _as_frames(block), torch.tensor([noise.factor for noise in noises.flat])
+    sigmas = (read_floats(one).view_as(frames) for one in maps)
+    result = plan.join(frames, _as_frames(guide), factors, *sigmas)
     return result.numpy().reshape(block.shape)[tile.inner].astype(guide.dtype)

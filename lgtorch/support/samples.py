@@ -186,13 +186,18 @@ def sigma_rows(sigma: Any, shape: tuple[int, ...]) -> Any:
     return np.broadcast_to(sigma, shape).reshape(-1, shape[-1])
 
 
-def read_pixels(images: Any, place: tuple[Any, ...]) -> Tensor:
-    """``images[place]``, in float64 if on the CPU, so that an offset costs no digits."""
-    values = images[place]
-    whole = not isinstance(values, Tensor) and values.dtype.kind != "f"
+def read_floats(values: Any) -> Tensor:
+    """In float64 if on the CPU, so that an offset costs no digits."""
     if not isinstance(values, Tensor):
         values = torch.from_numpy(np.array(values, np.float64, order="C"))
-    values = values.to(torch.float64 if values.device.type == "cpu" else working_dtype(values))
+    return values.to(torch.float64 if values.device.type == "cpu" else working_dtype(values))
+
+
+def read_pixels(images: Any, place: tuple[Any, ...]) -> Tensor:
+    """``images[place]``, as ``read_floats`` gives it. Gaps are NaN; infinity is refused."""
+    values = images[place]
+    whole = not isinstance(values, Tensor) and values.dtype.kind != "f"
+    values = read_floats(values)
     if not whole and values.isinf().any():
         raise ValueError("the image holds infinity; set those pixels to NaN")
     return values

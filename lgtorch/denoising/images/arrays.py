@@ -15,6 +15,7 @@ from ...support.progress import progress_bar
 from ...support.samples import float_dtype, read_pixels
 from ..settings import Settings
 from .options import ImageOptions
+from .sigma_maps import typical_sigma
 from .stacks import Results, StackDenoiser
 
 
@@ -46,7 +47,8 @@ def denoise_image(  # type: ignore[misc]
     Args:
         image: ``(H, W)``, with an axis more for channels. Further axes in front hold frames. NaN
             and masked pixels have no value, and are NaN in the result.
-        sigma: the deviation of white noise, in the image's units: one number, or one a channel.
+        sigma: the deviation of white noise, in the image's units: one number, one a channel,
+            or a map in the shape of the image or of its rows and columns.
             By default a small network judges the noise, once for all frames.
         channel_axis: the axis of the channels, if any. Three that are the colours of one picture
             help each other. Others, such as dyes, are denoised one by one.
@@ -76,13 +78,19 @@ def denoise_image(  # type: ignore[misc]
     planes = channels_first(_as_pixels(image, "image"), channel_axis, "image")
     if math.isnan(planes[(0,) * planes.ndim]) and not (planes == planes).any():
         raise ValueError("the image is all NaN, so there is nothing to denoise")
+    sigma, sigmas = split_sigma(sigma, planes, channel_axis)
     settings = image_settings(
         planes.shape[-3], sigma, noise, channel_axis, strength=strength, spikes=spikes, joint=joint
     )
     if device is None and isinstance(planes, Tensor) and not isinstance(model, torch.nn.Module):
         device = planes.device
     denoiser = StackDenoiser(
-        planes, model, device, settings, options=ImageOptions(fill=fill, mosaic=mosaic)
+        planes,
+        model,
+        device,
+        settings,
+        options=ImageOptions(fill=fill, mosaic=mosaic),
+        sigmas=sigmas,
     )
     out, passes = _room_like(planes), 2 if denoiser.joins else 1
     with progress_bar(progress, passes * math.prod(planes.shape), "denoising", "values") as advance:
@@ -101,7 +109,28 @@ def denoise_image(  # type: ignore[misc]
             store(out[outer], denoiser.along_depth(outer, planes[outer], guide))
     denoiser.report.finish()
     denoiser.report.warn()
-    return out[..., 0, :, :] if channel_axis is None else moved(out, -3, channel_axis)
+    return _as_given(out, channel_axis)
+
+
+def split_sigma(sigma: Any, planes: Any, channel_axis: int | None) -> tuple[Any, Any]:
+    """A map becomes its typical σ, and itself in the shape of ``planes``. Others have no map."""
+    if np.ndim(sigma) < 2 or math.prod(np.shape(sigma)) <= planes.shape[-3]:
+        return sigma, None
+    sigmas = sigma if hasattr(sigma, "dask") else _as_pixels(sigma, "sigma")
+    shape = tuple(_as_given(planes, channel_axis).shape)
+    if tuple(sigmas.shape) == shape:
+        sigmas = channels_first(sigmas, channel_axis, "sigma")
+    elif tuple(sigmas.shape) != tuple(planes.shape[-2:]):
+        raise ValueError(
+            f"sigma has shape {tuple(sigmas.shape)}; a map needs that of the image, {shape}, or "
+            "that of its rows and columns"
+        )
+    broadcast: Any = torch.broadcast_to if isinstance(sigmas, Tensor) else np.broadcast_to
+    return typical_sigma(sigmas), broadcast(sigmas, tuple(planes.shape))
+
+
+def _as_given(planes: Any, channel_axis: int | None) -> Any:
+    return planes[..., 0, :, :] if channel_axis is None else moved(planes, -3, channel_axis)
 
 
 def image_settings(

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import torch
@@ -21,6 +22,7 @@ from .inpainting import inpainted
 from .layouts import Layout, find_layout
 from .networks import Networks
 from .options import ImageOptions
+from .sigma_maps import at_own_levels
 from .tile import FAINTEST, REACH, TOTAL_HALF, TileDenoiser, keeps_total
 
 # A frame whose level is this far from its stack's, in the logarithm, is not joined with the rest.
@@ -80,9 +82,14 @@ class ImagePlan:
                 noises[frame] = FrameNoise(own, _spans(own, samples[frame, None])[0], factor)
         return noises
 
-    def apply(self, block: Tensor, noises: list[FrameNoise]) -> tuple[Tensor, Tensor]:
-        """The result of frames ``(B, C, H, W)`` with those ``noises``, and where spikes were."""
-        planes = without_gaps(self.layout.planes(block))
+    def apply(
+        self, block: Tensor, noises: list[FrameNoise], sigmas: Tensor | None = None
+    ) -> tuple[Tensor, Tensor]:
+        """The result of frames ``(B, C, H, W)`` with those ``noises``, and where spikes were.
+
+        ``sigmas`` is their part of a map of σ, if the caller gave one.
+        """
+        planes, ratios = without_gaps(self.layout.planes(block)), self._ratios(sigmas, block)
         given, result = torch.empty_like(planes), torch.empty_like(planes)
         alike = defaultdict(list)
         for frame, noise in enumerate(noises):
@@ -91,23 +98,45 @@ class ImagePlan:
             which = slice(None) if len(alike) == 1 else frames
             given[which] = result[which] = self._without_spikes(planes[which], own)
             if is_noisy:
-                spans = [noises[frame].span for frame in frames]
-                denoiser = self._denoiser(self.frame_network, own, spans)
-                # With σ given, the result is the network's own, with no coarser scale.
-                result[which] = denoiser.images(given[which], self.settings.sigma is None)
+                denoise = partial(self._alone, own, [noises[frame].span for frame in frames])
+                own_ratios = None if ratios is None else ratios[which]
+                result[which] = at_own_levels(denoise, given[which], own_ratios)
         spikes = (self.layout.merged(given, block) != block) & ~block.isnan()
         return self._merged(result, block), spikes
 
-    def join(self, block: Tensor, alone: Tensor, factors: Tensor) -> Tensor:
+    def join(
+        self, block: Tensor, alone: Tensor, factors: Tensor, sigmas: Tensor | None = None
+    ) -> Tensor:
         """The result of ``(D, C, H, W)``, whose frames gave ``alone`` and have ``factors``."""
         if not self._is_noisy(self.noise):
             return alone
-        noises, guide = self.noise.noises, without_gaps(self.layout.planes(alone.to(block)))
-        denoiser = self._denoiser(self.networks.for_volumes(), noises, [self.noise.span])
-        given = self._without_spikes(without_gaps(self.layout.planes(block)), noises)
-        result = denoiser.volume(given.movedim(1, 0), guide.movedim(1, 0)).movedim(0, 1)
+        planes, guide = (without_gaps(self.layout.planes(one.to(block))) for one in (block, alone))
+        given = self._without_spikes(planes, self.noise.noises)
+        result = at_own_levels(partial(self._jointly, guide), given, self._ratios(sigmas, block))
         trust = (1 - factors.float().log().abs() / UNLIKE).clamp(min=0)
         return self._merged(guide.lerp(result, trust.to(result)[:, None, None, None]), block)
+
+    def _alone(
+        self, noises: tuple[PixelNoise, ...], spans: list[float], planes: Tensor, factor: float
+    ) -> Tensor:
+        strength = factor * self.settings.strength
+        denoiser = TileDenoiser(self.frame_network, noises, spans, strength, self.white)
+        # With σ given, the result is the network's own.
+        return denoiser.images(planes, coarser_scale=self.settings.sigma is None)
+
+    def _jointly(self, guide: Tensor, planes: Tensor, factor: float) -> Tensor:
+        net, strength = self.networks.for_volumes(), factor * self.settings.strength
+        denoiser = TileDenoiser(net, self.noise.noises, [self.noise.span], strength, self.white)
+        return denoiser.volume(planes.movedim(1, 0), guide.movedim(1, 0)).movedim(0, 1)
+
+    def _ratios(self, sigmas: Tensor | None, block: Tensor) -> Tensor | None:
+        """Each pixel's σ over the typical one. A pixel that has no value needs none."""
+        if sigmas is None:
+            return None
+        sigmas = sigmas.to(block).masked_fill(block.isnan(), torch.nan)
+        if not ((sigmas >= 0) & sigmas.isfinite() | block.isnan()).all():
+            raise ValueError("sigma must be finite and not negative, except where the image is NaN")
+        return without_gaps(self.layout.planes(sigmas / (self.settings.sigma or 1)))
 
     def _merged(self, planes: Tensor, block: Tensor) -> Tensor:
         """The result, with the masks of ``block``, and its gaps unless they are to be filled."""
@@ -124,11 +153,6 @@ class ImagePlan:
     def _is_noisy(self, noise: FrameNoise) -> bool:
         level = self.settings.strength / noise.span
         return level > FAINTEST and any(one.sigma for one in noise.noises)
-
-    def _denoiser(
-        self, net: UnrolledADMM, noises: tuple[PixelNoise, ...], spans: list[float]
-    ) -> TileDenoiser:
-        return TileDenoiser(net, noises, spans, self.settings.strength, self.white)
 
     def _without_spikes(self, block: Tensor, noises: tuple[PixelNoise, ...]) -> Tensor:
         if not self.settings.spikes:

@@ -17,7 +17,7 @@ from ...layers.fused import expect_calls
 from ...models import Device, Model
 from ...noise.images import sampling
 from ...noise.images.frames import are_alike
-from ...support.samples import read_pixels
+from ...support.samples import read_floats, read_pixels
 from ..report import ImageReport
 from ..settings import Settings
 from .motion import CELL
@@ -36,7 +36,7 @@ class StackDenoiser:
     """Fits ``plans`` to ``stack``, ``(..., C, H, W)``, and reads the blocks that they denoise.
 
     Of the stack it needs only the shape and single frames. If it ``joins`` them, ``along_depth``
-    is to follow on ``frames``.
+    is to follow on ``frames``. ``sigmas`` is a map of σ in the stack's shape.
     """
 
     def __init__(
@@ -47,8 +47,10 @@ class StackDenoiser:
         settings: Settings,
         may_be_colour: bool = True,
         options: ImageOptions | None = None,
+        sigmas: Any = None,
     ) -> None:
         self.stack, self.settings, self.shape = stack, settings, tuple(stack.shape)
+        self.sigmas = sigmas
         self.depth, self.lone = (1, *self.shape)[-4], math.prod(self.shape[:-3]) == 1
         networks = Networks.for_stack(self.shape, model, device, settings.joint)
         self.joins = networks.volume is not None
@@ -63,7 +65,8 @@ class StackDenoiser:
 
     def batches(self) -> list[tuple[slice, ...]]:
         """Frames that ``frames`` may take together, if the stack can be sliced so."""
-        sides, left = [], max(BATCH // math.prod(self.shape[-2:]), 1)
+        sides: list[int] = []
+        left = max(BATCH // math.prod(self.shape[-2:]), 1)
         for length in reversed(self.shape[:-3]):
             sides.insert(0, left)
             left = max(left // length, 1)
@@ -91,14 +94,15 @@ class StackDenoiser:
             for frame, noise in zip(frames, noises, strict=True):
                 if noise.factor != 1:
                     self.report.factors[frame, channels.start] = noise.factor
-            for own, seen, inner in self.frame_tiles(plan):
+            for own, seen, (rows, columns) in self.frame_tiles(plan):
                 read = read_pixels(planes, (..., channels, *seen))
-                results = plan.apply(read.reshape(-1, *read.shape[-3:]), noises)
-                result, spikes = (one.reshape(read.shape)[..., *inner] for one in results)
+                block = read.reshape(-1, *read.shape[-3:])
+                results = plan.apply(block, noises, self._sigmas((*index, channels, *seen), block))
+                result, spikes = (one.reshape(read.shape)[..., rows, columns] for one in results)
                 if self.settings.spikes:
                     self.report.spikes += int(spikes.sum())
                 if not self.joins:
-                    self.report.add(read[..., *inner], result)
+                    self.report.add(read[..., rows, columns], result)
                 yield (channels, *own), result
 
     def volume_tiles(self, plan: ImagePlan) -> list[Tile]:
@@ -125,10 +129,15 @@ class StackDenoiser:
             for tile in self.volume_tiles(plan):
                 own, seen, inner = ((one[0], channels, *one[1:]) for one in tile)
                 read, alone = read_pixels(volume, seen), read_pixels(guide, seen)
-                result = plan.join(read, alone, factors[seen[0]])
+                result = plan.join(
+                    read, alone, factors[seen[0]], self._sigmas((*outer, *seen), read)
+                )
                 inner = inner[0], slice(None), *inner[2:]
                 self.report.add(read[inner], result[inner])
                 yield own, result[inner]
+
+    def _sigmas(self, place: tuple[Any, ...], block: Tensor) -> Tensor | None:
+        return None if self.sigmas is None else read_floats(self.sigmas[place]).reshape(block.shape)
 
     def neighbours_are_alike(self) -> bool:
         """Whether denoising along the depth is likely to help."""

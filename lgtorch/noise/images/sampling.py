@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...support.samples import read_pixels
+from ...support.samples import read_floats, read_pixels
 from ..spectra import ordered
 from .gaps import without_gaps
 
@@ -44,12 +44,10 @@ def spread_frames(shape: tuple[int, ...]) -> list[tuple[int, ...]]:
 
 def sample_of(stack: Any, frames: list[tuple[int, ...]], pixels: int) -> Tensor:
     """``(crops, C, H, W)`` from those ``frames`` of ``(..., C, H, W)``."""
-    parts: list[Any] = []
+    parts: list[Tensor] = []
     for frame in frames:
         planes, places = stack[frame], crops(stack.shape, pixels // len(frames), len(parts))
-        cuts = (planes[:, *place] for place in places)
-        # A view would keep a file's whole frame in memory.
-        parts += [one if isinstance(one, Tensor) else np.array(one) for one in cuts]
+        parts += [read_floats(planes[:, *place]) for place in places]
     return samples_from(parts)[0]
 
 
@@ -60,7 +58,7 @@ def frame_crops(planes: Any) -> list[Any]:
 
 def samples_from(parts: list[Any]) -> Tensor:
     """Crops ``(..., C, H, W)`` as a sample of each frame: ``(frames, crops, C, H, W)``."""
-    joined = torch.stack(parts, -3) if isinstance(parts[0], Tensor) else np.stack(parts, -3)
+    joined = torch.stack([read_floats(part) for part in parts], -3)
     values = without_gaps(read_pixels(joined, (...,)))
     return _clipped(values.flatten(-3)).view(-1, *values.shape[-4:]).transpose(1, 2)
 
