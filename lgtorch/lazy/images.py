@@ -33,6 +33,7 @@ def denoise_image(
     spikes: bool = False,
     joint: bool = False,
     fill: bool = False,
+    stripes: bool = False,
     mosaic: bool = False,
     device: Device = None,
     progress: bool = False,
@@ -51,6 +52,7 @@ def denoise_image(
         spikes: as for ``lg.denoise_image``.
         joint: as for ``lg.denoise_image``.
         fill: as for ``lg.denoise_image``.
+        stripes: as for ``lg.denoise_image``.
         mosaic: as for ``lg.denoise_image``.
         device: where each worker runs the networks; by default on its CPU.
         progress: has no effect, as Dask shows its own.
@@ -74,7 +76,11 @@ def denoise_image(
         planes.shape[-3], sigma, noise, channel_axis, strength=strength, spikes=spikes, joint=joint
     )
     denoiser = StackDenoiser(
-        planes, model, "cpu", settings, options=ImageOptions(fill=fill, mosaic=mosaic)
+        planes,
+        model,
+        "cpu",
+        settings,
+        options=ImageOptions(fill=fill, stripes=stripes, mosaic=mosaic),
     )
     denoiser.report.warn()
     frames, parts = _frames_of_tasks(planes.shape), []

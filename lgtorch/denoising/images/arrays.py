@@ -38,6 +38,7 @@ def denoise_image(  # type: ignore[misc]
     spikes: bool = False,
     joint: bool = False,
     fill: bool = False,
+    stripes: bool = False,
     mosaic: bool = False,
     device: Device = None,
     progress: bool = False,
@@ -61,6 +62,7 @@ def denoise_image(  # type: ignore[misc]
         spikes: replace hot and dead pixels, which otherwise stay.
         joint: let neighbouring frames help each other, along ``D`` in ``(..., D, H, W)``.
         fill: fill the pixels that have no value from those around them in their frame.
+        stripes: remove the offsets of whole rows and columns. Without it, only faint ones go.
         mosaic: it holds a colour camera's raw pixels, in a 2 × 2 pattern such as Bayer's. Where the
             pixels plainly show that, it need not be said.
         device: where the network runs; by default where the image is.
@@ -89,7 +91,7 @@ def denoise_image(  # type: ignore[misc]
         model,
         device,
         settings,
-        options=ImageOptions(fill=fill, mosaic=mosaic),
+        options=ImageOptions(fill=fill, stripes=stripes, mosaic=mosaic),
         sigmas=sigmas,
     )
     out, passes = _room_like(planes), 2 if denoiser.joins else 1

@@ -10,6 +10,7 @@ class ImageOptions:
     """``denoise_image``'s arguments of the same names."""
 
     fill: bool = False
+    stripes: bool = False
     mosaic: bool = False
 
     def __post_init__(self) -> None:

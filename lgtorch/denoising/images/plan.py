@@ -15,6 +15,7 @@ from ...noise.images.gaps import without_gaps
 from ...noise.images.masks import mask_values, masked
 from ...noise.images.pixels import PixelNoise, spans_of
 from ...noise.images.stacks import ChannelNoise, find_noise
+from ...noise.images.stripes import Stripes, find_stripes, without_stripes
 from ...noise.model import KINDS
 from ...support.samples import sigma_per_row
 from ..settings import Settings
@@ -47,6 +48,7 @@ class ImagePlan:
 
     ``white`` chooses the models for white noise, which are better at that. ``detail`` is the
     ``fine_detail`` of frames that have the stack's noise. Regions that have one of ``masks`` stay.
+    ``stripes`` are those of each plane.
     """
 
     settings: Settings
@@ -58,6 +60,7 @@ class ImagePlan:
     white: bool
     detail: float
     masks: tuple[float, ...]
+    stripes: tuple[tuple[Stripes, ...], ...]
 
     @property
     def frame_network(self) -> UnrolledADMM:
@@ -71,7 +74,8 @@ class ImagePlan:
 
     def frame_noises(self, samples: Tensor) -> list[FrameNoise]:
         """For each frame of ``samples``, ``(B, crops, C, H, W)``."""
-        samples = self.layout.planes(samples.flatten(0, 1)).unflatten(0, samples.shape[:2])
+        planes = without_stripes(self.layout.planes(samples.flatten(0, 1)), self.stripes)
+        samples = planes.unflatten(0, samples.shape[:2])
         spans = _spans(self.noise.noises, samples)
         noises = [self.noise._replace(span=span) for span in spans]
         if self.settings.sigma is not None:
@@ -96,11 +100,12 @@ class ImagePlan:
             alike[noise.noises, self._is_noisy(noise)].append(frame)
         for (own, is_noisy), frames in alike.items():
             which = slice(None) if len(alike) == 1 else frames
-            given[which] = result[which] = self._without_spikes(planes[which], own)
+            given[which] = self._without_spikes(planes[which], own)
+            result[which] = without_stripes(given[which], self.stripes)
             if is_noisy:
                 denoise = partial(self._alone, own, [noises[frame].span for frame in frames])
                 own_ratios = None if ratios is None else ratios[which]
-                result[which] = at_own_levels(denoise, given[which], own_ratios)
+                result[which] = at_own_levels(denoise, result[which], own_ratios)
         spikes = (self.layout.merged(given, block) != block) & ~block.isnan()
         return self._merged(result, block), spikes
 
@@ -111,7 +116,7 @@ class ImagePlan:
         if not self._is_noisy(self.noise):
             return alone
         planes, guide = (without_gaps(self.layout.planes(one.to(block))) for one in (block, alone))
-        given = self._without_spikes(planes, self.noise.noises)
+        given = without_stripes(self._without_spikes(planes, self.noise.noises), self.stripes)
         result = at_own_levels(partial(self._jointly, guide), given, self._ratios(sigmas, block))
         trust = (1 - factors.float().log().abs() / UNLIKE).clamp(min=0)
         return self._merged(guide.lerp(result, trust.to(result)[:, None, None, None]), block)
@@ -175,25 +180,36 @@ def fit_plans(
     may_be_map = may_be_colour and told is None and not networks.span_channels
     layout = find_layout(sample, options.mosaic, may_be_map)
     planes = layout.planes(sample)
+    sought = settings.strength and (options.stripes or kind != "white")
+    stripes = tuple(
+        find_stripes(one, options.stripes) if sought else () for one in planes.unbind(1)
+    )
+    planes = without_stripes(planes, stripes)
     sigmas = None if told is None else told.flatten().expand(planes.shape[1]).tolist()
     together = None if may_be_colour and planes.shape[1] == 3 else False
     estimates = find_noise(planes, kind, sigmas, networks.span_channels or together)
-    if planes.shape[1] != channels:  # they come from the same pixels, and go through together
-        each = [one.noises[0] for one in estimates]
-        estimates = [ChannelNoise(slice(0, channels), each, estimates[0].judgement)]
-    plans = []
-    for found in estimates:
-        stored, noises = sample[:, found.channels], tuple(found.noises)
-        own, white = layout.planes(stored), kind == "white"
+
+    def plan_for(found: ChannelNoise, among_planes: slice) -> ImagePlan:
+        own, noises, white = planes[:, among_planes], tuple(found.noises), kind == "white"
         if kind is None and networks.frames is None:
             white = all(one.is_white(found.judgement.height) for one in noises)
-        noise = FrameNoise(noises, _spans(noises, own[None])[0])
-        detail = usual_detail(found, own, kind) if told is None and len(own) > 1 else 0.0
-        masks = mask_values(stored)
-        plans.append(
-            ImagePlan(settings, options, networks, layout, found, noise, white, detail, masks)
+        return ImagePlan(
+            settings,
+            options,
+            networks,
+            layout,
+            found,
+            FrameNoise(noises, _spans(noises, own[None])[0]),
+            white,
+            detail=usual_detail(found, own, kind) if told is None and len(own) > 1 else 0.0,
+            masks=mask_values(sample[:, found.channels]),
+            stripes=stripes[among_planes],
         )
-    return plans
+
+    if planes.shape[1] == channels:
+        return [plan_for(found, found.channels) for found in estimates]
+    each = [found.noises[0] for found in estimates]  # from the same pixels, so in one plan
+    return [plan_for(ChannelNoise(slice(0, channels), each, estimates[0].judgement), slice(None))]
 
 
 def _kind(settings: Settings) -> str | None:

@@ -61,6 +61,9 @@ class StackDenoiser:
         self.report = ImageReport(self.shape, settings, found, self.joins)
         self.report.layout = self.plans[0].layout.name
         self.report.fills = options.fill
+        self.report.note_stripes(
+            [one for plan in self.plans for own in plan.stripes for one in own]
+        )
         expect_calls(self.plans[0].frame_network, math.prod(self.shape))
 
     def batches(self) -> list[tuple[slice, ...]]:

@@ -5,6 +5,7 @@ import math
 from torch import Tensor
 
 from ...noise.images.stacks import ChannelNoise
+from ...noise.images.stripes import Stripes
 from ..settings import Settings
 from .base import Report
 
@@ -29,8 +30,22 @@ class ImageReport(Report):
         self.doubts[0] += self._doubts()
         self.squares, self.spikes = 0.0, 0
         self.fills, self.filled, self.unfilled = False, 0, 0
+        self.stripes: list[str] = []  # that were removed
         self.layout = ""  # its name, unless the channels are plain
         self.factors: dict[tuple[tuple[int, ...], int], float] = {}
+
+    def note_stripes(self, stripes: list[Stripes]) -> None:
+        """The strongest along each axis are named."""
+        ordered = sorted(stripes, key=lambda one: one.deviation)
+        for of, deviation, share in {one.of: one for one in ordered}.values():
+            what = f"stripes of σ {deviation:.3g} along its {of}"
+            if share == 1:
+                self.stripes.append(what)
+            else:
+                self.doubts[0].append(
+                    f"there are {what}; if they are the sensor's, "
+                    f"{self.settings.spell('stripes', True)} removes them"
+                )
 
     def add(self, given: Tensor, result: Tensor) -> None:
         self.squares += float((given - result).square().nansum())
@@ -55,6 +70,7 @@ class ImageReport(Report):
         removed, parts = (self.squares / math.prod(self.shape)) ** 0.5, []
         if self.settings.spikes:
             parts.append(f"replaced {self.spikes} hot or dead pixel{'s' * (self.spikes != 1)}")
+        parts += [f"among it {what}" for what in self.stripes]
         if self.filled:
             parts.append(f"filled {self.filled} that had no value")
         if self.layout:
