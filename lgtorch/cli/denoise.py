@@ -13,6 +13,7 @@ import numpy as np
 
 from .. import formats
 from ..denoising import Settings
+from ..denoising.images.options import ImageOptions
 from ..files.deconvolution import Deconvolution
 from ..files.images import ImageOutcome
 from ..files.job import denoised_file
@@ -123,6 +124,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="replace outliers of up to three samples, or hot pixels",
     )
     add("--sigma", type=_level, help="remove white noise of this deviation, in the file's units")
+
+    add = parser.add_argument_group("for images").add_argument
+    add("--fill", action="store_true", help="fill the pixels that are NaN or marked as no data")
+    add("--stripes", action="store_true", help="remove the offsets of whole rows and columns")
+    add("--mosaic", action="store_true", help="the pixels are a colour camera's raw Bayer pattern")
 
     add = parser.add_argument_group("for a file that is misread or ambiguous").add_argument
     add("--separator", metavar="CHAR", help="between cells: one character, tab or space")
@@ -301,6 +307,7 @@ def _denoise_file(
         adapt_steps=STEPS if options.adapt else 0,
         progress=True,
         deconvolution=deconvolution,
+        image_options=ImageOptions(options.fill, options.stripes, options.mosaic),
     )
     # No file takes its place until all of them are complete.
     with without_library_logs(), ExitStack() as stack:

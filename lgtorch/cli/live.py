@@ -17,6 +17,7 @@ LONGEST_LINE = 1 << 20  # bytes
 REFUSED: tuple[str, ...]
 REFUSED = "image", "plot", "joint", "adapt", "save_model", "hum", "spikes", "group", "wrapped"
 REFUSED += "encoding", "axis", "errors", "times", "derivative", "psf"
+REFUSED += "fill", "stripes", "mosaic"
 
 
 def run(options: argparse.Namespace) -> int:

@@ -18,24 +18,25 @@ class FrameGrid:
     """Frames that share their noise, as ``(..., C, H, W)``. The last of its axes is the depth."""
 
     def __init__(
-        self, picture: images.Picture, indices: np.ndarray, name: str, depth_axis: str
+        self, picture: images.Picture, indices: np.ndarray, name: str, depth_axis: str, fill: bool
     ) -> None:
         self.picture, self.indices, self.name, self.depth_axis = picture, indices, name, depth_axis
+        self.fill = fill
         first = picture.frame(int(indices.flat[0]))
         self.shape = *indices.shape, first.channels, *first.pixels.shape[:2]
         self._held: tuple[int, Any] = -1, None
 
     def hold(self, index: int, frame: images.Frame) -> None:
         """Take a frame that was read already."""
-        self._held = index, frame.planes()
+        self._held = index, frame.planes(self.fill)
 
     def __getitem__(self, at: tuple[int, ...]) -> np.ndarray:
         if (index := int(self.indices[at])) != self._held[0]:
-            return self.picture.frame(index).planes()
+            return self.picture.frame(index).planes(self.fill)
         return self._held[1]
 
 
-def grids(picture: images.Picture) -> list[FrameGrid]:
+def grids(picture: images.Picture, fill: bool = False) -> list[FrameGrid]:
     """One for each channel of each stack. Its depth is the file's Z, or T, or its last axis."""
     found = []
     for stack in picture.stacks:
@@ -48,7 +49,7 @@ def grids(picture: images.Picture) -> list[FrameGrid]:
             names = [stack.name, f"channel {number}" * (len(each) > 1)]
             axis = stack.axes[others[-1]] if others else ""
             found.append(
-                FrameGrid(picture, each[number, ...], ", ".join(filter(None, names)), axis)
+                FrameGrid(picture, each[number, ...], ", ".join(filter(None, names)), axis, fill)
             )
     return found
 

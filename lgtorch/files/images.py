@@ -11,6 +11,7 @@ import numpy as np
 
 from ..denoising import Settings, StackDenoiser
 from ..denoising.images.arrays import deviations
+from ..denoising.images.options import ImageOptions
 from ..formats import Options, Output, images
 from ..layers import UnrolledADMM
 from ..models import Device, Model
@@ -46,6 +47,7 @@ def denoise_picture(
     model: Model | None,
     device: Device,
     settings: Settings,
+    options: ImageOptions,
     progress: bool,
 ) -> ImageOutcome:
     """The format's writer asks for the frames one by one, and each is denoised just then."""
@@ -54,7 +56,9 @@ def denoise_picture(
             raise ValueError(f"{settings.spell(name)} is for signals, and this is an image")
     if STRETCH.fullmatch(settings.noise or "") or settings.boundary != "open":
         raise ValueError("an image has no stretch of noise alone, and no periodic boundary")
-    done, every = ImageOutcome([], [], []), grids(picture)
+    done, every = ImageOutcome([], [], []), grids(picture, options.fill)
+    if picture.mosaic:
+        options = replace(options, mosaic=True)
     if sample := noise_file(settings.noise):
         with closing(images.read(sample, Options(image=True))) as noise:
             sigma = deviations(noise.frame(0).planes(), every[0].shape[-3])
@@ -73,9 +77,9 @@ def denoise_picture(
             grid, at = places[index]
             grid.hold(index, frame)
             if grid not in jobs:
-                denoiser = StackDenoiser(grid, model, device, settings, frame.colour)
+                denoiser = StackDenoiser(grid, model, device, settings, frame.colour, options)
                 jobs[grid] = _Job(grid, denoiser, output.path.parent, advance)
-            new = frame.with_tiles(keeping_totals(jobs[grid].tiles(at), frame, notes))
+            new = frame.with_tiles(keeping_totals(jobs[grid].tiles(at), frame, notes), options.fill)
             if not done.first:
                 done.first.extend(picture.upright(one) for one in (frame, new))
             if index == grid.indices.max():
@@ -134,6 +138,7 @@ class _Job:
 
     def finish(self, lines: list[str], warnings: list[str]) -> None:
         report, name = self.denoiser.report, f"{self.grid.name}: " * bool(self.grid.name)
+        report.finish()
         lines += [name + line for line in report.summary(self.grid.depth_axis)]
         warnings += [name + doubt for doubt in report.doubts[0]]
         if not report.joined and self.denoiser.neighbours_are_alike():

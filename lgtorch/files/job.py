@@ -7,6 +7,7 @@ from pathlib import Path
 
 from .. import formats
 from ..denoising import Settings
+from ..denoising.images.options import ImageOptions
 from ..formats import images
 from ..layers import UnrolledADMM
 from ..models import Device, check_model_kind
@@ -29,6 +30,7 @@ def denoised_file(
     adapt_steps: int = 0,
     progress: bool = False,
     deconvolution: Deconvolution | None = None,
+    image_options: ImageOptions | None = None,
 ) -> Iterator[Outcome | ImageOutcome]:
     """Read, denoise and check. ``target`` takes its place when the block ends without an error.
 
@@ -38,6 +40,9 @@ def denoised_file(
     """
     source: formats.Recording | images.Picture
     done: Outcome | ImageOutcome
+    image_options = image_options or ImageOptions()
+    if deconvolution is not None and image_options != ImageOptions():
+        raise ValueError("--fill, --stripes and --mosaic cannot go with --psf")
     with ExitStack() as stack:
         if reading.image or images.is_image(path):
             if adapt_steps:
@@ -47,6 +52,8 @@ def denoised_file(
             source = images.for_target(images.read(path, reading), target)
             stack.callback(source.close)
         else:
+            if image_options != ImageOptions():
+                raise ValueError("--fill, --stripes and --mosaic are for images; see also --image")
             reading = replace(reading, derivative=bool(settings.derivative))
             source = formats.for_target(formats.read(path, reading), target)
         guard = Guard(source, target)
@@ -55,7 +62,7 @@ def denoised_file(
             done = deconvolution.write(source, output)
         elif isinstance(source, images.Picture):
             model = None if default_model else net
-            done = denoise_picture(source, output, model, device, settings, progress)
+            done = denoise_picture(source, output, model, device, settings, image_options, progress)
             source.close()  # Windows replaces no open file
         else:
             net = check_model_kind(net, False)

@@ -16,6 +16,7 @@ from .frames import Picture
 from .stored import Header, ImageArray, flip_sign, read_stored
 
 TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
+BAYER = "RGGB", "BGGR", "GRBG", "GBRG"
 # Names of the images that describe another: its flags, errors, weights or coverage.
 _AUXILIARY = re.compile(
     r"(^|[^A-Z])(DQ|QUAL(ITY)?|FLAGS?|\w*MASK|BPM|ERR(ORS?)?|SIGMA|RMS|STAT|I?VAR(IANCE)?|"
@@ -68,7 +69,10 @@ def _described(path: Path, options: Options) -> Header:
         return cards
 
     arrays = [_array(one.name, *units[one.number]) for one in chosen]
-    return Header(arrays, notes, amend, bottom_up=own[0][0].get("ROWORDER") == "BOTTOM-UP")
+    header, shape, _ = own[0]
+    # A cube of three colours often keeps the pattern of the mosaic that it was made from.
+    mosaic = str(header.get("BAYERPAT")).strip().upper() in BAYER and shape[:-2] != (3,)
+    return Header(arrays, notes, amend, header.get("ROWORDER") == "BOTTOM-UP", mosaic)
 
 
 def _measurements(images: list[Column]) -> list[Column]:

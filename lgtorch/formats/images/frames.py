@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...noise.images.gaps import mirrored
 from ..output import Contents, Output
 from ..recording import as_stored, damage
 
@@ -35,21 +36,26 @@ class Frame:
     offset: float = 0.0
     transparent: Any = None
 
-    def planes(self) -> np.ndarray:
-        """What to denoise: ``(channels, H, W)`` in the file's units, with the blanks filled."""
+    def planes(self, fill: bool = False) -> np.ndarray:
+        """What to denoise: ``(channels, H, W)`` in the file's units, with the blanks mirrored.
+
+        Those that the denoiser is to ``fill`` are NaN instead.
+        """
         planes, blanks = self._stored(), self._blanks()
-        if blanks.any():
-            planes = np.stack(list(map(_filled, planes, blanks)))
+        if blanks.any() and fill:
+            planes = np.where(blanks, np.nan, planes)
+        elif blanks.any():
+            planes = np.stack(list(map(mirrored, planes, blanks)))
         return planes if (self.gain, self.offset) == (1, 0) else self._scaled(planes)
 
-    def with_tiles(self, tiles: Iterable[tuple[Any, np.ndarray]]) -> "Frame":
-        """A copy with new values in places of ``planes()``, rounded to the file's own steps."""
+    def with_tiles(self, tiles: Iterable[tuple[Any, np.ndarray]], fill: bool = False) -> "Frame":
+        """A copy with new values in places of ``planes(fill)``, rounded to the file's own steps."""
         new, old = replace(self, pixels=self.pixels.copy()), self._stored()
         for place, values in tiles:
-            unscaled = (values - self.offset) / self.gain
-            same = values == self._scaled(old[place])
+            unscaled = np.nan_to_num((values - self.offset) / self.gain)
+            same = (values == self._scaled(old[place])) | np.isnan(values)
             new._stored()[place] = np.where(same, old[place], as_stored(unscaled, old[place])[0])
-        kept = self._blanks() | new._blanks()
+        kept = (self._transparent() if fill else self._blanks()) | new._blanks()
         new._stored()[kept] = old[kept]
         return new
 
@@ -67,22 +73,12 @@ class Frame:
                 blanks |= np.abs(self._stored()) >= FLOAT_MARK
         for mark in self.marks:
             blanks |= self._stored() == mark
-        if self.transparent is not None:
-            blanks |= (self.pixels[..., : self.channels] == self.transparent).all(2)
-        return blanks
+        return blanks | self._transparent()
 
-
-def _filled(plane: np.ndarray, blanks: np.ndarray) -> np.ndarray:
-    """Each blank gets its mirror image in the nearest known pixel, so that the noise goes on."""
-    from scipy.ndimage import distance_transform_edt
-
-    if blanks.all() or not blanks.any():
-        return np.where(blanks, 0, plane)
-    places, result = np.array(np.nonzero(blanks)), plane.copy()
-    nearest = distance_transform_edt(blanks, return_distances=False, return_indices=True)[:, blanks]
-    mirrored = (2 * nearest - places).clip(0, np.array(plane.shape)[:, None] - 1)
-    result[blanks] = plane[tuple(np.where(blanks[tuple(mirrored)], nearest, mirrored))]
-    return result
+    def _transparent(self) -> np.ndarray | bool:
+        if self.transparent is None:
+            return False
+        return (self.pixels[..., : self.channels] == self.transparent).all(2)
 
 
 @dataclass(frozen=True)
@@ -115,6 +111,7 @@ class Picture:
     ``losses`` are as a ``Recording``'s. ``about`` has what a file of another kind can keep:
     ``icc_profile``, ``exif`` and ``dpi``. ``peculiar`` is what such a file would show wrongly,
     and ``not_converted`` what it would lack. If it is ``bottom_up``, its first row is the lowest.
+    ``mosaic`` says that its header names a colour camera's pattern.
     """
 
     path: Path
@@ -133,6 +130,7 @@ class Picture:
     converted: bool = False
     not_converted: Sequence[str] = ()
     bottom_up: bool = False
+    mosaic: bool = False
 
     @property
     def count(self) -> int:

@@ -101,6 +101,7 @@ class Header:
     notes: list[str] = field(default_factory=list)
     amend: Callable[[Path], dict[int, bytes]] = lambda _: {}
     bottom_up: bool = False
+    mosaic: bool = False
 
 
 def read_stored(path: Path, describe: Callable[[Path], Header]) -> Picture:
@@ -144,7 +145,7 @@ def read_stored(path: Path, describe: Callable[[Path], Header]) -> Picture:
     scaled = (first.gain, first.offset, first.marks) != (1, 0, ())
     picture = Picture(path, frames.stacks, frame, write, contents, notes=header.notes, close=close)
     peculiar = "its scale, or its value for no data" if scaled else None
-    return replace(picture, peculiar=peculiar, bottom_up=header.bottom_up)
+    return replace(picture, peculiar=peculiar, bottom_up=header.bottom_up, mosaic=header.mosaic)
 
 
 @contextmanager
