@@ -17,6 +17,7 @@ from ..denoising.images.options import ImageOptions
 from ..files.deconvolution import Deconvolution
 from ..files.images import ImageOutcome
 from ..files.job import denoised_file
+from ..files.sequences import FileSequence, find_sequences
 from ..files.signals import Outcome, noise_file
 from ..formats.folders import BASIC
 from ..formats.kinds import is_store
@@ -149,7 +150,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a column whose values tell several series apart; or none, for one series",
     )
     add("--wrapped", action="store_true", help="the table is one signal, several values a line")
-    add("--axis", type=int, help="the axis of an array along which time runs, or the frames")
+    add(
+        "--axis",
+        type=int,
+        help="the axis of an array along which time runs, or the frames that --joint joins",
+    )
 
 
 def _level(text: str) -> float:
@@ -205,23 +210,28 @@ def run(options: argparse.Namespace) -> int:
             check_writable(path, folder=is_store_target(path))
     failed, strays = 0, [line for folder in folders for line in folder.passed_over]
     done = 0
-    for source, target in jobs:
-        try:
-            _denoise_file(source, target, net, settings, options)
-            done += 1
-        except BrokenPipeError:
-            raise
-        except Exception as error:
-            message = explain(error)
-            if not message.startswith((f"{source}:", "cannot write")):
-                message = f"{source}: {message}"
-            if not many:
-                raise ValueError(message) from error
-            if source in found and found[source].is_stray(source, error):
-                strays.append(f"passed over {message}")
-            else:
-                say(f"lgtorch: error: {message}")
-                failed += 1
+    joins_files = options.joint and not options.column and options.psf is None
+    sequences = find_sequences(sources) if joins_files else {}
+    with ExitStack() as spools:
+        for sequence in set(sequences.values()):
+            spools.callback(sequence.close)
+        for source, target in jobs:
+            try:
+                _denoise_file(source, target, net, settings, options, sequences.get(source))
+                done += 1
+            except BrokenPipeError:
+                raise
+            except Exception as error:
+                message = explain(error)
+                if not message.startswith((f"{source}:", "cannot write")):
+                    message = f"{source}: {message}"
+                if not many:
+                    raise ValueError(message) from error
+                if source in found and found[source].is_stray(source, error):
+                    strays.append(f"passed over {message}")
+                else:
+                    say(f"lgtorch: error: {message}")
+                    failed += 1
     for line in strays:
         say(f"lgtorch: {line}")
     if many:
@@ -278,7 +288,12 @@ def _identity(path: Path) -> object:
 
 
 def _denoise_file(
-    source: Path, target: Path, net: UnrolledADMM, settings: Settings, options: argparse.Namespace
+    source: Path,
+    target: Path,
+    net: UnrolledADMM,
+    settings: Settings,
+    options: argparse.Namespace,
+    sequence: FileSequence | None,
 ) -> None:
     reading = formats.Options(
         options.column,
@@ -307,6 +322,7 @@ def _denoise_file(
         adapt_steps=STEPS if options.adapt else 0,
         progress=True,
         deconvolution=deconvolution,
+        sequence=sequence,
         image_options=ImageOptions(options.fill, options.stripes, options.mosaic),
     )
     # No file takes its place until all of them are complete.

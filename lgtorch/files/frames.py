@@ -10,8 +10,10 @@ import numpy as np
 
 from ..formats import images
 from ..formats.mapped import OnDisk
+from ..noise.images.frames import neighbours_likeness
 
 MOST_IN_MEMORY = 1 << 23  # values
+CLEARLY_MORE_ALIKE = 0.05  # in correlation
 
 
 class FrameGrid:
@@ -36,21 +38,37 @@ class FrameGrid:
         return self._held[1]
 
 
-def grids(picture: images.Picture, fill: bool = False) -> list[FrameGrid]:
-    """One for each channel of each stack. Its depth is the file's Z, or T, or its last axis."""
+def grids(picture: images.Picture, fill: bool = False, joint: bool = False) -> list[FrameGrid]:
+    """One for each channel of each stack. Its depth is the file's Z, or T, or its last axis.
+
+    If frames are to be ``joint``, it is the axis along which they are clearly most alike.
+    """
     found = []
     for stack in picture.stacks:
-        others = [axis for axis, letter in enumerate(stack.axes) if letter != "C"]
-        others.sort(key=lambda axis: "TZ".find(stack.axes[axis]))
-        channels = [axis for axis in range(len(stack.axes)) if axis not in others]
-        indices = np.reshape(stack.indices, stack.shape).transpose(channels + others)
-        each = indices.reshape(-1, *indices.shape[len(channels) :])
-        for number in range(len(each)):
-            names = [stack.name, f"channel {number}" * (len(each) > 1)]
-            axis = stack.axes[others[-1]] if others else ""
-            found.append(
-                FrameGrid(picture, each[number, ...], ", ".join(filter(None, names)), axis, fill)
-            )
+        axes = [axis for axis, letter in enumerate(stack.axes) if letter != "C"]
+        axes.sort(key=lambda axis: "TZ".find(stack.axes[axis]))
+        depth = axes[-1] if stack.depth is None and axes else stack.depth
+        if joint and stack.depth is None and len(axes) > 1:
+            alike = {k: neighbours_likeness(_grids(picture, stack, k, fill)[0]) for k in axes}
+            alike[axes[-1]] += CLEARLY_MORE_ALIKE
+            depth = max(axes, key=alike.__getitem__)
+        found += _grids(picture, stack, depth, fill)
+    return found
+
+
+def _grids(
+    picture: images.Picture, stack: images.Stack, depth: int | None, fill: bool
+) -> list[FrameGrid]:
+    others = [axis for axis, letter in enumerate(stack.axes) if letter != "C" or axis == depth]
+    others.sort(key=lambda axis: axis == depth)
+    channels = [axis for axis in range(len(stack.axes)) if axis not in others]
+    indices = np.reshape(stack.indices, stack.shape).transpose(channels + others)
+    each = indices.reshape(-1, *indices.shape[len(channels) :])
+    letter, found = "" if depth is None else stack.axes[depth], []
+    for number in range(len(each)):
+        names = [stack.name, f"channel {number}" if len(each) > 1 else ""]
+        name = ", ".join(filter(None, names))
+        found.append(FrameGrid(picture, each[number, ...], name, letter, fill))
     return found
 
 

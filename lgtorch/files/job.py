@@ -14,6 +14,7 @@ from ..models import Device, check_model_kind
 from .deconvolution import Deconvolution
 from .guard import Guard
 from .images import ImageOutcome, denoise_picture
+from .sequences import FileSequence
 from .signals import Outcome, denoise_recording
 
 
@@ -31,12 +32,14 @@ def denoised_file(
     progress: bool = False,
     deconvolution: Deconvolution | None = None,
     image_options: ImageOptions | None = None,
+    sequence: FileSequence | None = None,
 ) -> Iterator[Outcome | ImageOutcome]:
     """Read, denoise and check. ``target`` takes its place when the block ends without an error.
 
     ``settings.noise`` may also name a file of the noise alone, or a stretch of the input. If
     ``net`` is only the ``default_model``, images get their own, on ``device``. A ``deconvolution``
-    takes the place of the denoising.
+    takes the place of the denoising. An image that is one of a ``sequence`` is joined with the
+    others.
     """
     source: formats.Recording | images.Picture
     done: Outcome | ImageOutcome
@@ -62,7 +65,8 @@ def denoised_file(
             done = deconvolution.write(source, output)
         elif isinstance(source, images.Picture):
             model = None if default_model else net
-            done = denoise_picture(source, output, model, device, settings, image_options, progress)
+            denoise = sequence.denoise if sequence else denoise_picture
+            done = denoise(source, output, model, device, settings, image_options, progress)
             source.close()  # Windows replaces no open file
         else:
             net = check_model_kind(net, False)

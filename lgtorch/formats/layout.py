@@ -49,6 +49,13 @@ class Layout:
         """The sizes of the axes over which the frames run."""
         return [size for k, size in enumerate(self.shape) if k not in self.inner]
 
+    def among_frames(self, axis: int | None) -> int | None:
+        """The place of an ``axis`` among those that have several frames, if it is one of them."""
+        counting = [k for k, size in enumerate(self.shape) if size > 1 and k not in self.inner]
+        if axis is None or axis % len(self.shape) not in counting:
+            return None
+        return counting.index(axis % len(self.shape))
+
     def is_squarish(self) -> bool:
         return len(self.sides) == 2 and max(self.sides) <= LONGEST_ASPECT * min(self.sides)
 

@@ -16,7 +16,6 @@ from ...core.tiles import Tile, tiles
 from ...layers.fused import expect_calls
 from ...models import Device, Model
 from ...noise.images import sampling
-from ...noise.images.frames import are_alike
 from ...support.samples import read_floats, read_pixels
 from ..report import ImageReport
 from ..settings import Settings
@@ -141,15 +140,6 @@ class StackDenoiser:
 
     def _sigmas(self, place: tuple[Any, ...], block: Tensor) -> Tensor | None:
         return None if self.sigmas is None else read_floats(self.sigmas[place]).reshape(block.shape)
-
-    def neighbours_are_alike(self) -> bool:
-        """Whether denoising along the depth is likely to help."""
-        if self.depth < 2:
-            return False
-        frames = sampling.spread_frames(self.shape)[::4]
-        firsts = [(*one[:-1], min(one[-1], self.depth - 2)) for one in frames]
-        both = firsts, [(*one[:-1], one[-1] + 1) for one in firsts]
-        return are_alike(*(sampling.sample_of(self.stack, own, sampling.SAMPLE) for own in both))
 
 
 def _tile_sides(shape: tuple[int, ...], voxels: int, reach: list[int]) -> list[int]:

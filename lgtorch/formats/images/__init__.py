@@ -43,12 +43,25 @@ def read(path: Path, options: Options | None = None) -> Picture:
         kind = kinds.identify(path)
         if not (kind.opener and (options.image or is_image(path))):
             raise ValueError(f"it is {kind.name}; --image is for NPY, NPZ, MAT, HDF5 and Zarr")
-    own = replace(options, image=False, columns=() if kind is FITS else tuple(options.columns))
-    if (replace(own, columns=(), axis=None) if kind.opener else own) != Options():
+    columns = () if kind is FITS or kind.opener else tuple(options.columns)
+    if replace(options, image=False, axis=None, columns=columns) != Options():
         raise ValueError("the options for tables and arrays do not apply to an image")
     if kind.opener:
         return replace(read_images(kind.function(kind.opener)(path), options), kind=kind.name)
-    return replace(kind.function(kind.reader)(path, options), kind=kind.name)
+    picture = replace(kind.function(kind.reader)(path, options), kind=kind.name)
+    return picture if options.axis is None else _along(picture, options.axis)
+
+
+def _along(picture: Picture, axis: int) -> Picture:
+    """With that ``axis`` of its frames for the depth, in each stack that has it."""
+    widest = max(picture.stacks, key=lambda stack: len(stack.shape))
+    if not 0 <= axis < len(widest.shape):
+        picture.close()
+        known = ", ".join(f"{k} ({size} frames)" for k, size in enumerate(widest.shape))
+        advice = f"choose from {known}" if known else "it does not apply to a single image"
+        raise ValueError(f"--axis {axis} is no axis of its frames; {advice}")
+    stacks = [replace(one, depth=axis) if axis < len(one.shape) else one for one in picture.stacks]
+    return replace(picture, stacks=stacks)
 
 
 def for_target(picture: Picture, target: Path) -> Picture:

@@ -1,6 +1,7 @@
 """The images in a file of named arrays, frame by frame. They keep their types."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from ..arrays import Array, ArrayFile
 from ..layout import Layout
@@ -36,7 +37,9 @@ def read_images(file: ArrayFile, options: Options) -> Picture:
     taken = {array.name for array in frames.arrays}
     if others := [name for name in file.arrays if name not in taken]:
         notes.append(f"left alone: {listed(others)}")
-    picture = Picture(file.path, frames.stacks, frame, write, file.contents, close=file.close)
+    pairs = zip(frames.stacks, frames.arrays, strict=True)
+    stacks = [replace(one, depth=array.layout.among_frames(options.axis)) for one, array in pairs]
+    picture = Picture(file.path, stacks, frame, write, file.contents, close=file.close)
     picture.notes = notes + file.notes
     return picture
 

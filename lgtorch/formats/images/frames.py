@@ -88,12 +88,14 @@ class Stack:
     ``indices`` are theirs in the picture. They run over ``shape``, the last axis fastest. ``axes``
     has a letter for each: ``T`` is time, ``Z`` depth, ``C`` channels, and ``Q`` unknown; a TIFF
     file may have others of tifffile's. No axis has size 1, so a lone frame has none.
+    ``depth`` is the one that the user chose to join frames along.
     """
 
     indices: Sequence[int]
     shape: tuple[int, ...] = ()
     axes: str = ""
     name: str = ""
+    depth: int | None = None
 
     @classmethod
     def starting(cls, first: int, shape: Sequence[int], axes: str = "", name: str = "") -> "Stack":

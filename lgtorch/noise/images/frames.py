@@ -1,6 +1,7 @@
 """How a frame's noise differs from its stack's, and whether two frames show the same."""
 
 import math
+from typing import Any
 
 import torch
 import torch.nn.functional as F
@@ -9,7 +10,7 @@ from torch import Tensor
 from ..spectra import quantiles
 from .cells import CELL
 from .pixels import PixelNoise
-from .sampling import FRAME_SAMPLE
+from .sampling import FRAME_SAMPLE, SAMPLE, sample_of, spread_frames
 from .stacks import ChannelNoise, find_noise
 
 # A frame keeps its stack's level while that is within this factor of what the frame allows.
@@ -64,10 +65,13 @@ def for_frame(
     return tuple(noise.scaled(factor) for noise in found.noises), factor
 
 
-def are_alike(first: Tensor, second: Tensor) -> bool:
-    """Whether two samples show much the same, once most of their noise is averaged out."""
-    if min(first.shape[-2:]) < 16:
-        return False
-    pooled = (F.avg_pool2d(one, 4) for one in (first, second))
+def neighbours_likeness(stack: Any) -> float:
+    """The correlation of neighbours in ``(..., D, C, H, W)``, with most noise averaged out."""
+    if len(stack.shape) < 4 or stack.shape[-4] < 2 or min(stack.shape[-2:]) < 16:
+        return 0.0
+    frames = spread_frames(stack.shape)[::4]
+    firsts = [(*one[:-1], min(one[-1], stack.shape[-4] - 2)) for one in frames]
+    both = firsts, [(*one[:-1], one[-1] + 1) for one in firsts]
+    pooled = (F.avg_pool2d(sample_of(stack, own, SAMPLE), 4) for own in both)
     a, b = ((one - one.mean((2, 3), keepdim=True)).flatten() for one in pooled)
-    return bool(a @ b > 0.7 * a.norm() * b.norm())
+    return float((a @ b / (a.norm() * b.norm())).nan_to_num())
