@@ -55,6 +55,15 @@ def micrographs(data: Path) -> None:
     row("mean", *(f"{score:.2f}" for score in np.mean(scores, 0)))
 
 
+def fmd(data: Path) -> None:
+    heading("Mean PSNR in dB on FMD's mixed test set", ["input", "**no options**"])
+    scores = []
+    for path in sorted((data / "fmd/noisy").glob("*.png")):
+        noisy, clean = read(path), read(data / f"fmd/clean/{path.stem.rpartition('_')[0]}.png")
+        scores.append([psnr(noisy, clean), psnr(lg.denoise_image(noisy), clean)])
+    row(*(f"{score:.2f}" for score in np.mean(scores, 0)))
+
+
 def run(description: str, *tables: Callable[[Path], None]) -> None:
     """The command line of a benchmark on ``images/``."""
     named = {one.__name__: one for one in tables}
@@ -69,4 +78,4 @@ def run(description: str, *tables: Callable[[Path], None]) -> None:
 
 
 if __name__ == "__main__":
-    run(__doc__, photographs, micrographs)
+    run(__doc__, photographs, micrographs, fmd)
