@@ -9,11 +9,14 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from ...noise.spectra import constant
+
 BLOCK, FEWEST_BLOCKS = 16, 16
 PLAIN_MOSAIC = 5  # how far its pattern stands above the frequencies beside it
 MOST_SHADES = 1024  # of a colour map
-PIXELS_A_SHADE = 8  # at least; or any few pixels would make a colour map
-OFF_THE_MAP = 0.01  # the share of pixels that may have other colours, as a scale bar has
+LUMA = 0.299, 0.587, 0.114
+# Of the colours' extent. A map is a short line of small steps, and a picture's palette is neither.
+LONGEST_MAP, USUAL_STEP, DETOUR = 2.5, 0.03, 0.1
 
 
 class Layout:
@@ -50,18 +53,33 @@ class ColourMap(Layout):
     name = "false colour"
 
     def planes(self, block: Tensor) -> Tensor:
-        return block.mean(1, keepdim=True)
+        """Each pixel's distance along the map."""
+        colours = self.colours.to(block)
+        return _looked_up(_luma(block.movedim(1, -1)), _luma(colours), _distances(colours)[:, None])
 
     def merged(self, planes: Tensor, block: Tensor) -> Tensor:
         """A pixel of another colour stays as far from the map as it was."""
-        return block + (self.shown(planes) - self.shown(self.planes(block)))
+        colours = self.colours.to(block)
+        new, old = (
+            _looked_up(one[:, 0], _distances(colours), colours)
+            for one in (planes, self.planes(block))
+        )
+        return block + (new - old)
 
-    def shown(self, planes: Tensor) -> Tensor:
-        colours = self.colours.to(planes)
-        shades, grey = colours.mean(1), planes[:, 0].contiguous()
-        above = torch.searchsorted(shades, grey).clamp(1, len(shades) - 1)
-        share = ((grey - shades[above - 1]) / shades.diff()[above - 1]).clamp(0, 1)
-        return colours[above - 1].lerp(colours[above], share[..., None]).movedim(-1, 1)
+
+def _luma(colours: Tensor) -> Tensor:
+    return (colours * constant(LUMA, colours)).sum(-1)
+
+
+def _distances(colours: Tensor) -> Tensor:
+    return F.pad(colours.diff(dim=0).norm(dim=1).cumsum(0), (1, 0))
+
+
+def _looked_up(images: Tensor, keys: Tensor, values: Tensor) -> Tensor:
+    """``(B, H, W)`` through a table of rising ``keys`` and their ``values``, ``(keys, C)``."""
+    above = torch.searchsorted(keys, images.contiguous()).clamp(1, len(keys) - 1)
+    share = ((images - keys[above - 1]) / keys.diff()[above - 1]).clamp(0, 1)
+    return values[above - 1].lerp(values[above], share[..., None]).movedim(-1, 1)
 
 
 def find_layout(sample: Tensor, mosaic: bool, may_be_colour: bool) -> Layout:
@@ -99,16 +117,18 @@ def _shows_mosaic(sample: Tensor) -> bool:
 
 
 def _colour_map(sample: Tensor) -> ColourMap | None:
-    """If a pixel's brightness tells its colour. Grey that was saved as colour needs no map."""
+    """If the pixels' colours lie on one line. Grey that was saved as colour needs no map."""
     pixels = sample.movedim(1, -1).flatten(0, 2)
-    few = pixels[:: max(len(pixels) // (PIXELS_A_SHADE * MOST_SHADES), 1)]
-    if torch.equal(few[:, 0], few[:, 1]) and torch.equal(few[:, 0], few[:, 2]):
+    few = pixels[:: len(pixels) // (4 * MOST_SHADES) + 1].cpu()
+    if (few == few[:, :1]).all() or len(_luma(few).unique()) > MOST_SHADES:
         return None
-    if not 2 < len(few.cpu().unique(dim=0)) <= min(MOST_SHADES, len(few) / PIXELS_A_SHADE):
-        return None
-    pixels = pixels.cpu()
-    shades, index = pixels.mean(1).unique(return_inverse=True)
-    counts, order = index.bincount(), index.argsort()
-    colours = pixels[order[counts.cumsum(0) - 1 - counts // 2]]
-    on_the_map = (colours[index] == pixels).all(1).float().mean()
-    return ColourMap(colours) if len(shades) > 2 and on_the_map > 1 - OFF_THE_MAP else None
+    shades, index = _luma(pixels := pixels.cpu()).float().unique(return_inverse=True)
+    colours = pixels.new_empty(len(shades), 3).index_put_((index,), pixels)
+    extent = float((colours.amax(0) - colours.amin(0)).norm())
+    steps = F.pad(_distances(colours).diff(), (1, 1))
+    colours = colours[steps[1:].minimum(steps[:-1]) < DETOUR * extent]  # not those of a label
+    distances = _distances(colours)
+    is_line = (
+        distances[-1] < LONGEST_MAP * extent and distances.diff().median() < USUAL_STEP * extent
+    )
+    return ColourMap(colours) if is_line else None

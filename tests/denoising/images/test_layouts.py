@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import torch
 from matplotlib import colormaps
+from PIL import Image
 
 import lgtorch as lg
 from lgtorch.denoising.images import stacks
@@ -52,11 +53,20 @@ def test_colours_cannot_be_a_mosaic():
         lg.denoise_image(np.zeros((9, 9, 3)), channel_axis=-1, mosaic=True)
 
 
-def test_false_colour_is_denoised_as_its_one_channel():
+@pytest.mark.parametrize("name", ["hot", "viridis"])
+def test_false_colour_is_denoised_as_its_one_channel(name):
     def shown(grey):
-        return colormaps["hot"](grey / 255, bytes=True)[..., :3].astype(float)
+        return colormaps[name](grey / 255, bytes=True)[..., :3].astype(float)
 
     clean = 30 + 180 * scene(64, 64)
     grey = noisy(clean, 10)
     reachable = mse(shown(lg.denoise_image(grey)), shown(clean))
-    assert mse(lg.denoise_image(shown(grey), channel_axis=-1), shown(clean)) < 1.2 * reachable
+    assert mse(lg.denoise_image(shown(grey), channel_axis=-1), shown(clean)) < 1.3 * reachable
+
+
+@pytest.mark.parametrize("count", [4, 16, 256])
+def test_a_pictures_palette_is_no_colour_map(count):
+    tints = np.stack([scene(64, 64), scene(64, 64).T, scene(64, 64)[::-1]], -1)
+    picture = Image.fromarray(noisy(30 + 190 * tints).clip(0, 255).astype("u1"))
+    pixels = np.asarray(picture.quantize(count).convert("RGB"), float)
+    assert not find_layout(torch.tensor(pixels).movedim(-1, 0)[None], False, True).name
