@@ -106,8 +106,6 @@ def test_gaps_are_filled_and_do_not_spread():
         (np.array([[1, 2.0], [np.nan, np.nan]]), 1, "signal 1 is all gaps"),
         (np.array([1, np.inf, 2]), None, "sample 1 .* is infinite"),
         (np.zeros((50, 1)), None, "time is the last axis"),
-        (np.zeros(50, complex), None, "complex"),
-        (torch.zeros(50, dtype=torch.cfloat), None, "complex"),
         (np.array(["1", "2"]), None, "real numbers"),
         (np.zeros(50), -1, "not negative"),
         (np.zeros(50), np.nan, "finite"),

@@ -123,10 +123,10 @@ def quantisation(y: Tensor) -> tuple[Tensor, Tensor]:
     step, count = spacings.nan_to_num(torch.inf).amin(1, keepdim=True), known(spacings)
     multiples = spacings / step
     even = ((multiples - multiples.round()).abs() < 0.1).sum(1, keepdim=True) >= 0.9 * count
-    step = torch.where((unchanged >= 0.1) & even & (count > 0), step, 0)
-    # A few levels that seldom change are a clean switching signal, not a rounded one.
-    flickers = (unchanged < 0.95) & ((changes.abs() > 0).sum(1, keepdim=True) > 4)
-    return step, step / 12**0.5 * ((count >= 4) | flickers)
+    # A pulse or two show no rounding; and a few levels that seldom change are a clean switch.
+    moves = (changes.abs() > 0).sum(1, keepdim=True) > 4
+    step = torch.where((unchanged >= 0.1) & even & moves, step, 0)
+    return step, step / 12**0.5 * ((count >= 4) | (unchanged < 0.95))
 
 
 def without_stuck_stretches(y: Tensor) -> Tensor:

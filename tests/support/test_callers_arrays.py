@@ -16,8 +16,8 @@ def test_the_mask_of_an_astropy_array_marks_gaps():
     y, mask = wave(200, 0.1), np.arange(200) // 5 == 20
     masked = Masked(np.where(mask, 300, y), mask=mask)
     close(lg.denoise(masked, 0.1), lg.denoise(np.where(mask, np.nan, y), 0.1))
-    with pytest.raises(ValueError, match="masked pixels"):
-        lg.denoise_image(masked.reshape(10, 20))
+    image, holed = masked.reshape(10, 20), np.where(mask, np.nan, y).reshape(10, 20)
+    close(lg.denoise_image(image, 0.1, fill=True), lg.denoise_image(holed, 0.1, fill=True))
 
 
 @pytest.mark.parametrize(("count", "frequency"), [(10, 0.5), (10, 2.5), (40, 0.5)])

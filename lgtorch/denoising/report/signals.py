@@ -101,13 +101,8 @@ class SignalReport(Report):
         products, counts = tally.products.cpu().numpy(), tally.count.cpu().numpy()
         self.missing[rows] = self.length - counts
         self.removed[rows] = self.sigmas[rows] * np.sqrt(products[:, 0] / counts)
-        flags = torch.stack(
-            [
-                tally.long_gap,
-                (tally.noise.drift.found | tally.noise.bars.found | (tally.noise.step > 0))[:, 0],
-            ],
-            1,
-        ).tolist()
+        varying = tally.noise.varies | (tally.noise.step > 0)
+        flags = torch.stack([tally.long_gap, varying[:, 0]], 1).tolist()
         for row, sums, count, (long_gap, varies) in zip(
             range(rows.start, rows.stop), products, counts, flags, strict=True
         ):
