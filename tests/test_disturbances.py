@@ -103,3 +103,10 @@ def test_hum_at_another_frequency_or_at_an_audio_rate_is_mentioned():
         lg.denoise(wave(4000, 0.05) + mains(4000, 60, 500), hum=50, rate=500)
     with pytest.warns(UserWarning, match="hum=50 removes"):
         lg.denoise(wave(9000, 0.05) + mains(9000, 50, 48_000), rate=48_000)
+
+
+def test_scattered_gaps_do_not_hide_a_colour():
+    warnings.simplefilter("ignore")
+    y = wave(8000) + 0.2 * filtered(8000, butter(2, 0.2))
+    holed = np.where(np.random.default_rng(0).random(8000) < 0.03, np.nan, y)
+    assert decibels(*(mse(lg.denoise(one), wave(8000)) for one in (holed, y))) < 1

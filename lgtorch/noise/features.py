@@ -36,9 +36,15 @@ MOST_FRAMES = 256  # more than these are not told apart, so that no length is un
 SILENCE = 1e-20  # of the variance
 
 
-def spectrograms(y: Tensor) -> list[Tensor]:
-    """Of ``(B, N)`` signals of deviation 1."""
-    return [powers(y, size) + SILENCE for size in WINDOWS]
+def spectrograms(y: Tensor, patched: Tensor | None = None) -> list[Tensor]:
+    """Of ``(B, N)`` signals of deviation 1; or of ``patched``, where gaps spoil most frames."""
+    sources = (y if patched is None else patched.where(_few_whole(y, size), y) for size in WINDOWS)
+    return [powers(one, size) + SILENCE for one, size in zip(sources, WINDOWS, strict=True)]
+
+
+def _few_whole(y: Tensor, size: int) -> Tensor:
+    """``(B, 1)``: whether under a quarter of the samples lie in frames without a gap."""
+    return 4 * size * known(frames(y, size, size).sum(-1)) < known(y)
 
 
 def band_features(spectra: list[Tensor]) -> tuple[Tensor, Tensor]:
@@ -63,11 +69,11 @@ class Proposal(NamedTuple):
 
 def propose(y: Tensor, floor: Tensor) -> Proposal:
     """For ``(B, N)`` signals of deviation 1, whose ``white_level`` is ``floor``, ``(B, 1)``."""
-    # Where gaps are so dense that few frames are whole, short ones are bridged.
-    whole = WINDOWS[0] * known(frames(y, WINDOWS[0], WINDOWS[0]).sum(-1))
-    bridge = (4 * whole < known(y)) & (moving_sum(y.isfinite().float(), 2) > 0) & y.isnan()
-    live = without_stuck_stretches(torch.where(bridge, bridged(y), y))
-    spectra, floor = spectrograms(live), (floor.square() + SILENCE).log().float()
+    short_gaps = (moving_sum(y.isfinite().float(), 2) > 0) & y.isnan()
+    plain, patched = map(without_stuck_stretches, (y, bridged(y).where(short_gaps, y)))
+    dense = _few_whole(y, WINDOWS[0])
+    live = patched.where(dense, plain)
+    spectra, floor = spectrograms(plain, patched), (floor.square() + SILENCE).log().float()
     own, reference = band_features(spectra)
     with torch.no_grad(), full_precision(y.device):
         proposed, spread = shipped_on("noise", y.device)(own, reference)
@@ -78,10 +84,7 @@ def propose(y: Tensor, floor: Tensor) -> Proposal:
     overall = torch.cat([total, total - floor, 12 * spread[:, None]], 1)[:, None]
     features = [own, *(one.clamp(-24, 24) / 3 for one in (levels, overall))]
     features += [_shares(one, total) for one in spectra[1:]]
-    features += [
-        _roughness(without_stuck_stretches(y), floor),
-        bridge.float().mean(1)[:, None, None],
-    ]
+    features += [_roughness(plain, floor), (short_gaps & dense).float().mean(1)[:, None, None]]
     features = [one.expand(-1, len(BANDS), -1) for one in features]
     return Proposal(power, torch.cat(features, -1).nan_to_num(), reference)
 
