@@ -9,6 +9,7 @@ import torch
 from scipy import signal
 
 import lgtorch as lg
+from benchmarks import noises
 from lgtorch.noise import spectra
 
 from .helpers import TAKE_A_LEVEL, close, decibels, filtered, mse, normal, wave
@@ -192,6 +193,17 @@ def test_counts_that_are_mostly_zero(noise, background, height):
     assert result.min() >= 0
     assert result.sum() == pytest.approx(y.sum(), rel=0.02)
     assert mse(result, mean) < 0.25 * mse(y, mean)
+
+
+def test_noise_that_was_found_to_be_counts_is_not_doubted():
+    rng, said = np.random.default_rng(5), []
+    for _ in range(12):
+        mean = 0.3 * (1 + 20 * noises.peaks(4000, rng))
+        y = np.convolve(rng.poisson(mean), [0.25, 0.5, 0.25], "valid")
+        said.append(str(lg.estimate_noise(y)))
+    counts = [text for text in said if "grows with the signal" in text]
+    assert len(counts) >= 9
+    assert not any("may be the signal" in text for text in counts)
 
 
 def test_lone_marks_are_not_taken_for_counts():

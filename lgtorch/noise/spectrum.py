@@ -42,7 +42,7 @@ class BlindSpectra(NamedTuple):
 def find_spectrum(y: Tensor, counts: Tensor) -> BlindSpectra:
     """Of ``(B, N)`` signals with NaN gaps, whose noise has one level.
 
-    What grew with the signal as ``counts`` do is no rhythm, whatever its colour.
+    What grew with the signal as ``counts`` do is noise, whatever its colour: it is not doubted.
     """
     floor, (y, size) = Spectrum.white(white_level(y)), standardised(y)
     unit_floor = (floor.sigma / size).nan_to_num(0, 0)
@@ -52,7 +52,7 @@ def find_spectrum(y: Tensor, counts: Tensor) -> BlindSpectra:
         own, chance = on_grid(own), Evidence(*torch.cat(odds, 1).sigmoid().split(1, 1))
 
     # The proposal is the more exact of the two, unless it is wrong.
-    wrong = by_degrees(chance.too_high + chance.too_low, *EVEN)
+    wrong = by_degrees(chance.too_high * ~counts + chance.too_low, *EVEN)
     power = torch.lerp(proposal.power, own, wrong).maximum(white)
     is_white = by_degrees(chance.white, *EVEN)
     tint = (own / white.clamp(min=1e-30))[:, BINS // 100 :].log().abs().mean(1, keepdim=True)
